@@ -1,0 +1,110 @@
+package cache
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"sync"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	// renewEvery keeps a lease, which the holder ends after two silent seconds.
+	renewEvery = 500 * time.Millisecond
+	// fillTimeout bounds the wait to hand a result back. Past it the lease
+	// lapses and another caller loads.
+	fillTimeout = 2 * time.Second
+	// maxCause bounds the text of a loader's error that other callers see.
+	maxCause = 1024
+)
+
+// GetOrLoad is Get with the loader in the application. On a miss, one caller
+// in the whole cluster runs load while the others wait; its result is stored
+// with options. If that caller dies, or takes longer than load_timeout, the
+// turn passes to another. If the key is written meanwhile, the result goes
+// only to the caller that loaded it.
+//
+// load returns ErrNotFound to say that there is no value. Any other error
+// reaches all waiting callers as an ErrLoadFailed.
+func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context.Context) ([]byte, error), options ...Option) ([]byte, error) {
+	call := c.newCall(wire.OpAcquire, key, 0)
+	apply(&call.Request, options) // so that a bad option fails before the load
+	lease, err := c.do(ctx, call)
+	if err != nil || lease.Status != wire.Leased {
+		return valueOf(&lease, err)
+	}
+
+	value, outcome, err := c.loadUnderLease(ctx, key, &lease, load)
+	if ctx.Err() != nil {
+		// The lease lapses by itself, and this caller must not wait.
+		return valueOf(&wire.Response{Value: value}, err)
+	}
+	fill := c.newCall(wire.OpFill, key, 0)
+	fill.Request.Version, fill.Request.Outcome, fill.Request.Value = lease.Version, outcome, value
+	if err != nil {
+		cause := errors.Unwrap(err)
+		fill.Request.Value = fmt.Appendf(nil, "%.*v", maxCause, cause)
+	}
+	apply(&fill.Request, options)
+	fillCtx, cancel := context.WithTimeout(ctx, fillTimeout)
+	defer cancel()
+	answer, fillErr := c.do(fillCtx, fill)
+	switch {
+	case errors.Is(fillErr, ErrTooLarge):
+		return nil, fillErr
+	case fillErr == nil && answer.Has(wire.Stale):
+		return valueOf(&answer, nil)
+	}
+	return valueOf(&wire.Response{Value: value}, err)
+}
+
+// loadError is a failure of the caller's own loader, of kind ErrLoadFailed or ErrLoadTimeout.
+type loadError struct{ kind, cause error }
+
+func (e loadError) Error() string        { return fmt.Sprintf("%v: %v", e.kind, e.cause) }
+func (e loadError) Unwrap() error        { return e.cause }
+func (e loadError) Is(target error) bool { return errors.Is(e.kind, target) }
+
+// loadUnderLease runs load, renewing the lease meanwhile.
+func (c *Cache) loadUnderLease(ctx context.Context, key string, lease *wire.Response,
+	load func(context.Context) ([]byte, error),
+) ([]byte, wire.Status, error) {
+	loadCtx, cancel := context.WithTimeout(ctx, lease.TTL)
+	var renewer sync.WaitGroup
+	defer renewer.Wait()
+	defer cancel()
+	renewer.Go(func() { c.renew(loadCtx, key, lease.Version) })
+
+	value, err := load(loadCtx)
+	switch {
+	case err == nil:
+		return value, wire.OK, nil
+	case errors.Is(err, ErrNotFound):
+		return nil, wire.NotFound, err
+	case ctx.Err() != nil:
+		return nil, wire.Retry, ctx.Err()
+	case loadCtx.Err() != nil:
+		// This caller stalled; the next may do better.
+		return nil, wire.Retry, loadError{ErrLoadTimeout, err}
+	}
+	return nil, wire.LoadFailed, loadError{ErrLoadFailed, err}
+}
+
+func (c *Cache) renew(ctx context.Context, key string, lease uint64) {
+	ticker := time.NewTicker(renewEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		call := c.newCall(wire.OpRenew, key, 0)
+		call.Request.Version = lease
+		if response, err := c.do(ctx, call); err == nil && response.Status == wire.Refused {
+			return
+		}
+	}
+}

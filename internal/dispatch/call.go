@@ -1,0 +1,63 @@
+// Package dispatch carries operations from the cache API to whatever answers
+// them, a pipe or the node in this process, and tries again until they end.
+package dispatch
+
+import (
+	"context"
+	"sync"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// Backend is what the cache API needs of an SDK client or an embedded node.
+type Backend interface {
+	// Do runs a call to its end. It fails only if ctx does; every other
+	// outcome is in the call's Response.
+	Do(ctx context.Context, call *Call) error
+	// DoAll runs calls together. If it fails, those with Ended set have an answer.
+	DoAll(ctx context.Context, calls []*Call) error
+	// Watch feeds queue with a cache's events until stop is called.
+	Watch(ctx context.Context, cache, prefix string, queue *EventQueue) (stop func(), refusal wire.Response, err error)
+	// Partitions returns how many partitions the cluster has.
+	Partitions() int
+}
+
+// Call is a Request on its way. Its Response owns its bytes.
+type Call struct {
+	Request  wire.Request
+	Response wire.Response
+	// Hash is the hash of the key.
+	Hash uint64
+	// Ended says that Response is final.
+	Ended bool
+
+	// inFlight keeps a call that its caller gave up on out of the pool: its
+	// answer may still arrive.
+	inFlight bool
+	answered chan struct{}
+}
+
+// Answer ends the attempt under way with a copy of response.
+func (c *Call) Answer(response *wire.Response) {
+	c.Response = response.Clone()
+	c.answered <- struct{}{}
+}
+
+// Pool recycles calls, so that an operation allocates only its result.
+type Pool struct{ free sync.Pool }
+
+// Get returns an empty call.
+func (p *Pool) Get() *Call {
+	if call, ok := p.free.Get().(*Call); ok {
+		return call
+	}
+	return &Call{answered: make(chan struct{}, 1)}
+}
+
+// Put takes back a call that its caller is done with.
+func (p *Pool) Put(call *Call) {
+	if !call.inFlight {
+		*call = Call{answered: call.answered}
+		p.free.Put(call)
+	}
+}

@@ -1,0 +1,185 @@
+package dispatch
+
+import (
+	"context"
+	"fmt"
+	"math/rand/v2"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	firstBackoff = 2 * time.Millisecond
+	maxBackoff   = 100 * time.Millisecond
+	// patience ends the retries of a caller that set no deadline.
+	patience = 30 * time.Second
+)
+
+// Route makes one attempt at calls.
+type Route interface {
+	// Send has each call answered exactly once, now or later, even if ctx ends
+	// while it waits for room. It is done with the requests when it returns.
+	Send(ctx context.Context, call *Call)
+	// SendAll is Send for many, with one message for each destination.
+	SendAll(ctx context.Context, calls []*Call)
+}
+
+// Dispatcher repeats attempts until they give a final answer, and names each
+// write so that it takes effect once however often it is sent.
+type Dispatcher struct {
+	route      Route
+	clock      wire.Clock
+	partitions int
+	writes     *writeLog
+}
+
+// New returns a Dispatcher for a cluster with the given number of partitions.
+func New(route Route, clock wire.Clock, partitions int) *Dispatcher {
+	return &Dispatcher{route: route, clock: clock, partitions: partitions, writes: newWriteLog(partitions)}
+}
+
+// Partitions implements Backend.
+func (d *Dispatcher) Partitions() int { return d.partitions }
+
+// Do implements Backend.
+func (d *Dispatcher) Do(ctx context.Context, call *Call) error {
+	d.begin(call)
+	defer d.writes.end(&call.Request)
+	var pace backoff
+	for {
+		call.inFlight = true
+		d.route.Send(ctx, call)
+		if !await(ctx, call) {
+			return pace.failure(ctx)
+		}
+		if settle(call, &pace) {
+			return nil
+		}
+		if err := pace.wait(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+// DoAll implements Backend.
+func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
+	for _, call := range calls {
+		d.begin(call)
+	}
+	defer func() {
+		for _, call := range calls {
+			d.writes.end(&call.Request)
+		}
+	}()
+	var pace backoff
+	for open := calls; ; {
+		for _, call := range open {
+			call.inFlight = true
+		}
+		d.route.SendAll(ctx, open)
+		var again []*Call
+		for _, call := range open {
+			// Once ctx has ended, this still collects the answers that came.
+			if !await(ctx, call) || !settle(call, &pace) {
+				again = append(again, call)
+			}
+		}
+		if open = again; len(open) == 0 {
+			return nil
+		}
+		if err := pace.wait(ctx); err != nil {
+			return err
+		}
+	}
+}
+
+func (d *Dispatcher) begin(call *Call) {
+	request := &call.Request
+	if request.Op.Keyed() {
+		call.Hash = wire.Hash(request.Key)
+		request.Partition = wire.PartitionOf(call.Hash, d.partitions)
+	}
+	if request.Op.Writes() {
+		request.Born = d.clock.Now()
+		d.writes.begin(request)
+	}
+}
+
+func await(ctx context.Context, call *Call) bool {
+	if done := ctx.Done(); done == nil || len(call.answered) > 0 {
+		<-call.answered
+	} else {
+		select {
+		case <-call.answered:
+		case <-done:
+			return false
+		}
+	}
+	call.inFlight = false
+	return true
+}
+
+// settle reports whether the answer to an attempt is final.
+func settle(call *Call, pace *backoff) bool {
+	request, response := &call.Request, &call.Response
+	doubtful := request.Has(wire.Repeated)
+	switch response.Status {
+	case wire.Retry, wire.Lost:
+		if response.Status == wire.Lost && request.Op.Writes() {
+			request.Flags |= wire.Repeated
+			doubtful = true
+		}
+		pace.cause = response.Message
+		if !pace.exhausted {
+			return false
+		}
+		response.Status = wire.Unavailable
+	case wire.Overloaded, wire.Unavailable, wire.Closed, wire.UnknownCache, wire.Unauthorized, wire.Forbidden:
+	default:
+		doubtful = false
+	}
+	if doubtful {
+		// This attempt had no effect, but that says nothing of the earlier one.
+		response.Status = wire.OutcomeUnknown
+	}
+	call.Ended = true
+	return true
+}
+
+// backoff paces the attempts of one Do or DoAll.
+type backoff struct {
+	delay     time.Duration
+	since     time.Time
+	exhausted bool
+	cause     string
+}
+
+func (b *backoff) wait(ctx context.Context) error {
+	if ctx.Err() != nil {
+		return b.failure(ctx)
+	}
+	if b.delay == 0 {
+		// The first retry goes at once: it usually has a better route already.
+		b.delay, b.since = firstBackoff, time.Now()
+		return nil
+	}
+	timer := time.NewTimer(b.delay/2 + rand.N(b.delay/2))
+	defer timer.Stop()
+	select {
+	case <-timer.C:
+	case <-ctx.Done():
+		return b.failure(ctx)
+	}
+	b.delay = min(2*b.delay, maxBackoff)
+	_, bounded := ctx.Deadline()
+	b.exhausted = !bounded && time.Since(b.since) > patience
+	return nil
+}
+
+func (b *backoff) failure(ctx context.Context) error {
+	if b.cause == "" {
+		return ctx.Err()
+	}
+	return fmt.Errorf("%w (last attempt: %s)", ctx.Err(), b.cause)
+}

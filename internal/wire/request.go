@@ -1,0 +1,111 @@
+package wire
+
+import (
+	"bytes"
+	"strings"
+	"time"
+)
+
+// Op names what a Request asks for. The numbers are part of the protocol.
+type Op uint8
+
+// The operations. Count, Scan and Flush address one partition, not a key.
+const (
+	OpGet       Op = 1  // read, loading on a miss
+	OpLookup    Op = 2  // read, never loading
+	OpInspect   Op = 3  // describe, without counting as a read
+	OpTouch     Op = 4  // count as a read, without the value
+	OpSet       Op = 5  // store Value, under the conditions in Flags
+	OpDelete    Op = 6  // remove, under the conditions in Flags
+	OpIncrement Op = 7  // add Delta to a decimal value
+	OpLifetimes Op = 8  // change or restart the lifetimes
+	OpAcquire   Op = 9  // read, or lease the load to the caller
+	OpRenew     Op = 10 // extend the lease named by Version
+	OpFill      Op = 11 // end the lease named by Version with Outcome
+	OpCount     Op = 12 // count a partition's entries
+	OpScan      Op = 13 // list a partition's keys with prefix Key, after Value
+	OpFlush     Op = 14 // delete a partition's entries
+	OpWatch     Op = 15 // push events for prefix Key, tagged with Version
+	OpUnwatch   Op = 16 // end the watch tagged Version
+
+	// NumOps is one more than the highest Op.
+	NumOps = 17
+)
+
+// String returns the name under which op appears in metrics.
+func (op Op) String() string {
+	names := [NumOps]string{
+		"unknown", "get", "lookup", "inspect", "touch", "set", "delete", "increment", "lifetimes",
+		"acquire", "renew", "fill", "count", "scan", "flush", "watch", "unwatch",
+	}
+	if op >= NumOps {
+		return names[0]
+	}
+	return names[op]
+}
+
+// Writes reports whether op must take effect at most once.
+func (op Op) Writes() bool {
+	return op >= OpSet && op <= OpLifetimes || op == OpFlush
+}
+
+// Keyed reports whether op addresses a key.
+func (op Op) Keyed() bool { return op >= OpGet && op <= OpFill }
+
+// Flags refine a Request.
+type Flags uint32
+
+// The flags of a Request.
+const (
+	HasTTL    Flags = 1 << iota // TTL overrides the cache's
+	HasIdle                     // Idle overrides the cache's
+	IfAbsent                    // only if there is no entry
+	IfPresent                   // only if there is an entry
+	IfVersion                   // only if the entry has Version
+	WantOld                     // answer with the value that was there
+	WantEntry                   // answer with version, metadata and lifetimes
+	Track                       // push an Invalidation when the entry changes
+	Restart                     // start the entry's lifetimes and age afresh
+	Repeated                    // an earlier attempt may have taken effect
+)
+
+// Request is one operation. After decoding, its strings and slices point into
+// the frame: whoever keeps it past the frame's handler must Clone it.
+type Request struct {
+	ID        uint64
+	Op        Op
+	Hops      uint8
+	Outcome   Status
+	Flags     Flags
+	Partition int
+	Cache     string
+	Key       string
+	Value     []byte
+	Metadata  []byte
+	TTL, Idle time.Duration
+	Version   uint64
+	Delta     int64
+
+	// Writer and Seq name a write. Floor is the lowest Seq that the writer
+	// still waits for in this partition. Born is no later than the first
+	// attempt, on the clock of whoever holds the Request.
+	Writer, Seq, Floor uint64
+	Born               Time
+}
+
+// Has reports whether any of flags is set.
+func (r *Request) Has(flags Flags) bool { return r.Flags&flags != 0 }
+
+// Size estimates the memory that a clone of r takes.
+func (r *Request) Size() int {
+	const fixed = 256
+	return fixed + len(r.Cache) + len(r.Key) + len(r.Value) + len(r.Metadata)
+}
+
+// Clone returns a copy that shares no memory with r.
+func (r *Request) Clone() Request {
+	c := *r
+	c.Cache, c.Key = strings.Clone(r.Cache), strings.Clone(r.Key)
+	c.Value, c.Metadata = bytes.Clone(r.Value), bytes.Clone(r.Metadata)
+	return c
+}

@@ -1,0 +1,119 @@
+package wire
+
+import (
+	"bytes"
+	"fmt"
+	"strings"
+	"time"
+)
+
+// Status is how an operation ended. The numbers are part of the protocol.
+type Status uint8
+
+// The statuses. Retry and Lost never reach a user: the dispatcher tries again.
+const (
+	OK             Status = 0
+	NotFound       Status = 1
+	Refused        Status = 2 // a condition did not hold, or a lease is void
+	Leased         Status = 3 // the caller is to load; Version is the lease
+	Retry          Status = 4 // it had no effect; send it again
+	Lost           Status = 5 // the connection broke; it may have had effect
+	Invalid        Status = 6
+	TooLarge       Status = 7
+	UnknownCache   Status = 8
+	NotInteger     Status = 9
+	LoadFailed     Status = 10
+	LoadTimeout    Status = 11
+	Overloaded     Status = 12
+	Unavailable    Status = 13
+	OutcomeUnknown Status = 14
+	Unauthorized   Status = 15
+	Forbidden      Status = 16
+	Closed         Status = 17
+	Unsupported    Status = 18
+)
+
+// Marks qualify a Response.
+type Marks uint32
+
+// The marks of a Response.
+const (
+	Existed Marks = 1 << iota // a write found an entry
+	Stale                     // the value is past its ttl; the origin failed
+	Tracked                   // an Invalidation follows any change
+	More                      // a scan has further keys
+)
+
+// Response answers the Request with the same ID. Like a Request, it borrows
+// its bytes, here from a frame or a stored record, until it is cloned.
+type Response struct {
+	ID       uint64
+	Status   Status
+	Marks    Marks
+	Message  string
+	Value    []byte
+	Metadata []byte
+	Version  uint64
+	// Number is a count, a sum, or an inspected entry's hits.
+	Number int64
+	// TTL and Idle are the entry's lifetimes, and Remaining is the time until
+	// the first of them ends. For a lease, TTL is the time allowed for the load.
+	TTL, Idle, Remaining time.Duration
+	// Age and Unread are the times since creation and since the last access.
+	Age, Unread time.Duration
+	Size        int64
+}
+
+// Has reports whether any of marks is set.
+func (r *Response) Has(marks Marks) bool { return r.Marks&marks != 0 }
+
+// Clone returns a copy that shares no memory with r.
+func (r *Response) Clone() Response {
+	c := *r
+	c.Message = strings.Clone(r.Message)
+	c.Value, c.Metadata = bytes.Clone(r.Value), bytes.Clone(r.Metadata)
+	return c
+}
+
+// Failure returns a Response with a status and a formatted message.
+func Failure(status Status, format string, args ...any) Response {
+	return Response{Status: status, Message: fmt.Sprintf(format, args...)}
+}
+
+// EventKind says what happened to an entry. The numbers are part of the protocol.
+type EventKind uint8
+
+// The kinds of Event.
+const (
+	EventSet    EventKind = 1
+	EventDelete EventKind = 2
+	EventExpire EventKind = 3
+	EventEvict  EventKind = 4
+	EventGap    EventKind = 5
+)
+
+// Event tells the watch tagged Watch of a change. Within a partition, Order
+// rises from one event to the next, through moves.
+type Event struct {
+	Watch     uint64
+	Kind      EventKind
+	Partition int
+	Order     uint64
+	Key       string
+	Value     []byte
+	Version   uint64
+}
+
+// Size estimates the memory that e holds.
+func (e *Event) Size() int {
+	const fixed = 96
+	return fixed + len(e.Key) + len(e.Value)
+}
+
+// Invalidation tells a near cache to drop the keys with one Hash, or, if Whole
+// is set, all keys of the partition.
+type Invalidation struct {
+	Partition int
+	Hash      uint64
+	Whole     bool
+}

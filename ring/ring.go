@@ -1,0 +1,132 @@
+package ring
+
+import (
+	"cmp"
+	"iter"
+	"slices"
+
+	"github.com/cespare/xxhash/v2"
+)
+
+// Partitions is the number of partitions that keys are divided among.
+const Partitions = 4096
+
+// PartitionOf returns the partition of a key, from 0 to Partitions-1.
+func PartitionOf(key string) int { return int(xxhash.Sum64String(key) % Partitions) }
+
+// Table is the placement of every partition on one set of members. It never
+// changes, and is safe for concurrent use.
+type Table struct {
+	members    []string // sorted; the fields below refer to them by index
+	points     []points
+	placements [Partitions]placement
+}
+
+// placement is what a Table remembers of one partition.
+type placement struct {
+	owner int32
+	// nearest is the first members clockwise, which are all that most callers
+	// of Preference ask for. The bound may have given the partition to another.
+	nearest [4]int32
+}
+
+// New returns the table for a set of member names. Their order and any
+// repeats make no difference, and there may be none.
+func New(members []string) *Table {
+	t := &Table{members: slices.Compact(slices.Sorted(slices.Values(members)))}
+	if len(t.members) == 0 {
+		return t
+	}
+	t.points = make([]points, len(t.members))
+	for m, name := range t.members {
+		t.points[m] = pointsOf(name)
+	}
+	t.place()
+	return t
+}
+
+// capacity is the most partitions that one of n members may own. The constant
+// term matters in large clusters, where shares are small and so vary more: a
+// tighter bound there would shuffle many partitions at each change.
+func capacity(n int) int { return Partitions*105/(100*n) + 3 }
+
+// place visits points in order of distance, then of name, until every
+// partition has its owner and its nearest members. It ends in time because the
+// members have room for more than all partitions, and each meets them all.
+func (t *Table) place() {
+	var (
+		limit   = capacity(len(t.members))
+		nearest = t.nearestKept()
+		shares  = make([]int, len(t.members))
+		met     [Partitions]uint8
+		owned   [Partitions]bool
+	)
+	missing := Partitions * (1 + nearest)
+	for distance := 0; missing > 0; distance++ {
+		for m, points := range t.points {
+			p := points.partitionAt(distance)
+			if int(met[p]) < nearest {
+				t.placements[p].nearest[met[p]] = int32(m)
+				met[p]++
+				missing--
+			}
+			if !owned[p] && shares[m] < limit {
+				t.placements[p].owner, owned[p] = int32(m), true
+				shares[m]++
+				missing--
+			}
+		}
+	}
+}
+
+func (t *Table) nearestKept() int { return min(len(t.members), len(placement{}.nearest)) }
+
+// Members returns the members' names, sorted, in a new slice.
+func (t *Table) Members() []string { return slices.Clone(t.members) }
+
+// Owner returns the member that should hold a partition, or "" if there are no
+// members. The partition must be from 0 to Partitions-1.
+func (t *Table) Owner(partition int) string {
+	if len(t.members) == 0 {
+		return ""
+	}
+	return t.members[t.placements[partition].owner]
+}
+
+// Preference yields a partition's owner and then every other member once, in
+// the order in which they back it up. The first four cost only a look-up.
+func (t *Table) Preference(partition int) iter.Seq[string] {
+	return func(yield func(string) bool) {
+		placed := &t.placements[partition]
+		if len(t.members) == 0 || !yield(t.members[placed.owner]) {
+			return
+		}
+		kept := t.nearestKept()
+		for _, m := range placed.nearest[:kept] {
+			if m != placed.owner && !yield(t.members[m]) {
+				return
+			}
+		}
+		if kept == len(t.members) {
+			return
+		}
+		for _, m := range t.clockwise(partition)[kept:] {
+			if m != placed.owner && !yield(t.members[m]) {
+				return
+			}
+		}
+	}
+}
+
+// clockwise returns all members in the order of their points in one arc.
+func (t *Table) clockwise(partition int) []int32 {
+	order := make([]int32, len(t.points))
+	distances := make([]int, len(t.points))
+	for m, points := range t.points {
+		order[m], distances[m] = int32(m), points.distanceFrom(partition)
+	}
+	slices.SortFunc(order, func(a, b int32) int {
+		return cmp.Or(cmp.Compare(distances[a], distances[b]), cmp.Compare(a, b))
+	})
+	return order
+}

@@ -1,0 +1,29 @@
+// Package membership finds the other nodes of a cluster and says who is a
+// member. It wraps hashicorp/memberlist, whose failure detector is set to be
+// calm: nothing that must be quick or safe waits for it or trusts it.
+//
+// # Identity
+//
+// memberlist knows a node by its name, gossip address and protocol range
+// together, and carries the rest of a [Member] as meta. So a restart in place
+// is the same node with a new Boot, which spreads at once, while two processes
+// that share a name are two nodes, and neither can refute or evict the other.
+// The view shows one node for each name: the one it saw first, while that one
+// lasts.
+//
+// A node that sees such a twin of itself contacts it. Each tells the other its
+// age, so clocks need not agree, and the younger leaves with [ErrNameTaken]. A
+// twin that stays silent is an earlier life, and the detector soon drops it.
+//
+// # Healing
+//
+// memberlist forgets the dead, and does not notice a process that restarts
+// between two probes. So every node knocks, a few times a second, at the seeds
+// that are not members, at the addresses of members it has lost, and at the
+// next two members in order. A knock is one datagram with the sender's address
+// and a digest of its view. Whoever gets one and has another digest joins the
+// sender, which exchanges their whole state. That one rule mends splits, finds
+// restarted nodes and makes up for lost gossip, and holds no connection open to
+// a dead host. Knocks carry the cluster's name and are encrypted like all
+// gossip, so another cluster never acts on them.
+package membership

@@ -1,0 +1,123 @@
+package membership
+
+import (
+	"context"
+	"log/slog"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	// repeatInterval is how long a kind of line stays unsaid after it is said.
+	repeatInterval = 30 * time.Minute
+	// maxKinds bounds the lines in a repeatInterval, whatever strangers send.
+	maxKinds = 128
+)
+
+// limitedLog says each kind of thing once in a while, since gossip meets the
+// same trouble several times a second. It is also memberlist's log output.
+type limitedLog struct {
+	logger *slog.Logger
+
+	mu     sync.Mutex
+	kinds  map[string]*repeats
+	closed bool
+}
+
+type repeats struct {
+	said    time.Time
+	skipped int
+}
+
+func newLimitedLog(logger *slog.Logger) *limitedLog {
+	if logger == nil {
+		logger = slog.New(slog.DiscardHandler)
+	}
+	return &limitedLog{logger: logger, kinds: map[string]*repeats{}}
+}
+
+func (l *limitedLog) warn(kind, msg string, args ...any) { l.log(slog.LevelWarn, kind, msg, args...) }
+
+// log does not limit the debug level, where the reader wants everything.
+func (l *limitedLog) log(level slog.Level, kind, msg string, args ...any) {
+	ctx := context.Background()
+	if !l.logger.Enabled(ctx, level) {
+		return
+	}
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.closed {
+		return
+	}
+	if level > slog.LevelDebug {
+		skipped, due := l.due(kind)
+		if !due {
+			return
+		}
+		if skipped > 0 {
+			args = append(args, "repeats", skipped)
+		}
+	}
+	l.logger.Log(ctx, level, msg, args...)
+}
+
+func (l *limitedLog) due(kind string) (skipped int, due bool) {
+	if r := l.kinds[kind]; r != nil {
+		if time.Since(r.said) < repeatInterval {
+			r.skipped++
+			return 0, false
+		}
+		skipped = r.skipped
+	}
+	for old, r := range l.kinds {
+		if len(l.kinds) >= maxKinds && time.Since(r.said) >= repeatInterval {
+			delete(l.kinds, old)
+		}
+	}
+	if len(l.kinds) >= maxKinds {
+		return 0, false
+	}
+	l.kinds[kind] = &repeats{said: time.Now()}
+	return skipped, true
+}
+
+// close silences memberlist's timers, which can fire after it has shut down.
+func (l *limitedLog) close() {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	l.closed = true
+}
+
+// Write takes one line from memberlist, such as "[WARN] memberlist: text".
+func (l *limitedLog) Write(line []byte) (int, error) {
+	tag, detail, _ := strings.Cut(strings.TrimSpace(string(line)), " ")
+	detail = strings.TrimPrefix(detail, "memberlist: ")
+	has := func(part string) bool { return strings.Contains(detail, part) }
+	switch {
+	case tag == "[DEBUG]" || tag == "[INFO]" || slices.ContainsFunc(routineLines(), has):
+		l.log(slog.LevelDebug, "", "gossip", "detail", detail)
+	case has("unacceptable label"):
+		l.warn("label", "refused gossip from a cluster with another name", "detail", detail)
+	case has("ecrypt") || has("not encrypted") || has("is encrypted"):
+		l.warn("secret", "refused gossip from a node with another cluster secret", "detail", detail)
+	case has("but UDP probes failed"):
+		l.warn("udp", "a member answers gossip over TCP but not over UDP", "detail", detail)
+	default:
+		// The words before the first name, number or cause say what kind it is.
+		kind := detail[:strings.IndexAny(detail+":", `:('"0123456789`)]
+		l.warn(kind, "gossip failed", "detail", detail)
+	}
+	return len(line), nil
+}
+
+// routineLines are parts of memberlist's warnings and errors that any crash or
+// restart causes, or that this package reports in its own words.
+func routineLines() []string {
+	return []string{
+		"Refuting a", "Failed fallback TCP ping", "Push/Pull with", "ping for unexpected node",
+		"ignoring alive message", "stream label header: EOF", "i/o timeout", "connection reset", "broken pipe",
+		"closed network connection",
+	}
+}

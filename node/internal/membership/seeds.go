@@ -1,0 +1,136 @@
+package membership
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"net/netip"
+	"slices"
+	"strings"
+	"sync"
+	"time"
+)
+
+const (
+	// calmResolveInterval spares the DNS while all of a name's addresses are members.
+	calmResolveInterval = time.Second
+	lookupTimeout       = 2 * time.Second
+	// maxSeedDials bounds the addresses of one name that are dialled at once.
+	maxSeedDials = 8
+)
+
+// seed is one entry of Config.Seeds. One loop resolves and dials it, which may
+// be slow, while the healing loop knocks at its addresses on time.
+type seed struct {
+	given, host string
+	port        uint16
+
+	mu    sync.Mutex
+	addrs []string
+}
+
+func parseSeeds(given []string) ([]*seed, error) {
+	seeds := make([]*seed, len(given))
+	for i, s := range given {
+		host, port, err := splitSeed(s)
+		if err != nil {
+			return nil, err
+		}
+		seeds[i] = &seed{given: s, host: host, port: port}
+	}
+	return seeds, nil
+}
+
+// strangers returns the seed's addresses that are not members.
+func (s *seed) strangers(v *view) []string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return slices.DeleteFunc(slices.Clone(s.addrs), v.has)
+}
+
+// resolveSeed keeps the old addresses if the look-up fails.
+func (g *Gossip) resolveSeed(s *seed) error {
+	ctx, cancel := context.WithTimeout(g.ctx, lookupTimeout)
+	defer cancel()
+	ips, err := resolve(ctx, g.env.Network, s.host)
+	if err != nil {
+		return err
+	}
+	addrs := make([]string, len(ips))
+	for i, ip := range ips {
+		addrs[i] = netip.AddrPortFrom(ip, s.port).String()
+	}
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	s.addrs = addrs
+	return nil
+}
+
+// followSeed runs until the node leaves, and calls tried after its first
+// attempt. Knocks do the quick retries. Dialling finds the cause of a failure,
+// and gets through where UDP does not.
+func (g *Gossip) followSeed(s *seed, tried func()) {
+	var (
+		dialled time.Time
+		warned  bool
+	)
+	for {
+		err := g.resolveSeed(s)
+		strangers := s.strangers(g.view)
+		if err == nil && len(strangers) > 0 && time.Since(dialled) >= redialInterval {
+			err = g.joinAny(strangers)
+			dialled = time.Now()
+		}
+		if err != nil && !warned && g.ctx.Err() == nil {
+			g.log.warn("seed "+s.given, "cannot reach a seed, and will keep trying", "seed", s.given, "error", err)
+		}
+		reached := err == nil && len(strangers) == 0
+		warned = !reached && (warned || err != nil)
+		tried()
+
+		wait := knockInterval
+		if reached && !g.view.alone() {
+			wait = calmResolveInterval
+		}
+		if !g.rest(wait) {
+			return
+		}
+	}
+}
+
+// joinAny joins some of addrs in parallel, and fails if all of those do.
+func (g *Gossip) joinAny(addrs []string) error {
+	addrs = sample(addrs, maxSeedDials)
+	errs := make([]error, len(addrs))
+	var dials sync.WaitGroup
+	for i, addr := range addrs {
+		dials.Go(func() { errs[i] = g.join(addr) })
+	}
+	dials.Wait()
+	if slices.Contains(errs, nil) {
+		return nil
+	}
+	return errs[0]
+}
+
+// join exchanges state with the node at an IP and port.
+func (g *Gossip) join(addr string) error {
+	_, err := g.list.Join([]string{addr})
+	if err == nil {
+		if !g.view.alone() {
+			offer(g.met, struct{}{})
+		}
+		return nil
+	}
+	if only := errors.Unwrap(err); only != nil {
+		err = only // The wrapper prints a list, over several lines.
+	}
+	// memberlist has flattened the cause to text.
+	switch cause := err.Error(); {
+	case strings.Contains(cause, "crypt"):
+		return fmt.Errorf("%w (the cluster secrets differ)", err)
+	case strings.HasSuffix(cause, "EOF") || strings.Contains(cause, "reset"):
+		return fmt.Errorf("%w (it hung up: is that the gossip port of cluster %q?)", err, g.cluster)
+	}
+	return err
+}

@@ -1,0 +1,139 @@
+package membership
+
+import (
+	"context"
+	"fmt"
+	"log"
+	"net/netip"
+	"sync"
+	"time"
+
+	"github.com/hashicorp/memberlist"
+
+	"github.com/hearthcache/hearth/internal/seam"
+)
+
+const (
+	firstAttemptTimeout = 2 * time.Second
+	// twinTimeout is more than the detector needs to drop a silent twin.
+	twinTimeout      = 15 * time.Second
+	twinPollInterval = 20 * time.Millisecond
+	knockBacklog     = 16
+)
+
+// Start binds the gossip port and tries all seeds at once. It returns when
+// another node has answered, or none will within two seconds, and keeps trying
+// in the background: an unreachable seed is a warning, not an error.
+//
+// If the cluster knows this name at another address, Start waits until that
+// node is found dead, which takes some seconds, or answers, which is
+// [ErrNameTaken]. The context bounds Start, not the life of the Gossip.
+func Start(ctx context.Context, config Config) (*Gossip, error) {
+	g, err := create(ctx, config)
+	if err != nil {
+		return nil, err
+	}
+	g.loops.Go(g.heal)
+	g.trySeeds(ctx)
+	if err := g.outlastTwins(ctx); err != nil {
+		g.Leave(context.WithoutCancel(ctx))
+		g.Close()
+		return nil, err
+	}
+	return g, nil
+}
+
+func create(ctx context.Context, config Config) (_ *Gossip, err error) {
+	if err := config.validate(); err != nil {
+		return nil, err
+	}
+	g := &Gossip{
+		env: seam.From(ctx), cluster: config.Cluster, keyring: new(memberlist.Keyring),
+		met: make(chan struct{}, 1), failed: make(chan error, 1), left: make(chan struct{}),
+	}
+	if g.seeds, err = parseSeeds(config.Seeds); err != nil {
+		return nil, err
+	}
+	if err := installKeys(g.keyring, config.Keys); err != nil {
+		return nil, err
+	}
+	g.log = newLimitedLog(config.Logger)
+	carrier, err := listen(ctx, g.env.Network, config.Bind, g.log)
+	if err != nil {
+		return nil, err
+	}
+	defer func() {
+		if err != nil {
+			_ = carrier.Shutdown()
+		}
+	}()
+	ip, err := advertisedIP(ctx, g.env.Network, config.Advertise, carrier.bound.Addr(), g.seeds)
+	if err != nil {
+		return nil, err
+	}
+	carrier.advertised = netip.AddrPortFrom(ip, carrier.bound.Port())
+	self := describe(config, carrier.advertised)
+	if excess := len(encode(self.fields())) - memberlist.MetaMaxSize; excess > 0 {
+		return nil, fmt.Errorf("the node's name (--name) and addresses are %d bytes too long for gossip", excess)
+	}
+	g.view, g.name, g.knocks = newView(self), newNameGuard(self.Member), make(chan knock, knockBacklog)
+
+	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks}
+	c := detectorConfig()
+	c.Name, c.Label, c.Keyring, c.Transport = self.id(), config.Cluster, g.keyring, carrier
+	c.Delegate, c.Events, c.Alive, c.Logger = calls, calls, calls, log.New(g.log, "", 0)
+	if g.list, err = memberlist.Create(c); err != nil {
+		return nil, fmt.Errorf("cannot start gossip: %w", err)
+	}
+	g.ctx, g.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	return g, nil
+}
+
+func describe(config Config, gossip netip.AddrPort) meta {
+	return meta{
+		Member: Member{
+			Name:       config.Name,
+			Boot:       config.Boot,
+			GossipAddr: gossip.String(),
+			PeerAddr:   published(config.PeerAddr, gossip.Addr()),
+			ClientAddr: published(config.ClientAddr, gossip.Addr()),
+			AdminAddr:  published(config.AdminAddr, gossip.Addr()),
+		},
+		minProtocol: config.MinProtocol,
+		maxProtocol: config.MaxProtocol,
+	}
+}
+
+// trySeeds starts the seeds' loops and waits for the outcome of a first attempt.
+func (g *Gossip) trySeeds(ctx context.Context) {
+	tried := make(chan struct{}, len(g.seeds))
+	for _, s := range g.seeds {
+		g.loops.Go(func() { g.followSeed(s, sync.OnceFunc(func() { tried <- struct{}{} })) })
+	}
+	ctx, cancel := context.WithTimeout(ctx, firstAttemptTimeout)
+	defer cancel()
+	for range g.seeds {
+		select {
+		case <-tried:
+		case <-g.met:
+			return
+		case <-ctx.Done():
+			return
+		}
+	}
+}
+
+// outlastTwins waits while the healing loop contacts the nodes with this name.
+// One that can be neither reached nor dropped is left to that loop.
+func (g *Gossip) outlastTwins(ctx context.Context) error {
+	for began := time.Now(); len(g.view.twins()) > 0 && time.Since(began) < twinTimeout; {
+		if g.name.failure() != nil || !sleep(ctx, twinPollInterval) {
+			break
+		}
+		g.env.Pause()
+	}
+	if err := g.name.failure(); err != nil {
+		return err
+	}
+	return ctx.Err()
+}

@@ -1,0 +1,44 @@
+package origin
+
+import (
+	"context"
+	"time"
+)
+
+// The names under which an HTTP origin's headers are kept in an entry's metadata.
+const (
+	ContentType = "content-type"
+	ETag        = "etag"
+)
+
+// Func loads one key. It returns cache.ErrNotFound if the key has no value.
+type Func func(ctx context.Context, r Request) (Result, error)
+
+// Request asks for the value of Key.
+type Request struct {
+	Key string
+	// ETag, if set, is that of a value that the caller still has.
+	ETag string
+}
+
+// Result is what a load found.
+type Result struct {
+	Value    []byte
+	Metadata map[string]string
+	// TTL and Idle, if positive, replace the cache's. If negative they turn
+	// that lifetime off.
+	TTL, Idle time.Duration
+	// NoStore says that the value is only for the callers that wait.
+	NoStore bool
+	// NotModified says that the value with the request's ETag is still
+	// current. Value and Metadata are then empty.
+	NotModified bool
+	// Release, unless nil, must be called once Value is no longer needed.
+	Release func()
+}
+
+func (r *Result) release() {
+	if r.Release != nil {
+		r.Release()
+	}
+}

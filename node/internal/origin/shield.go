@@ -1,0 +1,182 @@
+package origin
+
+import (
+	"cmp"
+	"context"
+	"errors"
+	"fmt"
+	"log/slog"
+	"runtime/debug"
+	"sync/atomic"
+	"time"
+
+	"github.com/hearthcache/hearth/cache"
+)
+
+const (
+	defaultTimeout  = 5 * time.Second
+	defaultMaxLoads = 256
+	// maxQueued bounds the loads that wait for their turn.
+	maxQueued = 16 << 10
+	// maxAbandoned is how many loaders may still run past their timeout before
+	// no more are started.
+	maxAbandoned = 1024
+)
+
+// ShieldConfig describes a Shield. Only Load is required.
+type ShieldConfig struct {
+	// Cache names the cache in logs and errors.
+	Cache string
+	Load  Func
+	// Timeout bounds a load from the moment its turn comes.
+	Timeout time.Duration
+	// MaxLoads bounds the loads under way. One that timed out no longer counts.
+	MaxLoads int
+	Logger   *slog.Logger
+	// OnLoad is told of each load that was sent, and of the error that Load
+	// returns for it, which may be cache.ErrNotFound.
+	OnLoad func(took time.Duration, err error)
+}
+
+// Shield stands between a cache and its origin. It has no goroutine of its
+// own, and so needs no closing.
+type Shield struct {
+	config    ShieldConfig
+	turns     chan struct{}
+	queued    atomic.Int64
+	abandoned atomic.Int64
+	backoff   *backoff
+	log       *failureLog
+}
+
+// NewShield returns a shield around config.Load.
+func NewShield(config ShieldConfig) *Shield {
+	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
+	config.MaxLoads = cmp.Or(config.MaxLoads, defaultMaxLoads)
+	return &Shield{
+		config:  config,
+		turns:   make(chan struct{}, config.MaxLoads),
+		backoff: newBackoff(),
+		log:     &failureLog{logger: cmp.Or(config.Logger, slog.Default()).With("cache", config.Cache)},
+	}
+}
+
+// Load is a Func. Its error is ctx's, or one of package cache: ErrNotFound,
+// ErrTooLarge, ErrInvalid, ErrOverloaded, ErrLoadTimeout or ErrLoadFailed.
+func (s *Shield) Load(ctx context.Context, r Request) (Result, error) {
+	if err := s.waitForTurn(ctx, r.Key); err != nil {
+		return Result{}, err
+	}
+	defer func() { <-s.turns }()
+	if n := s.abandoned.Load(); n >= maxAbandoned {
+		return Result{}, fmt.Errorf("%w: %d loaders of cache %s ignore their context and have not returned", cache.ErrOverloaded, n, s.config.Cache)
+	}
+	if err := s.backoff.admit(r.Key); err != nil {
+		return Result{}, err
+	}
+
+	start := time.Now()
+	result, err := s.run(ctx, r)
+	err = s.judge(ctx, r.Key, err)
+	if s.config.OnLoad != nil {
+		s.config.OnLoad(time.Since(start), err)
+	}
+	return result, err
+}
+
+func (s *Shield) waitForTurn(ctx context.Context, key string) error {
+	if err := ctx.Err(); err != nil {
+		return err
+	}
+	select {
+	case s.turns <- struct{}{}:
+		return nil
+	default:
+	}
+	if err := s.backoff.check(key); err != nil {
+		return err
+	}
+	defer s.queued.Add(-1)
+	if s.queued.Add(1) > maxQueued {
+		return fmt.Errorf("%w: cache %s is at max_loads, %d, and %d more loads wait", cache.ErrOverloaded, s.config.Cache, s.config.MaxLoads, maxQueued)
+	}
+	select {
+	case s.turns <- struct{}{}:
+		return nil
+	case <-ctx.Done():
+		return ctx.Err()
+	}
+}
+
+type outcome struct {
+	result Result
+	err    error
+}
+
+// panicError is a loader's panic. The stack is for the log, not for callers.
+type panicError struct{ value, stack string }
+
+func (e panicError) Error() string { return "the loader panicked: " + e.value }
+
+// timeoutError is a load that passed the shield's timeout.
+type timeoutError time.Duration
+
+func (e timeoutError) Error() string {
+	return fmt.Sprintf("no answer within load_timeout, %v", time.Duration(e))
+}
+
+// run calls the loader on another goroutine, so as to return in time even if
+// the loader does not.
+func (s *Shield) run(ctx context.Context, r Request) (Result, error) {
+	ctx, cancel := context.WithTimeoutCause(ctx, s.config.Timeout, timeoutError(s.config.Timeout))
+	defer cancel()
+	done, gaveUp := make(chan outcome), make(chan struct{})
+	go func() {
+		out := outcome{err: errors.New("the loader called runtime.Goexit")}
+		defer func() {
+			if value := recover(); value != nil {
+				out.err = panicError{fmt.Sprint(value), string(debug.Stack())}
+			}
+			select {
+			case done <- out:
+			case <-gaveUp:
+				out.result.release()
+				s.abandoned.Add(-1)
+			}
+		}()
+		out.result, out.err = s.config.Load(ctx, r)
+	}()
+
+	select {
+	case out := <-done:
+		if out.err == nil {
+			return out.result, nil
+		}
+		out.result.release()
+		return Result{}, cmp.Or(context.Cause(ctx), out.err)
+	case <-ctx.Done():
+		s.abandoned.Add(1)
+		close(gaveUp)
+		return Result{}, context.Cause(ctx)
+	}
+}
+
+// judge learns from how a load ended, and returns the error for its callers.
+func (s *Shield) judge(ctx context.Context, key string, err error) error {
+	switch {
+	case err == nil, errors.Is(err, cache.ErrNotFound), errors.Is(err, cache.ErrTooLarge):
+		if s.backoff.answered(key) {
+			s.log.recovered()
+		}
+		return err
+	case ctx.Err() != nil:
+		return ctx.Err()
+	case errors.Is(err, cache.ErrInvalid):
+		return err // about the key; it says nothing of the origin
+	}
+	s.log.failed(err, s.backoff.failed(key, err))
+	if _, ok := errors.AsType[timeoutError](err); ok {
+		return fmt.Errorf("%w: %w", cache.ErrLoadTimeout, err)
+	}
+	return fmt.Errorf("%w: %w", cache.ErrLoadFailed, err)
+}

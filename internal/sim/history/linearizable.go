@@ -1,0 +1,133 @@
+package history
+
+import (
+	"cmp"
+	"fmt"
+	"slices"
+	"time"
+
+	"github.com/anishathalye/porcupine"
+)
+
+// searchTimeout bounds the search for one key. Running out is a violation.
+const searchTimeout = 30 * time.Second
+
+// Linearizable checks that each key behaves as it would in one ideal cache:
+// nothing stale, nothing lost, no load but on a miss, one load at a time, and
+// none stored after a write.
+func (h *History) Linearizable() []Violation {
+	return h.eachKey(func(k *keyHistory) []Violation {
+		return search(k.key, "not linearizable", state{}, h.steps(k, &model{}, 0))
+	})
+}
+
+// LinearizableSince is Linearizable from a quiet moment on. The first call on
+// each key after it must be a Lookup, which tells what the key held.
+func (h *History) LinearizableSince(since time.Duration) []Violation {
+	return h.eachKey(func(k *keyHistory) []Violation {
+		first := k.firstSince(since)
+		if first == nil {
+			return nil
+		}
+		return search(k.key, "not linearizable after settling", state{value: first.Got}, h.steps(k, &model{}, since))
+	})
+}
+
+func (k *keyHistory) firstSince(since time.Duration) *Op {
+	for _, op := range k.ops {
+		if op.From >= since && op.Outcome == Answered {
+			return op
+		}
+	}
+	return nil
+}
+
+// timedStep is a step that happens at some moment of its span.
+type timedStep struct {
+	Span
+	step step
+	name fmt.Stringer
+}
+
+type label string
+
+func (l label) String() string { return string(l) }
+
+// steps lists what must be put in order. A step that need not happen has a
+// span with no end, so that it can go last.
+func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []timedStep) {
+	for _, op := range k.ops {
+		switch {
+		case op.Outcome == Unknown:
+			span := Span{op.From, Never}
+			if s := k.sources[op.Value]; s != nil {
+				span = s.Span
+			}
+			if span.To >= since {
+				steps = append(steps, timedStep{span, m.call(op), op})
+			}
+		case op.Outcome == Answered && op.From >= since:
+			steps = append(steps, timedStep{op.Span, m.call(op), op})
+		}
+	}
+	for _, load := range k.loads {
+		if load.From < since {
+			continue
+		}
+		steps = append(steps,
+			timedStep{Span{k.asked(load), load.From}, beginLoad(load.Value), label("an extra load: " + load.String())},
+			timedStep{k.sources[load.Value].Span, m.endLoad(load.Value), label("the storing of " + load.Value)})
+		if h.fragile(k, load) {
+			steps = append(steps, timedStep{Span{k.asked(load), Never}, forget(load.Value), label("the loss of " + load.Value)})
+		}
+	}
+	for value, s := range k.sources {
+		if s.Lifetimes == (Lifetimes{}) {
+			continue
+		}
+		if span := h.expiry(k, value); span.To >= since {
+			steps = append(steps, timedStep{span, m.expire(value), label("the expiry of " + value)})
+		}
+	}
+	return steps
+}
+
+func search(key, what string, initial state, steps []timedStep) []Violation {
+	ops := make([]porcupine.Operation, len(steps))
+	for i, s := range steps {
+		ops[i] = porcupine.Operation{Input: s.step, Call: int64(s.From), Return: int64(s.To)}
+	}
+	spec := porcupine.Model{
+		Init: func() any { return initial },
+		Step: func(s, input, _ any) (bool, any) {
+			next, ok := input.(step)(s.(state))
+			return ok, next
+		},
+	}
+	switch porcupine.CheckOperationsTimeout(spec, ops, searchTimeout) {
+	case porcupine.Ok:
+		return nil
+	case porcupine.Unknown:
+		return []Violation{violation(key, "%s: no order found in %v", what, searchTimeout)}
+	default:
+		_, info := porcupine.CheckOperationsVerbose(spec, ops, searchTimeout)
+		return []Violation{violation(key, "%s: the longest order stops short of %v", what, culprit(steps, info))}
+	}
+}
+
+// culprit returns the first step to end of those that the longest order leaves out.
+func culprit(steps []timedStep, info porcupine.LinearizationInfo) fmt.Stringer {
+	var longest []int
+	for _, order := range slices.Concat(info.PartialLinearizations()...) {
+		if len(order) > len(longest) {
+			longest = order
+		}
+	}
+	var left []timedStep
+	for i, s := range steps {
+		if !slices.Contains(longest, i) {
+			left = append(left, s)
+		}
+	}
+	return slices.MinFunc(left, func(a, b timedStep) int { return cmp.Compare(a.To, b.To) }).name
+}

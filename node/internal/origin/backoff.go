@@ -1,6 +1,7 @@
 package origin
 
 import (
+	"context"
 	"errors"
 	"fmt"
 	"hash/maphash"
@@ -50,8 +51,13 @@ type backoff struct {
 	// suspectsPaid is the time up to which the suspects' allowance is spent.
 	suspectsPaid time.Time
 	// quietUntil is the end of the origin's Retry-After.
-	quietUntil time.Time
-	lastCause  string
+	quietUntil  time.Time
+	lastCause   string
+	lastFailure time.Time
+	// trial is open while the first probe after a lull is under way. Loads
+	// then wait for it: to refuse them on old evidence would fail a batch that
+	// comes hours after the origin has recovered.
+	trial chan struct{}
 }
 
 type failingKey struct {
@@ -82,37 +88,79 @@ func (b *backoff) isSuspect(key *failingKey) bool {
 	return key != nil && (key.failures >= suspectAfter || b.down())
 }
 
-// check returns an error if key may not be loaded now.
-func (b *backoff) check(key string) error { return b.decide(key, false) }
-
-// admit is check for a load that will then be sent, which may use up a probe.
-func (b *backoff) admit(key string) error { return b.decide(key, true) }
-
-func (b *backoff) decide(key string, send bool) error {
+// check returns an error if a load of key would be refused now.
+func (b *backoff) check(key string) error {
 	b.mu.Lock()
 	defer b.mu.Unlock()
+	if _, err := b.decide(key, false); b.trial == nil {
+		return err
+	}
+	return nil
+}
+
+// admit lets a load of key be sent, or says why not. The caller calls done
+// once it has reported the outcome.
+func (b *backoff) admit(ctx context.Context, key string) (done func(), err error) {
+	for {
+		b.mu.Lock()
+		probe, err := b.decide(key, true)
+		trial := b.trial
+		done = func() {}
+		if probe && trial == nil && time.Since(b.lastFailure) >= maxPause {
+			started := make(chan struct{})
+			b.trial, done = started, func() {
+				b.mu.Lock()
+				defer b.mu.Unlock()
+				if b.trial == started {
+					b.endTrial()
+				}
+			}
+		}
+		b.mu.Unlock()
+		if err == nil || trial == nil {
+			return done, err
+		}
+		select {
+		case <-trial:
+		case <-ctx.Done():
+			return nil, ctx.Err()
+		}
+	}
+}
+
+func (b *backoff) endTrial() {
+	if b.trial != nil {
+		close(b.trial)
+		b.trial = nil
+	}
+}
+
+// decide reports whether a load of key is a probe, which it uses up if send is set.
+func (b *backoff) decide(key string, send bool) (probe bool, err error) {
 	now := time.Now()
 	switch failing := b.failing[maphash.String(b.seed, key)]; {
 	case now.Before(b.quietUntil):
-		return backingOff(b.lastCause)
+		return false, backingOff(b.lastCause)
 	case b.isSuspect(failing):
 		paid := later(b.suspectsPaid, now.Add(-suspectBurst*suspectEvery)).Add(suspectEvery)
 		if now.Before(failing.probes.next) || now.Before(paid) {
-			return backingOff(failing.cause)
+			return false, backingOff(failing.cause)
 		}
 		if send {
 			failing.probes.step(now)
 			b.suspectsPaid = paid
 		}
+		return true, nil
 	case b.down():
 		if now.Before(b.probes.next) {
-			return backingOff(b.lastCause)
+			return false, backingOff(b.lastCause)
 		}
 		if send {
 			b.probes.step(now)
 		}
+		return true, nil
 	}
-	return nil
+	return false, nil
 }
 
 func backingOff(cause string) error {
@@ -131,7 +179,11 @@ func (b *backoff) answered(key string) (recovered bool) {
 	delete(b.failing, hash)
 	recovered = b.down()
 	if recovered {
-		b.suspectsPaid = time.Time{}
+		// They stay suspects, lest they make the origin look down again.
+		for _, other := range b.failing {
+			other.failures = max(other.failures, suspectAfter)
+		}
+		b.suspectsPaid, b.lastFailure = time.Time{}, time.Time{}
 	}
 	b.answers++
 	b.streak, b.probes = 0, pacer{}
@@ -144,7 +196,8 @@ func (b *backoff) failed(key string, cause error) (down bool) {
 	b.mu.Lock()
 	defer b.mu.Unlock()
 	now := time.Now()
-	b.lastCause = text
+	b.lastCause, b.lastFailure = text, now
+	b.endTrial()
 	if status, ok := errors.AsType[statusError](cause); ok {
 		b.quietUntil = later(b.quietUntil, now.Add(min(status.retryAfter, maxRetryAfter)))
 	}

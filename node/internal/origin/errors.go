@@ -50,10 +50,12 @@ func (h *HTTP) failure(cause error) error {
 	return failure{fmt.Sprintf("origin %s: %.*s", h.template.name(), maxCause, h.redactor.Replace(cause.Error())), cause}
 }
 
-func newRedactor(template *template, headers map[string]string) *strings.Replacer {
+func newRedactor(template *template, header http.Header) *strings.Replacer {
 	secrets := template.secrets()
-	for _, value := range headers {
-		secrets = append(secrets, strings.Fields(value)...)
+	for name := range header {
+		if name != "User-Agent" && name != "Host" {
+			secrets = append(secrets, strings.Fields(header.Get(name))...)
+		}
 	}
 	// Longest first, since one secret may begin with another.
 	slices.SortFunc(secrets, func(a, b string) int { return cmp.Compare(len(b), len(a)) })

@@ -70,7 +70,7 @@ func NewHTTP(config HTTPConfig) (*HTTP, error) {
 	h := &HTTP{
 		template:  template,
 		header:    header,
-		redactor:  newRedactor(template, config.Headers),
+		redactor:  newRedactor(template, header),
 		limit:     cmp.Or(config.MaxValueSize, wire.MaxValue),
 		budget:    cmp.Or(config.Budget, NewBudget(0)),
 		transport: newTransport(&config),

@@ -71,9 +71,11 @@ func (s *Shield) Load(ctx context.Context, r Request) (Result, error) {
 	if n := s.abandoned.Load(); n >= maxAbandoned {
 		return Result{}, fmt.Errorf("%w: %d loaders of cache %s ignore their context and have not returned", cache.ErrOverloaded, n, s.config.Cache)
 	}
-	if err := s.backoff.admit(r.Key); err != nil {
+	done, err := s.backoff.admit(ctx, r.Key)
+	if err != nil {
 		return Result{}, err
 	}
+	defer done()
 
 	start := time.Now()
 	result, err := s.run(ctx, r)

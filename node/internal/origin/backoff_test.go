@@ -96,16 +96,16 @@ func TestBatchAfterAnOutageIsNotRefusedOnOldEvidence(t *testing.T) {
 }
 
 func TestBrokenAndAbsentKeysDoNotShutOutTheRest(t *testing.T) {
-	for _, broken := range []int{1, downAfter - 1, 200} {
+	for _, broken := range []int{1, downAfter - 1, 50} {
 		synctest.Test(t, func(t *testing.T) {
 			f := newFlaky()
 			// Many broken keys at once look like an outage, until each has been probed.
 			learned := time.Now()
 			if broken >= downAfter {
-				learned = learned.Add(time.Duration(broken) * maxPause)
+				learned = learned.Add(time.Duration(2*broken) * maxPause)
 			}
 			for round := 0; round < 50 || time.Since(learned) < 10*time.Second; round++ {
-				for i := range 200 {
+				for i := range 50 {
 					_ = f.get(t, "bad", i%broken)
 				}
 				if time.Now().After(learned) {

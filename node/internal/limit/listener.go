@@ -1,0 +1,114 @@
+// Package limit bounds the connections that a listener has open.
+package limit
+
+import (
+	"errors"
+	"io"
+	"net"
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// maxRefusals bounds the connections being told why they are refused.
+	// Those past it are closed without a word.
+	maxRefusals = 64
+	// refusalTimeout bounds the telling.
+	refusalTimeout = time.Second
+	// maxDiscard bounds what is read from a refused connection.
+	maxDiscard = 256 << 10
+)
+
+// Listener returns l with at most most connections open, or l itself if most
+// is not positive. One more is refused at once, not left to wait: refuse, if
+// not nil, gets a second to write to it, on a goroutine that Close waits for,
+// and then it is closed.
+func Listener(l net.Listener, most int, refuse func(net.Conn)) net.Listener {
+	if most <= 0 {
+		return l
+	}
+	return &listener{Listener: l, most: int64(most), refuse: refuse, refusing: map[net.Conn]struct{}{}}
+}
+
+type listener struct {
+	net.Listener
+	most     int64
+	refuse   func(net.Conn)
+	open     atomic.Int64
+	refusals sync.WaitGroup
+
+	mu       sync.Mutex
+	refusing map[net.Conn]struct{}
+	closed   bool
+}
+
+func (l *listener) Accept() (net.Conn, error) {
+	for {
+		c, err := l.Listener.Accept()
+		if err != nil {
+			return nil, err
+		}
+		if l.open.Add(1) <= l.most {
+			return &conn{Conn: c, release: sync.OnceFunc(func() { l.open.Add(-1) })}, nil
+		}
+		l.open.Add(-1)
+		if !l.startRefusal(c) {
+			_ = c.Close()
+		}
+	}
+}
+
+func (l *listener) startRefusal(c net.Conn) bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if l.refuse == nil || l.closed || len(l.refusing) >= maxRefusals {
+		return false
+	}
+	l.refusing[c] = struct{}{}
+	l.refusals.Go(func() {
+		_ = c.SetDeadline(time.Now().Add(refusalTimeout))
+		l.refuse(c)
+		// Closing with input unread sends a reset, which can overtake the answer.
+		if closeWrite(c) == nil {
+			_, _ = io.CopyN(io.Discard, c, maxDiscard)
+		}
+		_ = c.Close()
+		l.mu.Lock()
+		defer l.mu.Unlock()
+		delete(l.refusing, c)
+	})
+	return true
+}
+
+func (l *listener) Close() error {
+	err := l.Listener.Close()
+	l.mu.Lock()
+	l.closed = true
+	for c := range l.refusing {
+		_ = c.Close()
+	}
+	l.mu.Unlock()
+	l.refusals.Wait()
+	return err
+}
+
+type conn struct {
+	net.Conn
+	release func()
+}
+
+func (c *conn) Close() error {
+	c.release()
+	return c.Conn.Close()
+}
+
+// CloseWrite lets net/http end a refused upload without a reset.
+func (c *conn) CloseWrite() error { return closeWrite(c.Conn) }
+
+func closeWrite(c net.Conn) error {
+	if half, ok := c.(interface{ CloseWrite() error }); ok {
+		return half.CloseWrite()
+	}
+	return errors.ErrUnsupported
+}

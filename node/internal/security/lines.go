@@ -1,0 +1,63 @@
+package security
+
+import (
+	"bytes"
+	"encoding/pem"
+	"fmt"
+	"strings"
+
+	"golang.org/x/text/encoding/unicode"
+	"golang.org/x/text/transform"
+)
+
+// minLength is the least length of a secret or a token: 96 bits in base64.
+const minLength = 16
+
+// credential is a secret or a token, and where it was set.
+type credential struct{ text, place string }
+
+// listed returns the credentials in a list of the config.
+func listed(setting string, values []string) []credential {
+	credentials := make([]credential, len(values))
+	for i, value := range values {
+		credentials[i] = credential{strings.TrimSpace(value), fmt.Sprintf("security.%s, item %d", setting, i+1)}
+	}
+	return credentials
+}
+
+// lines returns the credentials in a file, skipping blank lines and # comments.
+// A file with neither is refused, since that is how a rewrite starts.
+func lines(setting string, content []byte) ([]credential, error) {
+	text, _, err := transform.String(unicode.BOMOverride(transform.Nop), string(content))
+	if err != nil {
+		return nil, fmt.Errorf("security.%s is neither UTF-8 nor UTF-16: %w", setting, err)
+	}
+	if strings.TrimSpace(text) == "" {
+		return nil, fmt.Errorf("security.%s is empty", setting)
+	}
+	var credentials []credential
+	for i, line := range strings.Split(text, "\n") {
+		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
+			credentials = append(credentials, credential{line, fmt.Sprintf("security.%s, line %d", setting, i+1)})
+		}
+	}
+	return credentials, nil
+}
+
+func (c credential) checkLength() error {
+	if len(c.text) < minLength {
+		return fmt.Errorf("%s is shorter than %d characters; make one with: openssl rand -hex 32", c.place, minLength)
+	}
+	return nil
+}
+
+// endsMidBlock finds a half-written chain, whose whole part would parse.
+func endsMidBlock(content []byte) bool {
+	for {
+		block, rest := pem.Decode(content)
+		if block == nil {
+			return bytes.Contains(rest, []byte("-----"))
+		}
+		content = rest
+	}
+}

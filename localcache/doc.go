@@ -1,0 +1,2 @@
+// Package localcache is a bounded, expiring, loading cache for one process.
+package localcache

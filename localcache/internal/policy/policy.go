@@ -1,0 +1,99 @@
+// Package policy decides what a cache evicts. It holds no entries, only their IDs.
+package policy
+
+// An ID names a key. Two keys rarely share one, and then only the hit ratio suffers.
+type ID uint64
+
+func (id ID) hash() uint64 {
+	h := uint64(id) * 0x9e3779b97f4a7c15
+	h = (h ^ h>>32) * 0xd6e8feb86659fd93
+	return h ^ h>>32
+}
+
+const (
+	minWindow     = 0.01
+	maxWindow     = 0.9
+	initialWindow = 0.05
+)
+
+// A Policy is the state of a cache that has filled. It is not safe for concurrent use.
+type Policy struct {
+	entries  int
+	sizedFor int
+	share    float64 // of the entries, that the window aims at
+	window   queue
+	history  sketch
+	rejected ghosts
+	retired  ghosts
+}
+
+// New returns the policy for a cache that holds this many entries.
+func New(entries int, now Epoch) *Policy {
+	p := &Policy{share: initialWindow}
+	p.Advance(entries, now)
+	return p
+}
+
+// Advance tells the policy how many entries the cache holds at the start of an epoch.
+func (p *Policy) Advance(entries int, _ Epoch) {
+	p.entries = max(entries, 1)
+	if p.entries > 2*p.sizedFor || p.entries < p.sizedFor/4 {
+		p.sizedFor = p.entries
+		p.history = newSketch(p.entries)
+		p.rejected, p.retired = make(ghosts, p.entries/8+1), make(ghosts, p.entries/8+1)
+	}
+}
+
+// Admit queues a new key in the window and returns its usage.
+func (p *Policy) Admit(id ID, u Usage, now Epoch) Usage {
+	hash, step := id.hash(), 1/float64(p.entries)
+	if p.rejected.has(hash) {
+		p.share = min(p.share+step, maxWindow)
+	}
+	if p.retired.has(hash) {
+		p.share = max(p.share-step, minWindow)
+	}
+	p.window.push(id)
+	frequency := max(p.history.estimate(hash, now), u.frequency(now))
+	return u.with(min(frequency+1, maxFrequency), now)&^reused | inWindow
+}
+
+// Evicted records that a key was evicted.
+func (p *Policy) Evicted(id ID, u Usage, now Epoch) {
+	hash := id.hash()
+	p.history.raise(hash, u.frequency(now), now)
+	if u.InWindow() {
+		p.rejected.add(hash)
+	} else {
+		p.retired.add(hash)
+	}
+}
+
+// Displaces reports whether the candidate from the window is worth more than the victim.
+func Displaces(candidate, victim Usage, now Epoch) bool {
+	return candidate.frequency(now) > victim.frequency(now)
+}
+
+func (p *Policy) target() int { return max(int(p.share*float64(p.entries)), 1) }
+
+// WindowLen returns the number of records in the window, some perhaps of keys that have left.
+func (p *Policy) WindowLen() int { return p.window.len }
+
+// WindowFull reports whether the next eviction should begin with the window's oldest key.
+func (p *Policy) WindowFull() bool { return p.window.len >= p.target() }
+
+// WindowOverflows reports whether so many keys came in with no eviction that the oldest
+// should pass to the main area unopposed.
+func (p *Policy) WindowOverflows() bool { return p.window.len > p.target()+p.entries/16+1 }
+
+// Pop removes the oldest record from the window, which must not be empty.
+func (p *Policy) Pop() ID { return p.window.pop() }
+
+// Requeue gives a popped key another turn in the window if it has earned one.
+func (p *Policy) Requeue(id ID, u Usage) bool {
+	if u&reused == 0 {
+		return false
+	}
+	p.window.push(id)
+	return true
+}

@@ -1,0 +1,183 @@
+package localcache
+
+import (
+	"fmt"
+
+	"github.com/hearthcache/hearth/localcache/internal/policy"
+)
+
+// A write is an entry on its way into the cache.
+type write[K comparable, V any] struct {
+	location
+	entry *entry[K, V]
+	now   int64
+
+	conditional bool         // store only in place of expected
+	expected    *entry[K, V] // nil for no entry
+	load        *load[K, V]  // if set, store only while this is still the key's load
+	handBack    bool         // the replaced value goes to the caller, not the destroyer
+
+	stored   bool
+	inserted bool // stored under a key that had no entry
+	replaced *entry[K, V]
+	gone     departures[K, V]
+}
+
+// prepare builds w's entry from the defaults and options.
+func (c *core[K, V]) prepare(w *write[K, V], key K, value V, options []Option) error {
+	if err := validateOptions(options); err != nil {
+		return err
+	}
+	w.now = c.now()
+	a := attributes{lifetimes: *c.defaults.Load(), created: w.now, accessed: w.now}
+	a.expires = deadlineAfter(w.now, a.ttl)
+	a.apply(options, w.now)
+	return c.pack(w, key, value, &a)
+}
+
+// pack builds w's entry. It runs the user's functions, so no lock may be held.
+func (c *core[K, V]) pack(w *write[K, V], key K, value V, a *attributes) error {
+	if c.config.Size != nil {
+		a.size = c.config.Size(key, value)
+		if a.size < 0 || a.size > maxSize {
+			return fmt.Errorf("%w: Size returned %d", ErrInvalid, a.size)
+		}
+		if err := c.budget.checkSize(a.size); err != nil {
+			return err
+		}
+	}
+	if c.config.CopyKey != nil && w.load == nil {
+		key = c.config.CopyKey(key)
+	}
+	w.location = c.locate(key)
+	w.entry = newEntry(key, value, w.hash, a)
+	return nil
+}
+
+// put carries out w and destroys what that removed.
+func (c *core[K, V]) put(w *write[K, V]) error {
+	err := c.store(w)
+	c.destroy(&w.gone)
+	return err
+}
+
+func (c *core[K, V]) store(w *write[K, V]) error {
+	done, err := c.tryStore(w, nil)
+	if !done {
+		return c.evictAndStore(w)
+	}
+	if w.inserted && c.evictor.countInsert() {
+		c.evictor.mu.Lock()
+		c.advanceEpoch()
+		c.evictor.mu.Unlock()
+	}
+	return err
+}
+
+// tryStore carries out w, or reports that it cannot without the evictor. A caller that holds
+// the evictor's lock passes its policy.
+func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err error) {
+	sh, e := c.shardOf(w.table), w.entry
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	if c.closed.Load() {
+		return true, ErrClosed
+	}
+	s := c.tables[w.table].segment(w.hash)
+	old, at := s.find(w.hash, e.key)
+	if old != nil && old.expire(w.now) {
+		// The key's standing with the policy outlives its value.
+		e.inherit(old)
+		c.remove(s, at, old, Expired, &w.gone)
+		c.compact(s)
+		old, s = nil, c.tables[w.table].segment(w.hash)
+	}
+	if w.conditional && old != w.expected || w.load != nil && sh.loads[e.key] != w.load {
+		return true, nil
+	}
+	switch {
+	case w.now >= e.deadline():
+		c.storeExpired(w, s, at, old)
+	case old != nil:
+		if !c.budget.bytes.reserve(e.size() - old.size()) {
+			return false, nil
+		}
+		e.usage.Store(uint64(e.used().Succeeding(old.used()).Written(policy.Epoch(c.epoch.Load()))))
+		c.reportReplaced(w, old)
+		s.buckets[at.bucket].slots[at.slot].Store(e)
+		c.noteDeadline(s, at.bucket, e.deadline())
+	case p == nil && c.evictor.engaged.Load() || !c.budget.reserve(e.size()):
+		return false, nil
+	default:
+		c.insert(w, s, p)
+	}
+	sh.forgetLoad(e.key)
+	w.stored = true
+	return true, nil
+}
+
+func (e *entry[K, V]) inherit(old *entry[K, V]) {
+	e.usage.Store(uint64(e.used().Succeeding(old.used())))
+}
+
+func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) {
+	e, epoch := w.entry, policy.Epoch(c.epoch.Load())
+	if p != nil {
+		e.usage.Store(uint64(p.Admit(w.id(), e.used(), epoch)))
+	} else {
+		e.usage.Store(uint64(e.used().Written(epoch)))
+	}
+	s = c.roomFor(w.location, s)
+	c.noteDeadline(s, s.insert(e), e.deadline())
+	c.tables[w.table].count++
+	c.shardOf(w.table).count.Add(1)
+	w.inserted = true
+}
+
+// storeExpired displaces old, which may be nil, with an entry that no reader may ever see.
+func (c *core[K, V]) storeExpired(w *write[K, V], s *segment[K, V], at place, old *entry[K, V]) {
+	if old != nil {
+		c.reportReplaced(w, old)
+	}
+	c.report(w.table, w.entry, Expired, &w.gone)
+	if old != nil {
+		c.unlink(s, at, old)
+		c.compact(s)
+	}
+}
+
+func (c *core[K, V]) reportReplaced(w *write[K, V], old *entry[K, V]) {
+	w.replaced = old
+	if w.handBack {
+		c.report(w.table, old, Replaced, nil)
+	} else {
+		c.report(w.table, old, Replaced, &w.gone)
+	}
+}
+
+// amend replaces key's entry with a copy whose attributes change has edited.
+func (c *core[K, V]) amend(loc location, key K, change func(a *attributes, now int64)) error {
+	var gone departures[K, V]
+	defer c.destroy(&gone)
+	sh := c.shardOf(loc.table)
+	sh.mu.Lock()
+	defer sh.mu.Unlock()
+	if c.closed.Load() {
+		return ErrClosed
+	}
+	now := c.now()
+	old, s, at := c.findLive(loc, key, now, &gone)
+	if old == nil {
+		return ErrNotFound
+	}
+	// Sealing sends readers to the lock and so to the copy, which misses no access.
+	accessed := old.accessed.Swap(sealed)
+	a := old.attributes()
+	a.accessed = accessed
+	change(&a, now)
+	e := newEntry(old.key, old.value, old.hash, &a)
+	e.inherit(old)
+	s.buckets[at.bucket].slots[at.slot].Store(e)
+	c.noteDeadline(s, at.bucket, e.deadline())
+	return nil
+}

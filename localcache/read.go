@@ -1,0 +1,97 @@
+package localcache
+
+import (
+	"runtime"
+
+	"github.com/hearthcache/hearth/localcache/internal/policy"
+)
+
+// Lookup returns key's value, and never loads. It counts as a read: it adds to the entry's
+// hits and restarts its idle lifetime. A hit takes no lock and allocates nothing.
+func (c *Cache[K, V]) Lookup(key K) (value V, ok bool) {
+	inner := c.core
+	if e := inner.read(inner.locate(key), key); e != nil {
+		inner.reads.stripe().hits.Add(1)
+		value, ok = e.value, true
+	} else {
+		inner.reads.stripe().misses.Add(1)
+	}
+	runtime.KeepAlive(c)
+	return value, ok
+}
+
+// Contains reports whether key has a value. It does not count as a read.
+func (c *Cache[K, V]) Contains(key K) bool {
+	defer runtime.KeepAlive(c)
+	return c.core.peek(c.core.locate(key), key) != nil
+}
+
+// Touch restarts key's idle lifetime without counting a hit, and reports whether it has a value.
+func (c *Cache[K, V]) Touch(key K) bool {
+	defer runtime.KeepAlive(c)
+	return c.core.access(c.core.locate(key), key) != nil
+}
+
+// read returns key's live entry, or nil, and counts a hit on it.
+func (c *core[K, V]) read(loc location, key K) *entry[K, V] {
+	e := c.access(loc, key)
+	if e == nil {
+		return nil
+	}
+	epoch := policy.Epoch(c.epoch.Load())
+	for {
+		usage := e.used()
+		if e.usage.CompareAndSwap(uint64(usage), uint64(usage.Hit(epoch))) {
+			if usage.Hits() == policy.MaxHits {
+				// Repacking moves the count to a wider field. If the entry is gone, so is the need.
+				_ = c.amend(loc, key, func(*attributes, int64) {})
+			}
+			return e
+		}
+	}
+}
+
+// access returns key's live entry, or nil, and restarts its idle lifetime.
+func (c *core[K, V]) access(loc location, key K) *entry[K, V] {
+	e, _ := c.tables[loc.table].segment(loc.hash).find(loc.hash, key)
+	for e != nil && !e.access(c.now()) {
+		e = c.settle(loc, key)
+	}
+	return e
+}
+
+// peek returns key's live entry, or nil, and leaves no trace on it.
+func (c *core[K, V]) peek(loc location, key K) *entry[K, V] {
+	e, _ := c.tables[loc.table].segment(loc.hash).find(loc.hash, key)
+	if e == nil {
+		return nil
+	}
+	if deadline := e.deadline(); deadline != never && c.now() >= deadline {
+		return c.settle(loc, key)
+	}
+	return e
+}
+
+// settle is for a reader that has found an entry ended. It removes the entry, so that OnRemove
+// runs before the reader reports a miss, and returns whichever entry is live now.
+func (c *core[K, V]) settle(loc location, key K) *entry[K, V] {
+	var gone departures[K, V]
+	sh := c.shardOf(loc.table)
+	sh.mu.Lock()
+	e, _, _ := c.findLive(loc, key, c.now(), &gone)
+	sh.mu.Unlock()
+	c.destroy(&gone)
+	return e
+}
+
+// findLive finds key's entry, removing it if it has expired. It needs the shard's lock.
+func (c *core[K, V]) findLive(loc location, key K, now int64, gone *departures[K, V]) (*entry[K, V], *segment[K, V], place) {
+	s := c.tables[loc.table].segment(loc.hash)
+	e, p := s.find(loc.hash, key)
+	if e != nil && e.expire(now) {
+		c.remove(s, p, e, Expired, gone)
+		c.compact(s)
+		return nil, nil, place{}
+	}
+	return e, s, p
+}

@@ -1,0 +1,81 @@
+package localcache
+
+import (
+	"runtime"
+	"sync/atomic"
+	"time"
+	"unsafe"
+)
+
+// Stats are a cache's totals since New, and its present size.
+type Stats struct {
+	Hits   uint64 // calls of Get and Lookup that found a value
+	Misses uint64 // and those that did not
+
+	Loads      uint64        // loads that have ended, in any way
+	LoadErrors uint64        // those that failed, panicked or timed out; ErrNotFound is no failure
+	LoadTime   time.Duration // the time that they all took
+
+	// Values that have left, by cause.
+	Expired, Evicted, Replaced, Deleted, Closed, Discarded uint64
+
+	MissedEvents uint64 // events dropped because a listener's backlog was full
+
+	Entries int
+	Bytes   int64
+}
+
+// Stats returns the cache's statistics. Under concurrent use they are not of one instant.
+func (c *Cache[K, V]) Stats() Stats {
+	defer runtime.KeepAlive(c)
+	inner := c.core
+	s := Stats{
+		Loads:        inner.counts.loads.Load(),
+		LoadErrors:   inner.counts.loadErrors.Load(),
+		LoadTime:     time.Duration(inner.counts.loadTime.Load()),
+		Discarded:    inner.counts.discarded.Load(),
+		MissedEvents: inner.counts.missedEvents.Load(),
+		Entries:      c.Len(),
+		Bytes:        inner.budget.bytes.used.Load(),
+	}
+	s.Hits, s.Misses = inner.reads.sum()
+	inner.eachShard(func(sh *shard[K, V]) {
+		s.Expired += sh.removals[Expired]
+		s.Evicted += sh.removals[Evicted]
+		s.Replaced += sh.removals[Replaced]
+		s.Deleted += sh.removals[Deleted]
+		s.Closed += sh.removals[Closed]
+	})
+	return s
+}
+
+type counters struct {
+	loads, loadErrors, discarded, missedEvents atomic.Uint64
+	loadTime                                   atomic.Int64
+}
+
+const readStripeBits = 7
+
+// readCounters spreads the counts of reads over cache lines, so that readers seldom share one.
+type readCounters [1 << readStripeBits]readCounter
+
+type readCounter struct {
+	hits, misses atomic.Uint64
+	_            [cacheLine - 16]byte
+}
+
+// stripe picks a counter by the address of the stack, which tells goroutines apart for free.
+func (r *readCounters) stripe() *readCounter {
+	const minStackBits, goldenRatio = 11, 0x9e3779b97f4a7c15
+	var onStack byte
+	stack := uint64(uintptr(unsafe.Pointer(&onStack))) >> minStackBits
+	return &r[stack*goldenRatio>>(64-readStripeBits)]
+}
+
+func (r *readCounters) sum() (hits, misses uint64) {
+	for i := range r {
+		hits += r[i].hits.Load()
+		misses += r[i].misses.Load()
+	}
+	return hits, misses
+}

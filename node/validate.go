@@ -36,6 +36,9 @@ func (c Config) Validate() error {
 	f.checkName("cluster", c.Cluster)
 	f.checkName("name", c.Name)
 	f.checkAddresses(&c)
+	if len(f) == 0 { // a malformed address would seem to be beyond loopback
+		f.checkSecurity(&c)
+	}
 	f.checkAmounts(&c)
 	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
 		f.checkCache(name, c.Caches[name])

@@ -5,7 +5,9 @@ import (
 	"bytes"
 	"errors"
 	"net/http"
+	"os"
 	"path"
+	"regexp"
 	"strings"
 	"testing"
 
@@ -116,4 +118,28 @@ func FuzzKeyStaysData(f *testing.F) {
 			t.Fatalf("the key %q gave %s%s", key, request.Host, request.RequestURI)
 		}
 	})
+}
+
+func TestDocumentedKeysGiveTheDocumentedRequests(t *testing.T) {
+	page, err := os.ReadFile("../../../docs/origins.md")
+	if err != nil {
+		t.Fatal(err)
+	}
+	rows := regexp.MustCompile("\\| `(http:.*?)` \\| `(.*?)` \\| `?(.*?)`? \\|").FindAllStringSubmatch(string(page), -1)
+	if len(rows) == 0 {
+		t.Fatal("the page has no table of keys")
+	}
+	for _, row := range rows {
+		template, err := parseTemplate(row[1])
+		if err != nil {
+			t.Fatal(err)
+		}
+		got := "refused"
+		if request := received(t, template, row[2]); request != nil {
+			got = request.RequestURI
+		}
+		if got != row[3] {
+			t.Errorf("%s: got %s", row[0], got)
+		}
+	}
 }

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"log/slog"
 	"sync/atomic"
+	"time"
 )
 
 // Guard holds a node's current credentials. It is safe for concurrent use.
@@ -60,6 +61,14 @@ func (g *Guard) ServerTLS() *tls.Config {
 		MinVersion:     tls.VersionTLS12,
 		GetCertificate: func(*tls.ClientHelloInfo) (*tls.Certificate, error) { return g.certificate.Load(), nil },
 	}
+}
+
+// CertificateExpiry returns when the certificate in use expires, or zero if TLS is off.
+func (g *Guard) CertificateExpiry() time.Time {
+	if certificate := g.certificate.Load(); certificate != nil && certificate.Leaf != nil {
+		return certificate.Leaf.NotAfter
+	}
+	return time.Time{}
 }
 
 func (g *Guard) setCertificate(contents [][]byte) error {

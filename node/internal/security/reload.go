@@ -9,6 +9,7 @@ import (
 	"io/fs"
 	"os"
 	"slices"
+	"sync/atomic"
 	"time"
 )
 
@@ -67,6 +68,7 @@ type source struct {
 	apply func(contents [][]byte) error
 	// seen is the latest reading, and judged the latest that was acted on.
 	seen, judged reading
+	failing      atomic.Bool
 }
 
 func (s *source) read() (r reading) {
@@ -122,9 +124,21 @@ func (g *Guard) poll(s *source) {
 	if !steady || r.equal(s.judged) {
 		return
 	}
-	if err := s.judge(r); err != nil {
+	err := s.judge(r)
+	s.failing.Store(err != nil)
+	if err != nil {
 		g.config.Logger.Warn("keeping the last good credentials", "what", s.name, "error", err)
 		return
 	}
 	g.config.Logger.Info("reloaded credentials", "what", s.name)
+}
+
+// FailedReloads counts the credentials whose files cannot be used as they are now.
+func (g *Guard) FailedReloads() (n int) {
+	for _, s := range g.sources {
+		if s.failing.Load() {
+			n++
+		}
+	}
+	return n
 }

@@ -1,0 +1,73 @@
+package local
+
+import (
+	"runtime"
+	"testing"
+	"time"
+)
+
+const capacity = 100_000
+
+// BenchmarkThroughput reads and overwrites Zipf keys that all fit.
+func BenchmarkThroughput(b *testing.B) {
+	keys := makeKeys(capacity)
+	stream := zipfStream(keys, streamLen)
+	for _, mix := range []struct {
+		name         string
+		writesInFour int
+	}{{"reads", 0}, {"quarter-writes", 1}, {"writes", 4}} {
+		for _, p := range peers {
+			b.Run(mix.name+"/"+p.name, func(b *testing.B) {
+				c := p.open(b, capacity, time.Hour)
+				defer c.close()
+				fill(c, keys)
+				inParallel(b, stream, func(i int, key string) {
+					if i%4 < mix.writesInFour {
+						c.set(key, value)
+					} else {
+						c.get(key)
+					}
+				})
+			})
+		}
+	}
+}
+
+// BenchmarkEviction uses ten times as many Zipf keys as fit, and writes each one that it misses.
+func BenchmarkEviction(b *testing.B) {
+	keys := makeKeys(10 * capacity)
+	stream := zipfStream(keys, 8*streamLen)
+	for _, p := range peers {
+		b.Run(p.name, func(b *testing.B) {
+			c := p.open(b, capacity, time.Hour)
+			defer c.close()
+			fill(c, keys[:capacity])
+			inParallel(b, stream, func(_ int, key string) {
+				if !c.get(key) {
+					c.set(key, value)
+				}
+			})
+		})
+	}
+}
+
+// BenchmarkMemory gives the heap that an entry takes beyond the bytes of its key and value: with
+// a million entries, and again after a million more have passed through.
+func BenchmarkMemory(b *testing.B) {
+	const entries = 1_000_000
+	keys := makeKeys(2 * entries)
+	for _, p := range peers {
+		b.Run(p.name, func(b *testing.B) {
+			for b.Loop() {
+				before := liveHeap()
+				c := p.open(b, entries, time.Hour)
+				fill(c, keys[:entries])
+				b.ReportMetric((liveHeap()-before)/float64(c.len()), "B/entry")
+				fill(c, keys[entries:])
+				b.ReportMetric((liveHeap()-before)/float64(c.len()), "B/entry-evicting")
+				c.close()
+			}
+		})
+	}
+	runtime.KeepAlive(keys)
+}

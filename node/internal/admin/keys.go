@@ -115,7 +115,7 @@ func writeOptions(query url.Values, header http.Header) (options []cache.Option,
 		}
 		lifetime, err := units.ParseDuration(query.Get(name))
 		if err != nil {
-			return nil, invalid.because("%s: %v", name, err)
+			return nil, invalid.because("%s %.40q %v", name, query.Get(name), err)
 		}
 		options = append(options, option(lifetime))
 	}

@@ -1,0 +1,44 @@
+import { byId, html, member, show } from "./dom.js";
+import { bytes, count, nanoseconds, overCaches, percent, rate } from "./format.js";
+
+// drawTable takes columns as an object from each heading to its cell's content.
+function drawTable(id, rows, columns) {
+  const cells = (row) => Object.entries(columns).map(([label, cell]) => html("td", { "data-label": label }, cell(row)));
+  show(byId(id),
+    html("thead", {}, html("tr", {}, ...Object.keys(columns).map((label) => html("th", { scope: "col" }, label)))),
+    html("tbody", {}, ...rows.map((row) => html("tr", {}, ...cells(row)))));
+}
+
+const TONES = { ready: "good", joining: "warn", draining: "warn" };
+
+export function drawMembers(members, survey, step) {
+  const rows = members.map((m) => {
+    const node = survey?.nodes.find(({ name }) => name === m.name);
+    return { ...m, state: node?.error && m.state === "ready" ? "silent" : m.state, node: node?.error ? undefined : node };
+  });
+  drawTable("members", rows, {
+    Name: (m) => html("div", {}, member(m.name), html("small", {}, [m.client_addr, m.version].filter(Boolean).join(" · "))),
+    State: (m) => html("span", { class: `pill ${TONES[m.state] ?? "bad"}` }, m.state),
+    Owns: (m) => count(m.owned),
+    Holds: (m) => count(m.held),
+    "Backs up": (m) => count(m.backups),
+    Entries: (m) => count(m.node && overCaches(m.node, "entries")),
+    Requests: (m) => rate(step?.requestsByNode.get(m.name)),
+    Memory: (m) => bytes(m.node?.stored_bytes),
+    Full: (m) => percent(m.node?.stored_bytes / m.node?.capacity_bytes),
+  });
+}
+
+export function drawCaches(caches) {
+  drawTable("caches", Object.entries(caches).map(([name, cache]) => ({ name, ...cache })), {
+    Name: (c) => c.name,
+    Entries: (c) => count(c.entries),
+    Memory: (c) => bytes(c.bytes),
+    "Hit ratio": (c) => percent(c.hits / (c.hits + c.misses)),
+    Loads: (c) => count(c.loads),
+    "Load errors": (c) => html("span", { class: c.load_errors ? "bad" : "" }, count(c.load_errors)),
+    "Mean load": (c) => nanoseconds((c.load_seconds / c.loads) * 1e9),
+    Expired: (c) => count(c.expirations),
+    Evicted: (c) => count(c.evictions),
+  });
+}

@@ -12,7 +12,7 @@ import (
 type Entry struct {
 	Value    []byte
 	Metadata map[string]string
-	// Version changes with every write of the value. It is opaque: pass it to
+	// Version changes with every write to the entry. It is opaque: pass it to
 	// CompareAndSwap or CompareAndDelete. It is zero if the value is not stored.
 	Version uint64
 	// Stale says that the value is past its ttl, and is served under

@@ -2,7 +2,13 @@ package client
 
 import (
 	"crypto/tls"
+	"fmt"
+	"net"
+	"strconv"
+	"strings"
 	"time"
+
+	"github.com/hearthcache/hearth/cache"
 )
 
 // Config describes a client.
@@ -27,4 +33,44 @@ type NearConfig struct {
 	MaxBytes int64
 	// MaxAge bounds how far behind a near hit can be. The default is a minute.
 	MaxAge time.Duration
+}
+
+const defaultPort = "7400"
+
+// seed is one of Config.Addrs.
+type seed struct{ host, port string }
+
+func (s seed) String() string { return net.JoinHostPort(s.host, s.port) }
+
+// check returns the seeds, or what is wrong with c.
+func (c *Config) check() ([]seed, error) {
+	if c.Near.MaxBytes < 0 || c.Near.MaxAge < 0 {
+		return nil, fmt.Errorf("%w: Near.MaxBytes or Near.MaxAge is negative", cache.ErrInvalid)
+	}
+	if strings.ContainsFunc(strings.TrimSpace(c.Token), func(r rune) bool { return r <= ' ' || r > '~' }) {
+		return nil, fmt.Errorf("%w: the token has a space or a character beyond printable ASCII", cache.ErrInvalid)
+	}
+	addrs := c.Addrs
+	if len(addrs) == 0 {
+		addrs = []string{":" + defaultPort}
+	}
+	seeds := make([]seed, len(addrs))
+	for i, addr := range addrs {
+		var valid bool
+		if seeds[i], valid = parseSeed(strings.TrimSpace(addr)); !valid {
+			return nil, fmt.Errorf("%w: the address %q is not HOST or HOST:PORT", cache.ErrInvalid, addr)
+		}
+	}
+	return seeds, nil
+}
+
+func parseSeed(addr string) (_ seed, valid bool) {
+	host, port, err := net.SplitHostPort(addr)
+	if err != nil {
+		host, port = strings.Trim(addr, "[]"), defaultPort
+	} else if host == "" {
+		host = "127.0.0.1"
+	}
+	number, err := strconv.ParseUint(port, 10, 16)
+	return seed{host, port}, err == nil && number > 0 && host != "" && !strings.ContainsAny(host, "/, ")
 }

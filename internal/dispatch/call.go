@@ -43,6 +43,26 @@ func (c *Call) Answer(response *wire.Response) {
 	c.answered <- struct{}{}
 }
 
+// Await reports whether the attempt under way is answered before ctx ends.
+func (c *Call) Await(ctx context.Context) bool {
+	if done := ctx.Done(); done == nil || len(c.answered) > 0 {
+		<-c.answered
+	} else {
+		select {
+		case <-c.answered:
+		case <-done:
+			return false
+		}
+	}
+	c.inFlight = false
+	return true
+}
+
+// NewCall returns a call for one attempt, outside any Pool.
+func NewCall(request wire.Request) *Call {
+	return &Call{Request: request, answered: make(chan struct{}, 1)}
+}
+
 // Pool recycles calls, so that an operation allocates only its result.
 type Pool struct{ free sync.Pool }
 
@@ -51,7 +71,7 @@ func (p *Pool) Get() *Call {
 	if call, ok := p.free.Get().(*Call); ok {
 		return call
 	}
-	return &Call{answered: make(chan struct{}, 1)}
+	return NewCall(wire.Request{})
 }
 
 // Put takes back a call that its caller is done with.

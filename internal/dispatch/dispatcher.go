@@ -48,9 +48,9 @@ func (d *Dispatcher) Do(ctx context.Context, call *Call) error {
 	defer d.writes.end(&call.Request)
 	var pace backoff
 	for {
-		call.inFlight = true
+		d.arm(call)
 		d.route.Send(ctx, call)
-		if !await(ctx, call) {
+		if !call.Await(ctx) {
 			return pace.failure(ctx)
 		}
 		if settle(call, &pace) {
@@ -75,13 +75,13 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 	var pace backoff
 	for open := calls; ; {
 		for _, call := range open {
-			call.inFlight = true
+			d.arm(call)
 		}
 		d.route.SendAll(ctx, open)
 		var again []*Call
 		for _, call := range open {
 			// Once ctx has ended, this still collects the answers that came.
-			if !await(ctx, call) || !settle(call, &pace) {
+			if !call.Await(ctx) || !settle(call, &pace) {
 				again = append(again, call)
 			}
 		}
@@ -101,23 +101,17 @@ func (d *Dispatcher) begin(call *Call) {
 		request.Partition = wire.PartitionOf(call.Hash, d.partitions)
 	}
 	if request.Op.Writes() {
-		request.Born = d.clock.Now()
 		d.writes.begin(request)
 	}
 }
 
-func await(ctx context.Context, call *Call) bool {
-	if done := ctx.Done(); done == nil || len(call.answered) > 0 {
-		<-call.answered
-	} else {
-		select {
-		case <-call.answered:
-		case <-done:
-			return false
-		}
+// arm readies call for an attempt. A write's age counts from the first
+// attempt that may have had an effect.
+func (d *Dispatcher) arm(call *Call) {
+	call.inFlight = true
+	if request := &call.Request; request.Op.Writes() && !request.Has(wire.Repeated) {
+		request.Born = d.clock.Now()
 	}
-	call.inFlight = false
-	return true
 }
 
 // settle reports whether the answer to an attempt is final.

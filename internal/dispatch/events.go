@@ -43,6 +43,15 @@ func (q *EventQueue) Push(event wire.Event) {
 	q.signal()
 }
 
+// TakeAll empties the queue, and returns what was in it.
+func (q *EventQueue) TakeAll() []wire.Event {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	events := q.events
+	q.events, q.bytes = nil, 0
+	return events
+}
+
 // End closes the queue. The reader gets why after the events before it.
 func (q *EventQueue) End(why wire.Response) {
 	q.mu.Lock()

@@ -76,3 +76,11 @@ func FormatDuration(d time.Duration) string {
 	}
 	return text.String()
 }
+
+// ParseLifetime is ParseDuration that also takes "off" for zero.
+func ParseLifetime(text string) (time.Duration, error) {
+	if normalize(text) == "off" {
+		return 0, nil
+	}
+	return ParseDuration(text)
+}

@@ -1,8 +1,6 @@
 package wire
 
 import (
-	"bytes"
-	"strings"
 	"time"
 )
 
@@ -49,6 +47,9 @@ func (op Op) Writes() bool {
 	return op >= OpSet && op <= OpLifetimes || op == OpFlush
 }
 
+// Leases reports whether op is a step of a load by the caller, which stores what it likes.
+func (op Op) Leases() bool { return op >= OpAcquire && op <= OpFill }
+
 // Keyed reports whether op addresses a key.
 func (op Op) Keyed() bool { return op >= OpGet && op <= OpFill }
 
@@ -70,7 +71,7 @@ const (
 )
 
 // Request is one operation. After decoding, its strings and slices point into
-// the frame: whoever keeps it past the frame's handler must Clone it.
+// the frame, and are good only until the frame's handler returns.
 type Request struct {
 	ID        uint64
 	Op        Op
@@ -95,17 +96,3 @@ type Request struct {
 
 // Has reports whether any of flags is set.
 func (r *Request) Has(flags Flags) bool { return r.Flags&flags != 0 }
-
-// Size estimates the memory that a clone of r takes.
-func (r *Request) Size() int {
-	const fixed = 256
-	return fixed + len(r.Cache) + len(r.Key) + len(r.Value) + len(r.Metadata)
-}
-
-// Clone returns a copy that shares no memory with r.
-func (r *Request) Clone() Request {
-	c := *r
-	c.Cache, c.Key = strings.Clone(r.Cache), strings.Clone(r.Key)
-	c.Value, c.Metadata = bytes.Clone(r.Value), bytes.Clone(r.Metadata)
-	return c
-}

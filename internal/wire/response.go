@@ -62,6 +62,10 @@ type Response struct {
 	// Age and Unread are the times since creation and since the last access.
 	Age, Unread time.Duration
 	Size        int64
+
+	// Shared says that Value never changes, so that it can be sent, or kept,
+	// without a copy. It is not part of the protocol.
+	Shared bool
 }
 
 // Has reports whether any of marks is set.
@@ -70,6 +74,7 @@ func (r *Response) Has(marks Marks) bool { return r.Marks&marks != 0 }
 // Clone returns a copy that shares no memory with r.
 func (r *Response) Clone() Response {
 	c := *r
+	c.Shared = false
 	c.Message = strings.Clone(r.Message)
 	c.Value, c.Metadata = bytes.Clone(r.Value), bytes.Clone(r.Metadata)
 	return c
@@ -110,10 +115,15 @@ func (e *Event) Size() int {
 	return fixed + len(e.Key) + len(e.Value)
 }
 
-// Invalidation tells a near cache to drop the keys with one Hash, or, if Whole
-// is set, all keys of the partition.
+// Buckets is how many parts a partition has for the purpose of invalidation.
+const Buckets = 64
+
+// BucketOf returns the bucket of a key's hash within its partition.
+func BucketOf(hash uint64) int { return int(hash >> 58) }
+
+// Invalidation tells a near cache to drop the keys in some buckets of a partition.
 type Invalidation struct {
 	Partition int
-	Hash      uint64
-	Whole     bool
+	// Buckets has a bit for each.
+	Buckets uint64
 }

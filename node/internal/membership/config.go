@@ -50,14 +50,28 @@ type Config struct {
 	Logger *slog.Logger
 }
 
-const defaultPort = 7402
+const (
+	defaultPort    = 7402
+	encryptedMark  = " (encrypted)"
+	maxClusterName = memberlist.LabelMaxSize - len(encryptedMark)
+)
+
+// label starts every packet and stream, and memberlist discards any other. The
+// mark keeps a node with no keys from parsing ciphertext, which now and then
+// passes for a message.
+func label(cluster string, encrypted bool) string {
+	if encrypted {
+		return cluster + encryptedMark
+	}
+	return cluster
+}
 
 func (c Config) validate() error {
 	switch {
 	case c.Name == "":
 		return errors.New("the node has no name")
-	case len(c.Cluster) > memberlist.LabelMaxSize:
-		return fmt.Errorf("the cluster's name is longer than %d bytes", memberlist.LabelMaxSize)
+	case len(c.Cluster) > maxClusterName:
+		return fmt.Errorf("the cluster's name is longer than %d bytes", maxClusterName)
 	case c.MinProtocol > c.MaxProtocol:
 		return fmt.Errorf("the range of protocol versions %d-%d is empty", c.MinProtocol, c.MaxProtocol)
 	}
@@ -84,18 +98,19 @@ func splitSeed(seed string) (host string, port uint16, err error) {
 const streamTimeout = 2 * time.Second
 
 // detectorConfig returns memberlist's timing. A silent member is probed within
-// about half a second, suspected half a second later, and dropped after 2.5 s
-// more (times log10 of the size beyond ten members, and up to twice as long if
-// nobody confirms the suspicion).
+// about half a second, suspected half a second later, and declared dead after
+// 2 s more (times log10 of the size beyond ten members, and up to twice as long
+// if nobody confirms the suspicion). The view drops it about a second later.
 func detectorConfig() *memberlist.Config {
 	c := memberlist.DefaultLANConfig()
 	c.ProbeInterval = 500 * time.Millisecond
 	c.ProbeTimeout = 200 * time.Millisecond
-	c.SuspicionMult = 5
+	c.SuspicionMult = 4
 	c.SuspicionMaxTimeoutMult = 2
 	c.AwarenessMaxMultiplier = 2
 	c.GossipInterval = 100 * time.Millisecond
 	c.GossipNodes = 4
+	c.RetransmitMult = 6 // A node that misses a refutation declares a healthy member dead.
 	c.TCPTimeout = streamTimeout
 	c.EnableCompression = false // It sets up 64 KiB of tables for every ping.
 	return c

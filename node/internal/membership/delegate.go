@@ -30,7 +30,7 @@ func (d *delegate) NotifyAlive(node *memberlist.Node) error {
 			other.minProtocol, other.maxProtocol, self.minProtocol, self.maxProtocol)
 	}
 	if err != nil {
-		d.log.warn("refused "+node.Address(), "refused a member", "member", other.Name, "addr", node.Address(), "error", err)
+		d.log.warn(err.Error(), "refused a member", "member", other.Name, "addr", node.Address(), "error", err)
 	}
 	return err
 }
@@ -47,10 +47,12 @@ func (d *delegate) NotifyLeave(node *memberlist.Node) { d.view.remove(node.Name)
 
 func (d *delegate) NotifyMsg(data []byte) {
 	var k knock
-	if decode(data, k.fields()) != nil || k.digest == d.view.knock().digest {
+	if decode(data, k.fields()) != nil {
 		return
 	}
-	if _, err := netip.ParseAddrPort(k.from); err == nil {
+	if k.farewell {
+		d.view.farewell(k.from)
+	} else if _, err := netip.ParseAddrPort(k.from); err == nil && k.digest != d.view.knock().digest {
 		offer(d.knocks, k) // If it is dropped, the sender knocks again.
 	}
 }

@@ -26,4 +26,8 @@
 // restarted nodes and makes up for lost gossip, and holds no connection open to
 // a dead host. Knocks carry the cluster's name and are encrypted like all
 // gossip, so another cluster never acts on them.
+//
+// A node that memberlist declares dead stays in the view for about a second,
+// which is time for a knock to undo a wrong verdict. One that leaves says
+// farewell first, and goes at once.
 package membership

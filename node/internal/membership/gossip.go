@@ -2,6 +2,7 @@ package membership
 
 import (
 	"context"
+	"math"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -93,6 +94,7 @@ func (g *Gossip) depart() {
 	g.name.release()
 	go func() { // Close waits for left.
 		defer close(g.left)
+		g.knockAt(g.view.successors(math.MaxInt), knock{from: g.Self().GossipAddr, farewell: true})
 		_ = g.list.Leave(leaveTimeout) // A timeout is no failure: see leaveTimeout.
 	}()
 }

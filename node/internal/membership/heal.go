@@ -36,13 +36,14 @@ type healer struct {
 
 func (g *Gossip) heal() {
 	h := healer{Gossip: g, joining: map[string]bool{}, joined: make(chan string), dialled: time.Now()}
-	rounds := time.NewTicker(knockInterval)
+	rounds := time.NewTimer(knockInterval) // A ticker would fire twice after a freeze.
 	defer rounds.Stop()
 	for {
 		select {
 		case <-rounds.C:
 			g.env.Pause()
 			h.round()
+			rounds.Reset(knockInterval)
 		case k := <-g.knocks:
 			if h.answers < answersPerRound && k.digest != g.view.knock().digest && h.startJoin(k.from) {
 				h.answers++
@@ -61,19 +62,23 @@ func (g *Gossip) heal() {
 
 func (h *healer) round() {
 	h.answers = 0
+	h.view.endRound()
 	lost := h.view.losses()
-	k := h.view.knock()
-	message := encode(k.fields())
-	for _, addr := range h.doors(lost) {
-		// The transport reports its own failures.
-		_ = h.list.SendToAddress(memberlist.Address{Addr: addr}, message)
-	}
+	h.knockAt(h.doors(lost), h.view.knock())
 	for _, addr := range h.view.twins() {
 		h.startJoin(addr)
 	}
 	if len(lost) > 0 && time.Since(h.dialled) >= redialInterval {
 		h.dialled = time.Now()
 		h.startJoin(sample(lost, 1)[0].addr)
+	}
+}
+
+func (g *Gossip) knockAt(addrs []string, k knock) {
+	message := encode(k.fields())
+	for _, addr := range addrs {
+		// The transport reports its own failures.
+		_ = g.list.SendToAddress(memberlist.Address{Addr: addr}, message)
 	}
 }
 

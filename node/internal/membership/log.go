@@ -1,9 +1,11 @@
 package membership
 
 import (
+	"cmp"
 	"context"
 	"log/slog"
 	"slices"
+	"strconv"
 	"strings"
 	"sync"
 	"time"
@@ -20,6 +22,8 @@ const (
 // same trouble several times a second. It is also memberlist's log output.
 type limitedLog struct {
 	logger *slog.Logger
+	// otherMode is this cluster's label with encryption the other way, quoted.
+	otherMode string
 
 	mu     sync.Mutex
 	kinds  map[string]*repeats
@@ -31,11 +35,12 @@ type repeats struct {
 	skipped int
 }
 
-func newLimitedLog(logger *slog.Logger) *limitedLog {
-	if logger == nil {
-		logger = slog.New(slog.DiscardHandler)
+func newLimitedLog(config Config) *limitedLog {
+	return &limitedLog{
+		logger:    cmp.Or(config.Logger, slog.New(slog.DiscardHandler)),
+		otherMode: strconv.Quote(label(config.Cluster, len(config.Keys) == 0)),
+		kinds:     map[string]*repeats{},
 	}
-	return &limitedLog{logger: logger, kinds: map[string]*repeats{}}
 }
 
 func (l *limitedLog) warn(kind, msg string, args ...any) { l.log(slog.LevelWarn, kind, msg, args...) }
@@ -98,9 +103,11 @@ func (l *limitedLog) Write(line []byte) (int, error) {
 	switch {
 	case tag == "[DEBUG]" || tag == "[INFO]" || slices.ContainsFunc(routineLines(), has):
 		l.log(slog.LevelDebug, "", "gossip", "detail", detail)
+	case has("unacceptable label " + l.otherMode):
+		l.warn("mode", "refused gossip: only one of two nodes has a cluster secret", "detail", detail)
 	case has("unacceptable label"):
 		l.warn("label", "refused gossip from a cluster with another name", "detail", detail)
-	case has("ecrypt") || has("not encrypted") || has("is encrypted"):
+	case has("could decrypt"):
 		l.warn("secret", "refused gossip from a node with another cluster secret", "detail", detail)
 	case has("but UDP probes failed"):
 		l.warn("udp", "a member answers gossip over TCP but not over UDP", "detail", detail)

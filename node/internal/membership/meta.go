@@ -26,7 +26,7 @@ func (m *meta) fields() []field {
 	return []field{
 		text(&m.Name), number(&m.Boot),
 		text(&m.GossipAddr), text(&m.PeerAddr), text(&m.ClientAddr), text(&m.AdminAddr),
-		flag(&m.Draining), number(&m.minProtocol), number(&m.maxProtocol),
+		boolean(&m.Draining), number(&m.minProtocol), number(&m.maxProtocol),
 	}
 }
 
@@ -41,13 +41,17 @@ func decodeMeta(data []byte) (meta, error) {
 	return m, nil
 }
 
-// knock asks its receiver to join the sender, unless their views agree.
+// knock asks its receiver to join the sender, unless their views agree. As a
+// farewell it says instead that the sender is leaving.
 type knock struct {
-	from   string
-	digest uint64
+	from     string
+	digest   uint64
+	farewell bool
 }
 
-func (k *knock) fields() []field { return []field{text(&k.from), number(&k.digest)} }
+func (k *knock) fields() []field {
+	return []field{text(&k.from), number(&k.digest), boolean(&k.farewell)}
+}
 
 // claim goes with every exchange of state, to settle who keeps a name.
 type claim struct {
@@ -75,7 +79,7 @@ func number[N uint32 | uint64 | time.Duration](n *N) field {
 	return field{get: func() uint64 { return uint64(*n) }, set: func(v uint64) { *n = N(v) }}
 }
 
-func flag(b *bool) field {
+func boolean(b *bool) field {
 	return field{get: func() uint64 { return protowire.EncodeBool(*b) }, set: func(v uint64) { *b = v != 0 }}
 }
 

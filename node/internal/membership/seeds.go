@@ -127,10 +127,10 @@ func (g *Gossip) join(addr string) error {
 	}
 	// memberlist has flattened the cause to text.
 	switch cause := err.Error(); {
-	case strings.Contains(cause, "crypt"):
+	case strings.Contains(cause, "could decrypt"):
 		return fmt.Errorf("%w (the cluster secrets differ)", err)
 	case strings.HasSuffix(cause, "EOF") || strings.Contains(cause, "reset"):
-		return fmt.Errorf("%w (it hung up: is that the gossip port of cluster %q?)", err, g.cluster)
+		return fmt.Errorf("%w (it hung up: check that it is the gossip port of cluster %q, and that both nodes or neither have a secret)", err, g.cluster)
 	}
 	return err
 }

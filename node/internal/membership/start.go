@@ -57,7 +57,7 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 	if err := installKeys(g.keyring, config.Keys); err != nil {
 		return nil, err
 	}
-	g.log = newLimitedLog(config.Logger)
+	g.log = newLimitedLog(config)
 	carrier, err := listen(ctx, g.env.Network, config.Bind, g.log)
 	if err != nil {
 		return nil, err
@@ -80,7 +80,7 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 
 	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks}
 	c := detectorConfig()
-	c.Name, c.Label, c.Keyring, c.Transport = self.id(), config.Cluster, g.keyring, carrier
+	c.Name, c.Label, c.Keyring, c.Transport = self.id(), label(config.Cluster, len(config.Keys) > 0), g.keyring, carrier
 	c.Delegate, c.Events, c.Alive, c.Logger = calls, calls, calls, log.New(g.log, "", 0)
 	if g.list, err = memberlist.Create(c); err != nil {
 		return nil, fmt.Errorf("cannot start gossip: %w", err)

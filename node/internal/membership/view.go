@@ -1,7 +1,6 @@
 package membership
 
 import (
-	"cmp"
 	"maps"
 	"slices"
 	"sync"
@@ -10,8 +9,15 @@ import (
 	"github.com/cespare/xxhash/v2"
 )
 
-// maxLost bounds the addresses remembered of members that died or left.
-const maxLost = 256
+const (
+	// appealRounds is how long a node declared dead stays a member. memberlist
+	// declares healthy nodes dead when a refutation is lost, and when a split
+	// heals with old verdicts still in the air. A knock soon reverses that.
+	// It counts rounds of knocks, so time that this node spends frozen is free.
+	appealRounds = 3
+	// maxLost bounds the addresses remembered of members that died or left.
+	maxLost = 256
+)
 
 // view is who is alive, built from memberlist's events. Those arrive under
 // memberlist's lock, so nothing here calls it or waits.
@@ -24,6 +30,10 @@ type view struct {
 	self meta
 	// alive is every node that memberlist counts, by id, with twins and self.
 	alive map[string]sighting
+	// appealing is the nodes declared dead less than appealRounds ago.
+	appealing map[string]*sighting
+	// current is what Members returns, derived from the three above.
+	current []Member
 	// digest is the XOR of the hashes in alive.
 	digest uint64
 	// arrivals numbers the sightings.
@@ -35,6 +45,10 @@ type view struct {
 type sighting struct {
 	Member
 	hash, arrival uint64
+	// leaving says that the node has said farewell, so there is no appeal.
+	leaving bool
+	// rounds is how long it has been appealing.
+	rounds int
 }
 
 type loss struct {
@@ -43,7 +57,10 @@ type loss struct {
 }
 
 func newView(self meta) *view {
-	return &view{selfID: self.id(), self: self, changed: make(chan struct{}, 1), alive: map[string]sighting{}}
+	return &view{
+		selfID: self.id(), self: self, current: []Member{self.Member}, changed: make(chan struct{}, 1),
+		alive: map[string]sighting{}, appealing: map[string]*sighting{},
+	}
 }
 
 // put records that a node is alive, with the meta that data encodes.
@@ -51,17 +68,21 @@ func (v *view) put(id string, member Member, data []byte) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	old, known := v.alive[id]
-	seen := sighting{member, xxhash.Sum64(data), old.arrival}
-	if !known {
+	seen := sighting{Member: member, hash: xxhash.Sum64(data), arrival: old.arrival}
+	if appeal := v.appealing[id]; appeal != nil {
+		seen.arrival = appeal.arrival
+		delete(v.appealing, id)
+	} else if !known {
 		v.arrivals++
 		seen.arrival = v.arrivals
 	}
 	v.alive[id] = seen
 	v.digest ^= old.hash ^ seen.hash
 	v.lost = slices.DeleteFunc(v.lost, func(l loss) bool { return l.addr == member.GossipAddr })
-	offer(v.changed, struct{}{})
+	v.deriveLocked()
 }
 
+// remove records that a node has left or been declared dead.
 func (v *view) remove(id string) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
@@ -75,101 +96,74 @@ func (v *view) remove(id string) {
 		v.lost = append(v.lost, loss{old.GossipAddr, time.Now()})
 		v.lost = v.lost[max(0, len(v.lost)-maxLost):]
 	}
-	offer(v.changed, struct{}{})
-}
-
-// has reports whether a gossip address is this node's or a live node's.
-func (v *view) has(addr string) bool {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return v.hasLocked(addr)
-}
-
-func (v *view) hasLocked(addr string) bool {
-	for _, s := range v.alive {
-		if s.GossipAddr == addr {
-			return true
-		}
+	if !old.leaving {
+		v.appealing[id] = &old
 	}
-	return addr == v.self.GossipAddr
+	v.deriveLocked()
 }
 
-// members returns one node for each name, sorted by name.
-func (v *view) members() []Member {
+// farewell records that the node at addr is leaving, which memberlist's events
+// do not tell from dying. It may come before or after the event.
+func (v *view) farewell(addr string) {
 	v.mu.Lock()
-	defer v.mu.Unlock()
-	all := append(slices.Collect(maps.Values(v.alive)), sighting{Member: v.self.Member})
-	slices.SortFunc(all, func(a, b sighting) int {
-		return cmp.Or(cmp.Compare(a.Name, b.Name), cmp.Compare(a.arrival, b.arrival))
-	})
-	members := make([]Member, len(all))
-	for i, s := range all {
-		members[i] = s.Member
-	}
-	return slices.CompactFunc(members, func(a, b Member) bool { return a.Name == b.Name })
-}
-
-// twins returns the gossip addresses of other nodes that have this one's name.
-func (v *view) twins() []string {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	var addrs []string
 	for id, s := range v.alive {
-		if s.Name == v.self.Name && id != v.selfID {
-			addrs = append(addrs, s.GossipAddr)
+		if s.GossipAddr == addr {
+			s.leaving = true
+			v.alive[id] = s
 		}
 	}
-	return addrs
+	v.mu.Unlock()
+	v.dismiss(func(s *sighting) bool { return s.GossipAddr == addr })
 }
 
-// successors returns the gossip addresses of up to n nodes that follow this one
-// in the circular order of ids. So every node is the successor of some other.
-func (v *view) successors(n int) []string {
+// endRound ends the appeals that have run their time.
+func (v *view) endRound() {
+	v.dismiss(func(s *sighting) bool {
+		s.rounds++
+		return s.rounds >= appealRounds
+	})
+}
+
+// dismiss ends the appeals that match.
+func (v *view) dismiss(match func(*sighting) bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	ids := slices.Sorted(maps.Keys(v.alive))
-	own, _ := slices.BinarySearch(ids, v.selfID)
-	var addrs []string
-	for i := 1; i <= n && i < len(ids); i++ {
-		addrs = append(addrs, v.alive[ids[(own+i)%len(ids)]].GossipAddr)
+	before := len(v.appealing)
+	maps.DeleteFunc(v.appealing, func(_ string, s *sighting) bool { return match(s) })
+	if len(v.appealing) < before {
+		v.deriveLocked()
 	}
-	return addrs
 }
 
-func (v *view) losses() []loss {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return slices.Clone(v.lost)
-}
-
-func (v *view) alone() bool {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return len(v.alive) <= 1
-}
-
-func (v *view) knock() knock {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return knock{from: v.self.GossipAddr, digest: v.digest}
-}
-
-func (v *view) own() meta {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	return v.self
+// deriveLocked picks one node for each name: this one, or else the first seen
+// alive, or else one that is appealing.
+func (v *view) deriveLocked() {
+	chosen := make(map[string]sighting, len(v.alive))
+	choose := func(s sighting) {
+		if rival, taken := chosen[s.Name]; !taken || s.arrival < rival.arrival {
+			chosen[s.Name] = s
+		}
+	}
+	choose(sighting{Member: v.self.Member})
+	for _, s := range v.alive {
+		choose(s)
+	}
+	for _, s := range v.appealing {
+		choose(sighting{Member: s.Member, arrival: v.arrivals + s.arrival})
+	}
+	members := make([]Member, 0, len(chosen))
+	for _, name := range slices.Sorted(maps.Keys(chosen)) {
+		members = append(members, chosen[name].Member)
+	}
+	if !slices.Equal(members, v.current) {
+		v.current = members
+		offer(v.changed, struct{}{})
+	}
 }
 
 func (v *view) setDraining() {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	v.self.Draining = true
-}
-
-// unpublished reports whether memberlist gossips an old meta for this node.
-func (v *view) unpublished() bool {
-	v.mu.Lock()
-	defer v.mu.Unlock()
-	gossiped, alive := v.alive[v.selfID]
-	return alive && gossiped.Member != v.self.Member
+	v.deriveLocked()
 }

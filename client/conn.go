@@ -1,0 +1,180 @@
+package client
+
+import (
+	"context"
+	"fmt"
+	"slices"
+	"sync"
+	"sync/atomic"
+
+	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	// maxBacklog is how much may wait to be sent before callers wait too.
+	maxBacklog = 1 << 20
+	// maxInline is the largest frame that a caller sends itself. It is well
+	// within gRPC's windows, so that the caller cannot be held past its deadline.
+	maxInline = 32 << 10
+)
+
+// conn is the pipe to one node.
+type conn struct {
+	*pipe.Conn
+	router *router
+	addr   string
+	boot   uint64
+
+	// The router's lock guards these three. A dismissed node has said goodbye.
+	table     *table
+	dismissed bool
+	// pingedAt is when the ping that is still unanswered was sent, or zero.
+	pingedAt wire.Time
+
+	// batched says that the latest frame answered more than one call.
+	batched atomic.Bool
+
+	mu sync.Mutex
+	// calls is indexed by request id less one, and free lists its empty places.
+	calls   []*dispatch.Call
+	free    []uint32
+	watches map[uint64]*attachment
+	closed  bool
+
+	// These belong to the pipe's reader.
+	response wire.Response
+	answered int
+}
+
+// queue adds call to the open frame, and returns how many calls are then
+// waiting. If it returns 0, it has answered the call instead.
+func (c *conn) queue(ctx context.Context, call *dispatch.Call) (waiting int) {
+	if c.Backlog() > maxBacklog && c.WaitRoom(ctx, maxBacklog) != nil {
+		call.Answer(&wire.Response{Status: wire.Retry, Message: "the connection to " + c.addr + " is full"})
+		return 0
+	}
+	return c.enqueue(call)
+}
+
+// enqueue is queue with no regard for the backlog.
+func (c *conn) enqueue(call *dispatch.Call) (waiting int) {
+	c.mu.Lock()
+	if c.closed {
+		c.mu.Unlock()
+		call.Answer(&wire.Response{Status: wire.Retry, Message: "the connection to " + c.addr + " has ended"})
+		return 0
+	}
+	if len(c.free) == 0 {
+		c.free, c.calls = append(c.free, uint32(len(c.calls))), append(c.calls, nil)
+	}
+	place := c.free[len(c.free)-1]
+	c.free, c.calls[place] = c.free[:len(c.free)-1], call
+	waiting = len(c.calls) - len(c.free)
+	c.mu.Unlock()
+	c.Begin().Request(&call.Request, uint64(place)+1, c.Offset())
+	c.Hold()
+	return waiting
+}
+
+// send has a lone caller write its own frame, which saves a hand-off. With
+// others about, that would only split a batch.
+func (c *conn) send(ctx context.Context, call *dispatch.Call) {
+	switch waiting := c.queue(ctx, call); {
+	case waiting == 1 && !c.batched.Load() && c.Backlog() <= maxInline:
+		c.Flush()
+	case waiting > 0:
+		c.Kick()
+	}
+}
+
+// inUse reports whether a call or a watch depends on the connection.
+func (c *conn) inUse() bool {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	return len(c.calls) > len(c.free) || len(c.watches) > 0
+}
+
+// Handle implements pipe.Handler.
+func (c *conn) Handle(kind wire.Kind, data []byte, _ wire.Time) error {
+	switch kind {
+	case wire.KindResponse:
+		return c.onResponse(data)
+	case wire.KindEvent:
+		return c.onEvent(data)
+	case wire.KindInvalidation:
+		return c.onInvalidation(data)
+	case wire.KindTable:
+		return c.onTable(data)
+	case wire.KindGoodbye:
+		c.router.change(func() { c.dismissed = true })
+	default:
+	}
+	return nil
+}
+
+// EndFrame implements pipe.Handler.
+func (c *conn) EndFrame() {
+	if batched := c.answered > 1; c.answered > 0 && batched != c.batched.Load() {
+		c.batched.Store(batched)
+	}
+	c.response, c.answered = wire.Response{}, 0
+}
+
+func (c *conn) onResponse(data []byte) error {
+	response := &c.response
+	if err := response.Decode(data); err != nil {
+		return err
+	}
+	var call *dispatch.Call
+	c.mu.Lock()
+	if place := response.ID - 1; place < uint64(len(c.calls)) && c.calls[place] != nil {
+		call, c.calls[place], c.free = c.calls[place], nil, append(c.free, uint32(place))
+	}
+	c.mu.Unlock()
+	if call == nil {
+		return fmt.Errorf("%w: an answer to no request", wire.ErrMalformed)
+	}
+	if response.Status == wire.Unavailable &&
+		slices.ContainsFunc(c.router.routes.Load().serving, func(other *conn) bool { return other != c }) {
+		response.Status = wire.Retry
+	}
+	c.answered++
+	call.Answer(response)
+	return nil
+}
+
+func (c *conn) onInvalidation(data []byte) error {
+	var invalidation wire.Invalidation
+	if err := invalidation.Decode(data); err != nil {
+		return err
+	}
+	if g := c.router.generations.Load(); g != nil && int64(invalidation.Partition) < c.router.partitions.Load() {
+		g.advance(invalidation.Partition, invalidation.Buckets)
+	}
+	return nil
+}
+
+func (c *conn) onTable(data []byte) error {
+	r := c.router
+	t, err := r.readTable(data)
+	if err == nil {
+		r.change(func() { c.table, r.tableCame = t, r.clock.Now() })
+	}
+	return err
+}
+
+// fail answers the calls that the node never will.
+func (c *conn) fail(cause error) {
+	c.mu.Lock()
+	calls := c.calls
+	c.calls, c.free, c.closed = nil, nil, true
+	c.mu.Unlock()
+	lost := wire.Failure(wire.Lost, "the connection to %s has ended: %s", c.addr, describe(cause))
+	for _, call := range calls {
+		if call != nil {
+			call.Answer(&lost)
+		}
+	}
+}

@@ -1,0 +1,71 @@
+package client
+
+import (
+	"errors"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	maintainEvery = 125 * time.Millisecond
+	// A node is pinged after pingAfter of silence if anything depends on it,
+	// and otherwise after idlePingAfter.
+	pingAfter     = 250 * time.Millisecond
+	idlePingAfter = 10 * time.Second
+	// pingTimeout ends the wait at about the time when backups take over.
+	pingTimeout = 1250 * time.Millisecond
+	// stallAfter is the gap between rounds that shows that this process was
+	// held up, and so cannot blame a node for the silence.
+	stallAfter = 500 * time.Millisecond
+)
+
+var (
+	errSilent    = errors.New("no heartbeat")
+	errDismissed = errors.New("the node is stopping")
+)
+
+// maintain finds dead connections and makes new ones, for the client's lifetime.
+func (r *router) maintain() {
+	ticker := time.NewTicker(maintainEvery)
+	defer ticker.Stop()
+	for last := r.clock.Now(); r.ctx.Err() == nil; {
+		r.env.Pause()
+		now := r.clock.Now()
+		r.mu.Lock()
+		for _, c := range r.conns {
+			if now.Sub(last) > stallAfter {
+				c.pingedAt = 0
+			}
+			r.check(c, now)
+		}
+		r.dialWhatIsDue(now)
+		r.mu.Unlock()
+		last = now
+		select {
+		case <-ticker.C:
+		case <-r.kicks:
+		case <-r.ctx.Done():
+		}
+	}
+}
+
+func (r *router) check(c *conn, now wire.Time) {
+	heard, inUse := c.Heard(), c.inUse()
+	if heard >= c.pingedAt {
+		c.pingedAt = 0
+	}
+	// News from another node may be about the death of this one.
+	urgent := inUse || r.generations.Load() != nil || r.tableCame > heard
+	switch silence := now.Sub(heard); {
+	case c.dismissed && !inUse:
+		c.Close(errDismissed)
+	case c.pingedAt != 0:
+		if now.Sub(c.pingedAt) >= pingTimeout {
+			c.Close(errSilent)
+		}
+	case silence >= idlePingAfter, urgent && silence >= pingAfter:
+		c.pingedAt = now
+		c.Heartbeat(true)
+	}
+}

@@ -1,0 +1,141 @@
+package client
+
+import (
+	"context"
+	"slices"
+	"strings"
+	"sync"
+	"sync/atomic"
+
+	"google.golang.org/grpc/metadata"
+
+	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// router keeps a connection to each node that it can reach, and sends each
+// call to the best of them.
+type router struct {
+	config   Config
+	env      seam.Env
+	clock    wire.Clock
+	endpoint *pipe.Endpoint
+	ctx      context.Context
+	cancel   context.CancelFunc
+	workers  sync.WaitGroup
+	kicks    chan struct{}
+
+	// partitions is fixed by the first table.
+	partitions atomic.Int64
+	routes     atomic.Pointer[routes]
+	// generations is nil unless there is a near cache.
+	generations atomic.Pointer[generations]
+	tags        atomic.Uint64
+
+	mu    sync.Mutex
+	conns []*conn
+	dialer
+}
+
+func newRouter(env seam.Env, config Config, seeds []seed) *router {
+	r := &router{config: config, env: env, clock: wire.NewClock(env.Skew), kicks: make(chan struct{}, 1)}
+	r.endpoint = pipe.NewEndpoint(env.Network, r.clock, 0)
+	r.ctx, r.cancel = context.WithCancel(context.Background())
+	if token := strings.TrimSpace(config.Token); token != "" {
+		r.ctx = metadata.AppendToOutgoingContext(r.ctx, "authorization", "Bearer "+token)
+	}
+	r.dialer = newDialer(seeds)
+	r.routes.Store(&routes{outdated: make(chan struct{})})
+	r.workers.Go(r.maintain)
+	return r
+}
+
+func (r *router) close() {
+	r.mu.Lock()
+	r.cancel()
+	r.mu.Unlock()
+	r.workers.Wait()
+}
+
+// spawn runs work on a goroutine that close waits for, unless it is too late.
+func (r *router) spawn(work func()) bool {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.ctx.Err() == nil {
+		r.workers.Go(work)
+	}
+	return r.ctx.Err() == nil
+}
+
+// Send implements dispatch.Route.
+func (r *router) Send(ctx context.Context, call *dispatch.Call) {
+	if to := r.routes.Load().to; to != nil {
+		to[call.Request.Partition].send(ctx, call)
+	} else {
+		call.Answer(r.noRoute())
+	}
+}
+
+// SendAll implements dispatch.Route.
+func (r *router) SendAll(ctx context.Context, calls []*dispatch.Call) {
+	to := r.routes.Load().to
+	if to == nil {
+		for _, call := range calls {
+			r.Send(ctx, call)
+		}
+		return
+	}
+	used := make([]*conn, 0, 8)
+	for _, call := range calls {
+		c := to[call.Request.Partition]
+		if c.queue(ctx, call) > 0 && !slices.Contains(used, c) {
+			used = append(used, c)
+		}
+	}
+	for _, c := range used {
+		c.Kick()
+	}
+}
+
+// noRoute says why there is no node to send to.
+func (r *router) noRoute() *wire.Response {
+	if r.ctx.Err() != nil {
+		return &wire.Response{Status: wire.Closed, Message: "the client has been closed"}
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	status, causes := r.failures()
+	if status != wire.Unauthorized {
+		status = wire.Retry
+	}
+	return &wire.Response{Status: status, Message: causes}
+}
+
+// change applies an edit to the connections or their tables, and routes anew.
+func (r *router) change(edit func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	edit()
+	old := r.routes.Load()
+	next := plan(r.conns, old.guide)
+	r.routes.Store(next)
+	// The order matters: whoever sees the new generation must see the new route.
+	if g := r.generations.Load(); g != nil {
+		for partition, c := range old.to {
+			if next.to == nil || next.to[partition] != c {
+				g.advance(partition, allBuckets)
+			}
+		}
+	}
+	close(old.outdated)
+	r.kick()
+}
+
+func (r *router) kick() {
+	select {
+	case r.kicks <- struct{}{}:
+	default:
+	}
+}

@@ -1,0 +1,110 @@
+package client
+
+import (
+	"fmt"
+	"math/bits"
+	"slices"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/hearthcache/hearth/internal/pipepb"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// table is what one node has said about the cluster.
+type table struct {
+	*pipepb.Table
+	// holds says of each member whether it holds any partition.
+	holds []bool
+	// holding is how many members do.
+	holding int
+}
+
+func decodeTable(data []byte) (*table, error) {
+	t := &table{Table: new(pipepb.Table)}
+	if err := proto.Unmarshal(data, t.Table); err != nil {
+		return nil, fmt.Errorf("%w: %w", wire.ErrMalformed, err)
+	}
+	members, holders := t.GetMembers(), t.GetHolders()
+	if len(members) == 0 || bits.OnesCount(uint(len(holders))) != 1 || int64(slices.Max(holders)) > int64(len(members)) {
+		return nil, fmt.Errorf("%w: the table does not add up", wire.ErrMalformed)
+	}
+	t.holds = make([]bool, len(members))
+	for _, holder := range holders {
+		if holder > 0 && !t.holds[holder-1] {
+			t.holds[holder-1] = true
+			t.holding++
+		}
+	}
+	return t, nil
+}
+
+func (t *table) sender() *pipepb.TableMember { return t.GetMembers()[0] }
+
+// beats reports whether t is the better table to follow. In a split, that is
+// one from the larger side, which has more of the entries.
+func (t *table) beats(other *table) bool {
+	switch {
+	case t.GetServing() != other.GetServing():
+		return t.GetServing()
+	case t.sender().GetDraining() != other.sender().GetDraining():
+		return other.sender().GetDraining()
+	}
+	return t.holding > other.holding
+}
+
+// routes says where calls go, until it is outdated. It never changes.
+type routes struct {
+	// to has a connection for each partition, or is nil if there is none at all.
+	to []*conn
+	// guide is the node whose table is followed.
+	guide *conn
+	// relays take what cannot go straight to its holder, and watches.
+	relays []*conn
+	// serving is the nodes that say that they see min_members.
+	serving  []*conn
+	outdated chan struct{}
+}
+
+// plan routes by one node's table, since a mix of them could straddle a
+// split. It stays with the last guide unless another is better.
+func plan(conns []*conn, last *conn) *routes {
+	next := &routes{outdated: make(chan struct{})}
+	byBoot := make(map[uint64]*conn, len(conns))
+	for _, c := range conns {
+		if c.dismissed {
+			continue
+		}
+		if byBoot[c.boot] = c; c.table.GetServing() {
+			next.serving = append(next.serving, c)
+		}
+		if next.guide == nil || c.table.beats(next.guide.table) || c == last && !next.guide.table.beats(c.table) {
+			next.guide = c
+		}
+	}
+	if next.guide == nil {
+		return next
+	}
+
+	t := next.guide.table
+	members := make([]*conn, 1+len(t.GetMembers()))
+	for i, member := range t.GetMembers() {
+		c := byBoot[member.GetBoot()]
+		if c == nil || !c.table.GetServing() {
+			continue
+		}
+		if members[1+i] = c; t.holds[i] && !c.table.sender().GetDraining() {
+			next.relays = append(next.relays, c)
+		}
+	}
+	if len(next.relays) == 0 {
+		next.relays = []*conn{next.guide}
+	}
+	next.to = make([]*conn, len(t.GetHolders()))
+	for partition, holder := range t.GetHolders() {
+		if next.to[partition] = members[holder]; members[holder] == nil {
+			next.to[partition] = next.relays[partition%len(next.relays)]
+		}
+	}
+	return next
+}

@@ -1,0 +1,112 @@
+package pipe
+
+import (
+	"context"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// stream is what both ends of a gRPC stream can do.
+type stream interface {
+	SendMsg(m any) error
+	RecvMsg(m any) error
+}
+
+// Conn is one end of a pipe.
+type Conn struct {
+	endpoint *Endpoint
+	stream   stream
+	ctx      context.Context
+	cancel   context.CancelCauseFunc
+	writer   sync.WaitGroup
+
+	offset     wire.Offset
+	heard      atomic.Int64 // wire.Time of the latest frame
+	theirClock atomic.Int64 // wire.Time, theirs
+	echo       atomic.Int64 // wire.Time, ours
+
+	outbox
+	inbox
+}
+
+func (e *Endpoint) newConn(ctx context.Context) *Conn {
+	c := &Conn{endpoint: e}
+	c.ctx, c.cancel = context.WithCancelCause(ctx)
+	c.wake = make(chan struct{}, 1)
+	c.heard.Store(int64(e.clock.Now()))
+	c.writer.Go(c.write)
+	return c
+}
+
+// Close ends the pipe, without waiting and without sending what is queued.
+func (c *Conn) Close(cause error) { c.cancel(cause) }
+
+// Context ends when the pipe does.
+func (c *Conn) Context() context.Context { return c.ctx }
+
+// finish runs on the reading goroutine once it is done.
+func (c *Conn) finish() {
+	c.cancel(nil)
+	c.writer.Wait()
+	c.discardQueued()
+	c.dropAssembly()
+}
+
+// Offset is a lower bound on how far the other end's clock is ahead. It is
+// known once a heartbeat has arrived.
+func (c *Conn) Offset() time.Duration { return c.offset.Get() }
+
+// Heard returns when the latest frame arrived.
+func (c *Conn) Heard() wire.Time { return wire.Time(c.heard.Load()) }
+
+// Echo returns the latest moment, on our clock, at or after which the other
+// end is known to have heard from us.
+func (c *Conn) Echo() wire.Time { return wire.Time(c.echo.Load()) }
+
+// Heartbeat queues a heartbeat; with ping, one that asks for an answer.
+func (c *Conn) Heartbeat(ping bool) {
+	c.Begin().Heartbeat(c.heartbeat(ping))
+	c.End()
+}
+
+func (c *Conn) heartbeat(ping bool) wire.Heartbeat {
+	return wire.Heartbeat{Clock: c.endpoint.clock.Now(), Echo: wire.Time(c.theirClock.Load()), Ping: ping}
+}
+
+// Send queues a message that is already encoded.
+func (c *Conn) Send(kind wire.Kind, message []byte) {
+	c.Begin().Encoded(kind, message)
+	c.End()
+}
+
+// Greet queues a heartbeat and message as a frame of their own. It comes
+// before anything else is queued.
+func (c *Conn) Greet(kind wire.Kind, message []byte) {
+	buffer := c.Begin()
+	buffer.Heartbeat(c.heartbeat(false))
+	buffer.Encoded(kind, message)
+	c.account()
+	if c.counted > 0 {
+		c.seal()
+	}
+	c.wakeWriter()
+	c.mu.Unlock()
+}
+
+func (c *Conn) onHeartbeat(data []byte, now wire.Time) error {
+	var heartbeat wire.Heartbeat
+	if err := heartbeat.Decode(data); err != nil {
+		return err
+	}
+	c.offset.Observe(heartbeat.Clock, now)
+	c.theirClock.Store(int64(heartbeat.Clock))
+	c.echo.Store(int64(min(heartbeat.Echo, now)))
+	// An end that has stopped reading needs no more answers.
+	if heartbeat.Ping && c.Backlog() < window {
+		c.Heartbeat(false)
+	}
+	return nil
+}

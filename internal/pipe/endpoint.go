@@ -1,0 +1,141 @@
+package pipe
+
+import (
+	"context"
+	"crypto/tls"
+	"net"
+	"sync"
+	"sync/atomic"
+
+	"golang.org/x/sync/semaphore"
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials"
+	"google.golang.org/grpc/credentials/insecure"
+
+	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// window is how much may be unread on a stream. Fixing it bounds a
+// connection's memory, and spares the pings that gRPC would size it with.
+const window = 1 << 20
+
+// Endpoint is what the connections of one client or one server share.
+type Endpoint struct {
+	clock   wire.Clock
+	network seam.Network
+	pool    bufferPool
+	// assembly bounds the large frames being received; nil means no bound.
+	assembly     *semaphore.Weighted
+	assemblySize int64
+	buffered     atomic.Int64
+	hosted       sync.WaitGroup
+}
+
+// NewEndpoint returns an Endpoint. If assemblyBytes is positive, connections
+// wait for each other rather than hold more than that in half-received frames.
+func NewEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
+	e := &Endpoint{clock: clock, network: network, assemblySize: assemblyBytes}
+	if assemblyBytes > 0 {
+		e.assembly = semaphore.NewWeighted(assemblyBytes)
+	}
+	return e
+}
+
+// Buffered returns the bytes that its connections hold for sending and in
+// half-received frames.
+func (e *Endpoint) Buffered() int64 { return e.buffered.Load() }
+
+// ServerOptions returns what a gRPC server needs to host pipes.
+func (e *Endpoint) ServerOptions(tlsConfig *tls.Config) []grpc.ServerOption {
+	return []grpc.ServerOption{
+		grpc.Creds(transportCredentials(tlsConfig)),
+		grpc.ForceServerCodecV2(newCodec()),
+		grpc.StaticStreamWindowSize(window),
+		grpc.StaticConnWindowSize(2 * window),
+		grpc.SharedWriteBuffer(true),
+		grpc.WaitForHandlers(true),
+	}
+}
+
+// Host runs serve on a pipe over stream, and returns when serve does or the
+// pipe is closed. Only the return of its handler unblocks a server's stream,
+// so serve has a goroutine of its own, which Wait waits for.
+func (e *Endpoint) Host(stream grpc.ServerStream, serve func(*Conn) error) error {
+	conn := e.newConn(stream.Context())
+	conn.stream = stream
+	ended := make(chan error, 1)
+	e.hosted.Go(func() {
+		ended <- serve(conn)
+		conn.finish()
+	})
+	select {
+	case err := <-ended:
+		return err
+	case <-conn.ctx.Done():
+		select {
+		case err := <-ended:
+			return err
+		default:
+			return context.Cause(conn.ctx)
+		}
+	}
+}
+
+// Wait waits for the pipes of a server that has been stopped.
+func (e *Endpoint) Wait() { e.hosted.Wait() }
+
+// Target is where Dial connects to.
+type Target struct {
+	Addr   string
+	Method string
+	TLS    *tls.Config
+}
+
+// Dial opens a pipe on a connection of its own, and runs serve on it. The pipe
+// ends when serve returns or ctx ends. Metadata comes from ctx. Nothing is
+// retried here: a stream that broke is news that its user must hear.
+func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) error) error {
+	var unreachable atomic.Pointer[error]
+	client, err := grpc.NewClient("passthrough:///"+target.Addr,
+		grpc.WithTransportCredentials(transportCredentials(target.TLS)),
+		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
+			conn, err := e.network.Dial(ctx, target.Addr)
+			if err != nil {
+				unreachable.Store(&err)
+			}
+			return conn, err
+		}),
+		grpc.WithNoProxy(),
+		grpc.WithDisableRetry(),
+		grpc.WithDisableServiceConfig(),
+		grpc.WithIdleTimeout(0),
+		grpc.WithStaticStreamWindowSize(window),
+		grpc.WithStaticConnWindowSize(2*window),
+		grpc.WithSharedWriteBuffer(true),
+	)
+	if err != nil {
+		return err
+	}
+	defer func() { _ = client.Close() }()
+	conn := e.newConn(ctx)
+	defer conn.finish()
+	bidirectional := &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}
+	conn.stream, err = client.NewStream(conn.ctx, bidirectional, target.Method, grpc.ForceCodecV2(newCodec()))
+	switch cause := unreachable.Load(); {
+	case err == nil:
+		return serve(conn)
+	case ctx.Err() != nil:
+		return context.Cause(ctx)
+	case cause != nil:
+		return *cause // which gRPC would bury in a string
+	}
+	return err
+}
+
+func transportCredentials(config *tls.Config) credentials.TransportCredentials {
+	if config == nil {
+		return insecure.NewCredentials()
+	}
+	return credentials.NewTLS(config)
+}

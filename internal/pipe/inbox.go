@@ -1,0 +1,163 @@
+package pipe
+
+import (
+	"context"
+	"fmt"
+	"sync/atomic"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// maxFrame allows for a full frame and then a swap of one largest value for another.
+const maxFrame = 2*wire.MaxValue + 1<<20
+
+// Handler takes the messages of a pipe, on one goroutine.
+type Handler interface {
+	// Handle takes one message of a frame that arrived at now. Its data is
+	// good until Handle returns. An error ends the pipe.
+	Handle(kind wire.Kind, data []byte, now wire.Time) error
+	// EndFrame follows a frame's last message.
+	EndFrame()
+}
+
+type inbox struct {
+	busy atomic.Bool
+
+	// The rest belongs to the reading goroutine.
+	in       encoded
+	assembly *[]byte // the parts so far
+	total    int
+}
+
+// Busy reports whether a frame is being received or handled, so that the
+// other end's heartbeats are waiting behind it.
+func (c *Conn) Busy() bool { return c.busy.Load() }
+
+// Run hands messages to handler until the pipe ends, and returns why it did.
+func (c *Conn) Run(handler Handler) error {
+	for {
+		if err := c.receive(handler); err != nil {
+			if c.ctx.Err() != nil {
+				return context.Cause(c.ctx)
+			}
+			return err
+		}
+	}
+}
+
+// Greeting waits for the other end's Greet, and returns a copy of its message.
+func (c *Conn) Greeting(kind wire.Kind) ([]byte, error) {
+	first := greeting{kind: kind}
+	if err := c.receive(&first); err != nil {
+		return nil, err
+	}
+	if first.message == nil {
+		return nil, fmt.Errorf("%w: the stream does not open with a greeting", wire.ErrMalformed)
+	}
+	return first.message, nil
+}
+
+type greeting struct {
+	kind    wire.Kind
+	message []byte
+}
+
+func (g *greeting) Handle(kind wire.Kind, data []byte, _ wire.Time) error {
+	if kind == g.kind {
+		g.message = append([]byte{}, data...)
+	}
+	return nil
+}
+
+func (*greeting) EndFrame() {}
+
+func (c *Conn) receive(handler Handler) error {
+	if err := c.stream.RecvMsg(&c.in); err != nil {
+		return err
+	}
+	buffer := c.in.data.MaterializeToBuffer(&c.endpoint.pool)
+	c.in.data.Free()
+	clear(c.in.data)
+	defer buffer.Free()
+	// Nothing may be handled after Close: the peer may be taken for down.
+	if err := c.ctx.Err(); err != nil {
+		return err
+	}
+	c.busy.Store(true)
+	err := c.handleFrame(buffer.ReadOnlyData(), handler, true)
+	handler.EndFrame()
+	c.busy.Store(c.assembly != nil)
+	return err
+}
+
+func (c *Conn) handleFrame(data []byte, handler Handler, outer bool) error {
+	now := c.endpoint.clock.Now()
+	c.heard.Store(int64(now))
+	messages := wire.Walk(data)
+	for messages.Next() {
+		var err error
+		switch kind := messages.Kind(); {
+		case kind == wire.KindHeartbeat:
+			err = c.onHeartbeat(messages.Bytes, now)
+		case kind != wire.KindPart:
+			err = handler.Handle(kind, messages.Bytes, now)
+		case outer:
+			err = c.onPart(messages.Bytes, handler)
+		default:
+			err = wire.ErrMalformed
+		}
+		if err != nil {
+			return err
+		}
+	}
+	return messages.Err()
+}
+
+func (c *Conn) onPart(data []byte, handler Handler) error {
+	var part wire.Part
+	if err := part.Decode(data); err != nil {
+		return err
+	}
+	if c.assembly == nil {
+		if err := c.startAssembly(part.Total); err != nil {
+			return err
+		}
+	}
+	if part.Total != c.total || len(*c.assembly)+len(part.Data) > c.total {
+		return fmt.Errorf("%w: the parts of a frame do not add up", wire.ErrMalformed)
+	}
+	if *c.assembly = append(*c.assembly, part.Data...); len(*c.assembly) < c.total {
+		return nil
+	}
+	defer c.dropAssembly()
+	return c.handleFrame(*c.assembly, handler, false)
+}
+
+func (c *Conn) startAssembly(total int) error {
+	if total > maxFrame {
+		return fmt.Errorf("%w: a frame of %d bytes; the limit is %d", wire.ErrMalformed, total, maxFrame)
+	}
+	e := c.endpoint
+	if e.assembly != nil {
+		if err := e.assembly.Acquire(c.ctx, min(int64(total), e.assemblySize)); err != nil {
+			return err
+		}
+	}
+	e.buffered.Add(int64(total))
+	c.assembly, c.total = e.pool.Get(total), total
+	*c.assembly = (*c.assembly)[:0]
+	return nil
+}
+
+func (c *Conn) dropAssembly() {
+	if c.assembly == nil {
+		return
+	}
+	e := c.endpoint
+	if e.assembly != nil {
+		e.assembly.Release(min(int64(c.total), e.assemblySize))
+	}
+	e.buffered.Add(-int64(c.total))
+	e.pool.Put(c.assembly)
+	c.assembly = nil
+}

@@ -1,0 +1,240 @@
+package pipe
+
+import (
+	"context"
+	"runtime"
+	"sync"
+	"sync/atomic"
+
+	"google.golang.org/grpc/mem"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	// fullFrame is the size past which a frame takes no more messages.
+	fullFrame = 64 << 10
+	// maxPart is the most that is sent as one gRPC message.
+	maxPart = 256 << 10
+	// maxYields bounds how often the writer lets senders add to a batch.
+	maxYields = 4
+)
+
+// frame is a wire.Buffer and the pooled memory that it started in.
+type frame struct {
+	wire.Buffer
+	pooled *[]byte
+}
+
+type outbox struct {
+	wake    chan struct{}
+	backlog atomic.Int64
+
+	mu       sync.Mutex
+	open     frame
+	counted  int // how much of open is in backlog
+	full     []frame
+	lastSize int
+	// sending is set while one goroutine has the sole right to send.
+	sending bool
+	room    chan struct{} // closed, if not nil, when a frame has gone
+}
+
+// Begin locks the open frame for one message, up to End or Hold.
+func (c *Conn) Begin() *wire.Buffer {
+	c.mu.Lock()
+	if c.open.pooled == nil {
+		c.open.pooled = c.endpoint.pool.Get(min(c.lastSize, fullFrame) + 1)
+		c.open.Bytes = (*c.open.pooled)[:0]
+	}
+	return &c.open.Buffer
+}
+
+// End unlocks the frame, and has it sent soon.
+func (c *Conn) End() {
+	c.account()
+	c.wakeWriter()
+	c.mu.Unlock()
+}
+
+// Hold unlocks the frame. The caller will call Flush or Kick.
+func (c *Conn) Hold() {
+	c.account()
+	c.mu.Unlock()
+}
+
+// Kick has what is queued sent soon.
+func (c *Conn) Kick() {
+	c.mu.Lock()
+	c.wakeWriter()
+	c.mu.Unlock()
+}
+
+// Flush sends a frame on the caller's goroutine, which saves a hand-off but
+// may wait for the other end to read.
+func (c *Conn) Flush() {
+	c.mu.Lock()
+	if !c.sending && c.queued() {
+		c.sending = true
+		c.sendNext()
+		c.sending = false
+		c.wakeWriter()
+	}
+	c.mu.Unlock()
+}
+
+// Backlog returns the bytes that wait to be sent.
+func (c *Conn) Backlog() int64 { return c.backlog.Load() }
+
+// WaitRoom waits until the backlog is at most limit, or ctx or the pipe ends.
+func (c *Conn) WaitRoom(ctx context.Context, limit int64) error {
+	for c.Backlog() > limit {
+		c.mu.Lock()
+		if c.Backlog() <= limit {
+			c.mu.Unlock()
+			break
+		}
+		if c.room == nil {
+			c.room = make(chan struct{})
+		}
+		room := c.room
+		c.wakeWriter()
+		c.mu.Unlock()
+		select {
+		case <-room:
+		case <-ctx.Done():
+			return ctx.Err()
+		case <-c.ctx.Done():
+			return context.Cause(c.ctx)
+		}
+	}
+	return nil
+}
+
+func (c *Conn) queued() bool { return c.counted > 0 || len(c.full) > 0 }
+
+func (c *Conn) account() {
+	size := c.open.Len()
+	c.backlog.Add(int64(size - c.counted))
+	if c.counted = size; size >= fullFrame {
+		c.seal()
+	}
+}
+
+// seal ends the open frame. After the pipe's end it is thrown away.
+func (c *Conn) seal() {
+	if full := c.takeOpen(); c.ctx.Err() == nil {
+		c.endpoint.buffered.Add(int64(cap(full.Bytes)))
+		c.full = append(c.full, full)
+	}
+}
+
+func (c *Conn) takeOpen() frame {
+	taken := c.open
+	c.open, c.counted, c.lastSize = frame{}, 0, len(taken.Bytes)
+	return taken
+}
+
+func (c *Conn) wakeWriter() {
+	if !c.sending && c.queued() {
+		c.sending = true
+		c.wake <- struct{}{}
+	}
+}
+
+func (c *Conn) write() {
+	for {
+		select {
+		case <-c.wake:
+		case <-c.ctx.Done():
+			return
+		}
+		c.gather()
+		c.mu.Lock()
+		for c.queued() && c.ctx.Err() == nil {
+			c.sendNext()
+		}
+		c.sending = c.ctx.Err() != nil
+		c.mu.Unlock()
+	}
+}
+
+// gather yields while the backlog grows: callers that were woken together
+// then share a frame, and its system calls.
+func (c *Conn) gather() {
+	for size, yields := int64(0), 0; yields < maxYields; yields++ {
+		grown := c.Backlog()
+		if grown == size || grown >= fullFrame {
+			return
+		}
+		size = grown
+		runtime.Gosched()
+	}
+}
+
+// sendNext sends the oldest frame, with the lock released meanwhile.
+func (c *Conn) sendNext() {
+	var next frame
+	held := 0
+	if len(c.full) > 0 {
+		next, c.full[0] = c.full[0], frame{}
+		c.full, held = c.full[1:], cap(next.Bytes)
+	} else {
+		next = c.takeOpen()
+	}
+	c.mu.Unlock()
+	// If the stream has failed, its reader gets the reason and ends the pipe.
+	_ = c.transmit(&next)
+	c.endpoint.buffered.Add(-int64(held))
+	c.mu.Lock()
+	c.backlog.Add(-int64(next.Len()))
+	if c.room != nil {
+		close(c.room)
+		c.room = nil
+	}
+}
+
+func (c *Conn) transmit(f *frame) error {
+	if len(f.Splices) == 0 && f.Len() <= maxPart {
+		*f.pooled = f.Bytes
+		return c.stream.SendMsg(&encoded{mem.BufferSlice{mem.NewBuffer(f.pooled, &c.endpoint.pool)}})
+	}
+	if f.Len() <= maxPart {
+		return c.stream.SendMsg(&encoded{pieces(&f.Buffer)})
+	}
+	for _, piece := range pieces(&f.Buffer) {
+		for data := piece.ReadOnlyData(); len(data) > 0; {
+			n := min(len(data), maxPart)
+			var part wire.Buffer
+			part.Part(wire.Part{Total: f.Len(), Data: data[:n]})
+			if err := c.stream.SendMsg(&encoded{pieces(&part)}); err != nil {
+				return err
+			}
+			data = data[n:]
+		}
+	}
+	return nil
+}
+
+// pieces lists the stretches of a frame in order, copying none.
+func pieces(b *wire.Buffer) mem.BufferSlice {
+	all := make(mem.BufferSlice, 0, 2*len(b.Splices)+1)
+	from := 0
+	for _, splice := range b.Splices {
+		all = append(all, mem.SliceBuffer(b.Bytes[from:splice.At]), mem.SliceBuffer(splice.Data))
+		from = splice.At
+	}
+	if from < len(b.Bytes) {
+		all = append(all, mem.SliceBuffer(b.Bytes[from:]))
+	}
+	return all
+}
+
+func (c *Conn) discardQueued() {
+	c.mu.Lock()
+	defer c.mu.Unlock()
+	for _, full := range c.full {
+		c.endpoint.buffered.Add(-int64(cap(full.Bytes)))
+	}
+	c.full = nil
+}

@@ -1,0 +1,60 @@
+package node
+
+import (
+	"context"
+	"fmt"
+
+	"github.com/hearthcache/hearth/internal/memory"
+	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/origin"
+)
+
+// openCaches gives each declared cache the function that loads its misses.
+func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]cluster.CacheConfig, error) {
+	caches, bodies := map[string]cluster.CacheConfig{}, origin.NewBudget(plan.Bodies)
+	for name, c := range n.config.Caches {
+		opened := cluster.CacheConfig{
+			TTL: c.TTL, Idle: c.Idle, Jitter: c.Jitter, NegativeTTL: c.NegativeTTL, RefreshAfter: c.RefreshAfter,
+			StaleIfError: c.StaleIfError, LoadTimeout: c.LoadTimeout, MaxLoads: c.MaxLoads,
+		}
+		switch {
+		case c.Loader != nil:
+			opened.Load = func(ctx context.Context, request origin.Request) (origin.Result, error) {
+				loaded, err := c.Loader(ctx, request.Key)
+				return origin.Result{Value: loaded.Value, Metadata: loaded.Metadata, TTL: loaded.TTL, Idle: loaded.Idle, NoStore: loaded.NoStore}, err
+			}
+		case c.Origin != "":
+			web, err := origin.NewHTTP(origin.HTTPConfig{
+				URL: c.Origin, Headers: c.OriginHeaders, MaxValueSize: n.config.MaxValueSize,
+				MaxConns: c.MaxLoads, Budget: bodies, Dial: network.Dial,
+			})
+			if err != nil {
+				return nil, &fault{"caches." + name + ".origin", err}
+			}
+			n.origins, opened.Load = append(n.origins, web), web.Load
+		}
+		caches[name] = opened
+	}
+	return caches, nil
+}
+
+func (n *Node) closeOrigins() {
+	for _, web := range n.origins {
+		web.Close()
+	}
+}
+
+// fingerprints has a hash of each setting on which nodes should agree. Nodes
+// of neighbouring releases compare them, so the text that is hashed is fixed.
+func (c *Config) fingerprints() map[string]uint64 {
+	hashes := map[string]uint64{
+		"copies": uint64(c.Copies), "min_members": uint64(c.MinMembers), "max_value_size": uint64(c.MaxValueSize),
+	}
+	for name, s := range c.Caches {
+		hashes["caches."+name] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",
+			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
+	}
+	return hashes
+}

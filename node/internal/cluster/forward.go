@@ -1,0 +1,108 @@
+package cluster
+
+import (
+	"math/rand/v2"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// maxHops ends the journey of a request between nodes that each believe the
+// other to be the holder. Two hops allow for one stale table and one move.
+const maxHops = 2
+
+// forward passes op to the holder of p.
+func (c *Cluster) forward(p *partition, op *operation, response *wire.Response) bool {
+	next := c.knownHolder(p, op.now)
+	relayed := next == nil && op.Hops == 0
+	if relayed {
+		next = c.relay()
+	}
+	switch {
+	case c.stopped.Load():
+		return c.retry(response, "the node is stopping")
+	case next == nil:
+		return c.retry(response, "no node holds the partition yet")
+	case op.Hops >= maxHops:
+		return c.retry(response, "the nodes disagree on who holds the partition")
+	case !c.admit(op, response):
+		return true
+	}
+
+	next.mu.Lock()
+	defer next.mu.Unlock()
+	if next.forwards == nil {
+		return c.retry(response, "the link to the holder has ended")
+	}
+	forwarded := *op.Request
+	forwarded.Hops++
+	if relayed {
+		// Invalidations are relayed only while the holder's claim stands here.
+		forwarded.Flags &^= wire.Track
+	} else if op.Has(wire.Track) {
+		c.track(p, op)
+	}
+	next.lastForward++
+	next.forwards[next.lastForward] = c.postpone(op)
+	next.Begin().Request(&forwarded, next.lastForward, next.Offset())
+	next.End()
+	c.statistics.forwarded.Add(1)
+	return false
+}
+
+// relay returns a peer to try if the holder may be a member that gossip says
+// is alive but this node cannot reach.
+func (c *Cluster) relay() *peer {
+	v, peers := c.view.Load(), c.peers.all()
+	if v.notDown == len(v.members) || !c.serving(v) || len(peers) == 0 {
+		return nil
+	}
+	return peers[rand.IntN(len(peers))]
+}
+
+func (c *Cluster) onForwarded(from *peer, data []byte, now wire.Time) error {
+	var request wire.Request
+	if err := request.Decode(data); err != nil {
+		return err
+	}
+	var response wire.Response
+	if c.Serve(&request, Caller{Conn: from.Conn, ID: request.ID, forwarded: true}, now, &response) {
+		from.Begin().Response(&response, request.ID)
+		from.Hold()
+	}
+	return nil
+}
+
+func (c *Cluster) onResponse(from *peer, data []byte) error {
+	var response wire.Response
+	if err := response.Decode(data); err != nil {
+		return err
+	}
+	from.mu.Lock()
+	waiting, found := from.forwards[response.ID]
+	delete(from.forwards, response.ID)
+	from.mu.Unlock()
+	if !found {
+		return nil
+	}
+	// This answer must be copied, and a link cannot wait for a client to read.
+	// The client has its earlier answers to read first, and then asks again.
+	if waiting.Conn != nil && waiting.Conn.Backlog() > c.config.Memory.InFlight && len(response.Value) > 0 {
+		response = wire.Response{Status: wire.Lost, Message: "answers come faster than they are read"}
+	}
+	c.finish(&waiting, &response)
+	return nil
+}
+
+func (c *Cluster) failForwards(to *peer) {
+	to.mu.Lock()
+	forwards, surveys := to.forwards, to.surveys
+	to.forwards, to.surveys = nil, nil
+	to.mu.Unlock()
+	lost := wire.Failure(wire.Lost, "the link to node %s has ended", to.Member.Name)
+	for _, waiting := range forwards {
+		c.finish(&waiting, &lost)
+	}
+	for _, survey := range surveys {
+		close(survey)
+	}
+}

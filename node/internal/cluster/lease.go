@@ -1,0 +1,70 @@
+package cluster
+
+import (
+	"math/rand/v2"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// leaseSilence is how long a caller may load without renewing its lease.
+const leaseSilence = 2 * time.Second
+
+// grantLease leaves the load of f to the caller. If the lease lapses, all
+// waiters ask again, and the first that is still there gets the next.
+func (c *Cluster) grantLease(p *partition, f *flight, response *wire.Response) {
+	f.lease = rand.Uint64() | 1
+	f.lapse = time.AfterFunc(min(leaseSilence, f.cache.LoadTimeout), func() {
+		c.config.Pause()
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if c.ground(p, f) {
+			f.cache.countLoad(c.clock.Now().Sub(f.started), true)
+			c.dismiss(f)
+		}
+	})
+	*response = wire.Response{Status: wire.Leased, Version: f.lease, TTL: f.cache.LoadTimeout}
+}
+
+// leased returns the flight whose lease op names, or nil if that is void.
+func leased(p *partition, op *operation, response *wire.Response) *flight {
+	*response = wire.Response{}
+	if f := p.flights[flightKey{op.cache, op.Key}]; f != nil && f.lease != 0 && f.lease == op.Version {
+		return f
+	}
+	response.Status = wire.Refused
+	return nil
+}
+
+func (c *Cluster) renew(p *partition, op *operation, response *wire.Response) bool {
+	if f := leased(p, op, response); f != nil {
+		f.lapse.Reset(min(leaseSilence, f.cache.LoadTimeout-op.now.Sub(f.started)))
+	}
+	return true
+}
+
+func (c *Cluster) fill(p *partition, op *operation, response *wire.Response) bool {
+	f := leased(p, op, response)
+	if f == nil {
+		return true
+	}
+	f.cache.countLoad(op.now.Sub(f.started), op.Outcome != wire.OK && op.Outcome != wire.NotFound)
+	var result landing
+	switch op.Outcome {
+	case wire.OK:
+		result.entry = f.cache.requested(op.Request, op.now)
+	case wire.NotFound:
+		result.failure.Status = wire.NotFound
+	case wire.LoadFailed:
+		result.failure = wire.Failure(wire.LoadFailed, "another caller's loader: %.*s", maxMessage, op.Value)
+	default:
+		c.void(p, f, false)
+		return true
+	}
+	// The caller has its own result, and needs only a stale value to fall back on.
+	if outcome := c.land(p, f, &result, op.now); outcome.Has(wire.Stale) {
+		f.cache.staleServed.Add(1)
+		*response = outcome
+	}
+	return c.answer(p, op, everything, response)
+}

@@ -1,0 +1,65 @@
+package cluster
+
+import (
+	"context"
+
+	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// local is the Backend of callers in this process.
+type local struct {
+	*dispatch.Dispatcher
+	cluster *Cluster
+}
+
+// Backend returns the way in for the embedding program, the admin endpoint and
+// the unary RPCs.
+func (c *Cluster) Backend() dispatch.Backend {
+	l := &local{cluster: c}
+	l.Dispatcher = dispatch.New(l, c.clock, len(c.partitions))
+	return l
+}
+
+// Send implements dispatch.Route.
+func (l *local) Send(ctx context.Context, call *dispatch.Call) {
+	c := l.cluster
+	if c.stopped.Load() {
+		call.Answer(&wire.Response{Status: wire.Closed, Message: "the node has stopped"})
+		return
+	}
+	if len(call.Request.Value) > 0 && c.Crowded() {
+		c.WaitRoom(ctx)
+	}
+	now := c.clock.Now()
+	c.CountRequests(call.Request.Op, 1)
+	var response wire.Response
+	if c.Serve(&call.Request, Caller{Call: call}, now, &response) {
+		c.TimeRequests(now, 1)
+		call.Answer(&response)
+	}
+}
+
+// SendAll implements dispatch.Route. The links batch what is forwarded.
+func (l *local) SendAll(ctx context.Context, calls []*dispatch.Call) {
+	for _, call := range calls {
+		l.Send(ctx, call)
+	}
+}
+
+// Watch implements dispatch.Backend.
+func (l *local) Watch(ctx context.Context, cache, prefix string, queue *dispatch.EventQueue) (stop func(), refusal wire.Response, err error) {
+	c, ready := l.cluster, make(chan struct{})
+	c.CountRequests(wire.OpWatch, 1)
+	id := c.Watch(cache, prefix, Watcher{Queue: queue}, func() { close(ready) }, &refusal)
+	if id == 0 {
+		return nil, refusal, nil
+	}
+	select {
+	case <-ready:
+		return func() { c.Unwatch(id) }, refusal, nil
+	case <-ctx.Done():
+		c.Unwatch(id)
+		return nil, refusal, ctx.Err()
+	}
+}

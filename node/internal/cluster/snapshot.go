@@ -1,0 +1,141 @@
+package cluster
+
+import (
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/lineage"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// snapshotOverhead stands for the messages around a snapshot's records, and
+// so bounds how many empty partitions are on their way at once.
+const snapshotOverhead = 2 << 10
+
+// sendSnapshot queues all of p's copy, and returns about how many bytes that
+// is. Later changes follow it on the link, so the receiver needs no catching up.
+func (c *Cluster) sendSnapshot(p *partition, to *peer, header *peerpb.Snapshot, now wire.Time) int64 {
+	header.Line = lineMessage(p.line)
+	header.HorizonAgeNanos, header.StartAgeNanos = ageOf(p.receipts.Horizon, now), ageOf(p.receipts.Start, now)
+	to.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_Snapshot{Snapshot: header}})
+
+	cost, entries := int64(snapshotOverhead), uint64(0)
+	change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
+	for item := range c.store.Walk(p.index) {
+		change.Entry = c.store.Entry(item)
+		to.Begin().Change(&change, to.Offset())
+		to.Hold()
+		cost += c.store.SizeOf(item.Record)
+		if item.HasValue() {
+			entries++
+		}
+	}
+	for receipt := range p.receipts.All(now) {
+		to.change(&wire.Change{Partition: p.index, Kind: wire.ChangeNothing, Receipt: receipt})
+	}
+	end := &peerpb.SnapshotEnd{}
+	for cache := range c.store.Caches() {
+		if versions := cache.Forgotten(p.index); versions != [store.Buckets]uint64{} {
+			end.Forgotten = append(end.Forgotten, &peerpb.Forgotten{Cache: cache.Name, Versions: versions[:]})
+		}
+	}
+	to.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_SnapshotEnd{SnapshotEnd: end}})
+	c.statistics.movedEntries.Add(entries)
+	return cost
+}
+
+// ageOf and timeOf carry a moment to another node so that it arrives no
+// earlier than it was, which is the safe side for the horizon of receipts.
+func ageOf(t, now wire.Time) int64 {
+	if t == 0 {
+		return 0
+	}
+	return max(int64(now.Sub(t)), 1)
+}
+
+func timeOf(age int64, now wire.Time) wire.Time {
+	if age == 0 {
+		return 0
+	}
+	return now.Add(1 - time.Duration(age))
+}
+
+// incoming is a snapshot being received. It is applied whole, at its end, so
+// that a node never has half a copy.
+type incoming struct {
+	header    *peerpb.Snapshot
+	items     []store.Item
+	receipts  []wire.Receipt
+	forgotten map[*store.Cache][store.Buckets]uint64
+}
+
+func (s *incoming) add(p *partition, cache *store.Cache, change *wire.Change) {
+	if change.Kind == wire.ChangePut {
+		s.items = append(s.items, store.NewItem(p.index, cache, &change.Entry))
+	}
+	if change.Receipt.Writer != 0 {
+		s.receipts = append(s.receipts, change.Receipt)
+	}
+}
+
+func (c *Cluster) onSnapshotEnd(p *partition, from *peer, end *peerpb.SnapshotEnd, now wire.Time) {
+	snapshot := from.snapshots[p.index]
+	if snapshot == nil {
+		return
+	}
+	delete(from.snapshots, p.index)
+	snapshot.forgotten = map[*store.Cache][store.Buckets]uint64{}
+	for _, forgotten := range end.GetForgotten() {
+		if cache := c.store.Cache(forgotten.GetCache()); cache != nil && len(forgotten.GetVersions()) == store.Buckets {
+			snapshot.forgotten[cache] = [store.Buckets]uint64(forgotten.GetVersions())
+		}
+	}
+	line := lineOf(snapshot.header.GetLine())
+	if snapshot.header.GetMerge() {
+		c.merge(p, from, line, snapshot, now)
+		return
+	}
+	// A copy with changes of its own must be merged first, and a draining node
+	// that has let the partition go may stop at any moment.
+	following := line.Epoch() != 0 && (p.role == roleNone && !c.draining.Load() || p.role == roleOrphan && line.Covers(p.line))
+	if following {
+		c.install(p, snapshot, now)
+		c.follow(p, from, line)
+	}
+	from.reply(p, snapshot.header.GetToken(), following)
+}
+
+func (c *Cluster) install(p *partition, snapshot *incoming, now wire.Time) {
+	c.drop(p)
+	for cache, versions := range snapshot.forgotten {
+		for bucket, version := range versions {
+			cache.Forget(p.index, 1<<bucket, version)
+		}
+	}
+	for i := range snapshot.items {
+		c.store.Put(&snapshot.items[i])
+	}
+	p.receipts.Start = timeOf(snapshot.header.GetStartAgeNanos(), now)
+	p.receipts.Horizon = timeOf(snapshot.header.GetHorizonAgeNanos(), now)
+	for i := range snapshot.receipts {
+		p.receipts.Add(&snapshot.receipts[i], now, &c.receipts)
+	}
+}
+
+func lineMessage(line lineage.Line) *peerpb.Line {
+	message := &peerpb.Line{Root: line.Root, Version: line.Version}
+	for _, e := range line.Epochs {
+		message.Epochs = append(message.Epochs, &peerpb.Epoch{Id: e.ID, ParentEnd: e.ParentEnd, Founder: e.Founder, Heirs: e.Heirs})
+	}
+	return message
+}
+
+func lineOf(message *peerpb.Line) lineage.Line {
+	line := lineage.Line{Root: message.GetRoot(), Version: message.GetVersion()}
+	line.Epochs = make([]lineage.Epoch, len(message.GetEpochs()))
+	for i, e := range message.GetEpochs() {
+		line.Epochs[i] = lineage.Epoch{ID: e.GetId(), ParentEnd: e.GetParentEnd(), Founder: e.GetFounder(), Heirs: e.GetHeirs()}
+	}
+	return line
+}

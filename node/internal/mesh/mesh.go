@@ -1,0 +1,262 @@
+// Package mesh keeps one link, an ordered stream, to every other node, and
+// decides from the traffic on it whether that node is up.
+//
+// Gossip says who to link to, but safety rests on the links alone. A node is
+// down only after DownAfter of silence. An echoed heartbeat therefore gives
+// its sender a lease: for LeaseFor, the other end will not act without it.
+package mesh
+
+import (
+	"cmp"
+	"context"
+	"crypto/tls"
+	"errors"
+	"log/slog"
+	"net"
+	"slices"
+	"sync"
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/keepalive"
+
+	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
+)
+
+const (
+	// LeaseFor and DownAfter are part of the peer protocol. The difference
+	// between them allows for clocks that tick at different rates.
+	LeaseFor  = time.Second
+	DownAfter = 1500 * time.Millisecond
+
+	heartbeatEvery = 200 * time.Millisecond
+	// stallAfter is the gap between ticks that shows that this process was
+	// frozen, and so cannot blame others for the silence.
+	stallAfter = 500 * time.Millisecond
+	// rememberFor keeps a departed node in mind, so that late gossip about it
+	// makes nobody wait for it again.
+	rememberFor = time.Minute
+)
+
+var errSilent = errors.New("no heartbeat")
+
+// Session is the user's state for one link. A peer's sessions never overlap.
+type Session interface {
+	pipe.Handler
+	// Close is the last call. Left says that the peer said goodbye.
+	Close(left bool)
+}
+
+// Config describes a Mesh.
+type Config[S Session] struct {
+	Cluster              string
+	Self                 membership.Member
+	Clock                wire.Clock
+	Endpoint             *pipe.Endpoint
+	ServerTLS, ClientTLS *tls.Config
+	Logger               *slog.Logger
+	// Open starts the session of a new link, before any message is read.
+	Open func(*Link) S
+	// Changed hears that there is a new Roster. It must not block.
+	Changed func()
+}
+
+// State is what the mesh knows of a peer.
+type State uint8
+
+// The states.
+const (
+	Unheard State = iota // new, and not linked yet
+	Up
+	Lost // its link has ended, but its lease may not have
+	Down
+)
+
+// Peer is another node.
+type Peer[S Session] struct {
+	membership.Member
+	State State
+	// Session is set if it is Up.
+	Session S
+}
+
+// Roster is the peers at one moment, in order of boot id. A peer is in it
+// until both gossip and its link have given it up, or it says goodbye.
+type Roster[S Session] struct{ Peers []Peer[S] }
+
+// Mesh is a node's links.
+type Mesh[S Session] struct {
+	Config[S]
+	ctx     context.Context
+	cancel  context.CancelFunc
+	server  *grpc.Server
+	workers sync.WaitGroup
+	roster  atomic.Pointer[Roster[S]]
+
+	mu                 sync.Mutex
+	peers              map[uint64]*peer[S]
+	dials              uint64
+	leaving            bool
+	lastTick, lastBeat wire.Time
+	awakeSince         wire.Time
+}
+
+type peer[S Session] struct {
+	Peer[S]
+	gossiped, left bool
+	link           *Link
+	// heard is when its last link last had traffic, or when it became known.
+	heard wire.Time
+	// attempt is the latest dial of its that was accepted.
+	attempt  uint64
+	dialing  bool
+	nextDial wire.Time
+	// failure is why the latest dial failed.
+	failure error
+}
+
+// New returns a Mesh with no peers.
+func New[S Session](config Config[S]) *Mesh[S] {
+	m := &Mesh[S]{Config: config, peers: map[uint64]*peer[S]{}}
+	m.ctx, m.cancel = context.WithCancel(context.Background())
+	m.roster.Store(&Roster[S]{})
+	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.ServerTLS),
+		grpc.ConnectionTimeout(2*dialTimeout),
+		grpc.MaxConcurrentStreams(1),
+		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: 2 * dialTimeout, Time: time.Minute}),
+	)...)
+	peerpb.RegisterPeerServer(m.server, acceptor[S]{mesh: m})
+	return m
+}
+
+// Serve accepts links in the background, until Close.
+func (m *Mesh[S]) Serve(listener net.Listener) {
+	m.workers.Go(func() { _ = m.server.Serve(listener) })
+}
+
+// Roster returns the current peers.
+func (m *Mesh[S]) Roster() *Roster[S] { return m.roster.Load() }
+
+// SetMembers takes in whom gossip believes alive.
+func (m *Mesh[S]) SetMembers(members []membership.Member) {
+	now := m.Clock.Now()
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, p := range m.peers {
+		p.gossiped = false
+	}
+	for _, member := range members {
+		if member.Name != m.Self.Name {
+			p := m.know(member, now)
+			p.gossiped, p.Draining = true, p.Draining || member.Draining
+			m.dialIfDue(p, now)
+		}
+	}
+	m.publish()
+}
+
+func (m *Mesh[S]) know(member membership.Member, now wire.Time) *peer[S] {
+	p := m.peers[member.Boot]
+	if p == nil {
+		p = &peer[S]{Peer: Peer[S]{Member: member}, heard: now}
+		if !m.dialsTo(member.Boot) {
+			p.nextDial = now.Add(knockAfter)
+		}
+		m.peers[member.Boot] = p
+	}
+	return p
+}
+
+func (p *peer[S]) listed() bool { return !p.left && (p.gossiped || p.State != Down) }
+
+// Tick sends heartbeats, finds silent peers and dials. Call it about ten times a second.
+func (m *Mesh[S]) Tick(now wire.Time) {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if now.Sub(m.lastTick) > stallAfter {
+		m.awakeSince = now
+	}
+	m.lastTick = now
+	// The slack keeps a tick that comes a little early from skipping a beat.
+	beat := now.Sub(m.lastBeat) >= heartbeatEvery*3/4
+	if beat {
+		m.lastBeat = now
+	}
+	for boot, p := range m.peers {
+		if p.link != nil {
+			p.heard = p.link.Heard()
+		}
+		silence := now.Sub(max(p.heard, m.awakeSince))
+		switch {
+		case p.link != nil && silence > DownAfter:
+			p.link.Close(errSilent)
+		case p.link != nil && beat:
+			p.link.Heartbeat(false)
+		case p.link == nil && p.State != Down && silence > DownAfter:
+			m.markDown(p)
+			m.publish()
+		case p.State == Down && !p.gossiped && silence > rememberFor:
+			delete(m.peers, boot)
+		}
+		m.dialIfDue(p, now)
+	}
+}
+
+func (m *Mesh[S]) markDown(p *peer[S]) {
+	p.State = Down
+	if !p.left && !m.leaving {
+		m.Logger.Warn("peer is down", "peer", p.Name, "addr", p.PeerAddr, "cause", p.failure)
+	}
+}
+
+func (m *Mesh[S]) publish() {
+	roster := &Roster[S]{}
+	for _, p := range m.peers {
+		if p.listed() {
+			roster.Peers = append(roster.Peers, p.Peer)
+		}
+	}
+	slices.SortFunc(roster.Peers, func(a, b Peer[S]) int { return cmp.Compare(a.Boot, b.Boot) })
+	if !slices.EqualFunc(roster.Peers, m.Roster().Peers, func(a, b Peer[S]) bool {
+		return a.Member == b.Member && a.State == b.State
+	}) {
+		m.roster.Store(roster)
+		m.Changed()
+	}
+}
+
+// Leave tells the peers that this node serves no more, so that they need not
+// wait to be sure, and waits until they have hung up or ctx ends.
+func (m *Mesh[S]) Leave(ctx context.Context) {
+	m.mu.Lock()
+	m.leaving = true
+	var links []*Link
+	for _, p := range m.peers {
+		if p.link != nil {
+			p.link.Send(wire.KindGoodbye, nil)
+			links = append(links, p.link)
+		}
+	}
+	m.mu.Unlock()
+	for _, link := range links {
+		select {
+		case <-link.ended:
+		case <-ctx.Done():
+		}
+	}
+}
+
+// Close ends all links, and waits for their sessions to close.
+func (m *Mesh[S]) Close() {
+	m.mu.Lock()
+	m.leaving = true
+	m.mu.Unlock()
+	m.cancel()
+	m.server.Stop()
+	m.workers.Wait()
+	m.Endpoint.Wait()
+}

@@ -1,0 +1,156 @@
+// Package receipts remembers the outcomes of a partition's recent writes, so
+// that a write which arrives twice takes effect once.
+//
+// A writer says with each write below which sequence number it waits for
+// nothing, so a busy writer costs a few receipts. Quiet writers are dropped
+// after a while; a write old enough to have been among them is then refused
+// as "outcome unknown".
+package receipts
+
+import (
+	"iter"
+	"slices"
+	"sync/atomic"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// The memory of a writer and of a receipt, with their share of map and slice.
+const (
+	writerSize  = 96
+	receiptSize = 56
+)
+
+// Budget counts the memory of all of a node's receipts.
+type Budget struct {
+	Limit int64
+	used  atomic.Int64
+}
+
+// Used returns the bytes in use.
+func (b *Budget) Used() int64 { return b.used.Load() }
+
+// Log is the receipts of one partition. Its caller does the locking.
+type Log struct {
+	writers map[uint64]*writer
+	// Horizon is when the latest writer that was dropped last wrote.
+	Horizon wire.Time
+	// Start is when the partition started empty, with no memory of writes.
+	Start wire.Time
+}
+
+type writer struct {
+	floor    uint64
+	wroteAt  wire.Time
+	receipts []receipt
+}
+
+type receipt struct {
+	seq    uint64
+	number int64
+	old    []byte
+	marks  wire.Marks
+	status wire.Status
+}
+
+func (w *writer) size() int64 {
+	size := writerSize + receiptSize*cap(w.receipts)
+	for i := range w.receipts {
+		size += len(w.receipts[i].old)
+	}
+	return int64(size)
+}
+
+// Recall reports whether request must not be applied, and if so fills response.
+func (l *Log) Recall(request *wire.Request, response *wire.Response) bool {
+	w := l.writers[request.Writer]
+	if w != nil {
+		for i := range w.receipts {
+			if r := &w.receipts[i]; r.seq == request.Seq {
+				*response = wire.Response{Status: r.status, Marks: r.marks, Number: r.number, Value: r.old, Shared: true}
+				return true
+			}
+		}
+	}
+	switch {
+	case w != nil && request.Seq < w.floor:
+		*response = wire.Response{Status: wire.OutcomeUnknown, Message: "its writer has stopped waiting for it"}
+	case request.Born <= l.Horizon && l.Horizon != 0:
+		*response = wire.Response{Status: wire.OutcomeUnknown, Message: "the write is older than the record of recent writes"}
+	case request.Has(wire.Repeated) && request.Born <= l.Start:
+		*response = wire.Response{Status: wire.OutcomeUnknown, Message: "every copy of the partition was lost after the write was sent"}
+	default:
+		return false
+	}
+	return true
+}
+
+// Add remembers a receipt, and keeps its Old without copying it.
+func (l *Log) Add(added *wire.Receipt, now wire.Time, budget *Budget) {
+	w, grown := l.writers[added.Writer], 0
+	if w == nil {
+		if l.writers == nil {
+			l.writers = map[uint64]*writer{}
+		}
+		w, grown = &writer{}, writerSize
+		l.writers[added.Writer] = w
+	}
+	w.wroteAt = max(w.wroteAt, now.Add(-added.Age))
+	if added.Floor > w.floor {
+		w.floor = added.Floor
+		w.receipts = slices.DeleteFunc(w.receipts, func(r receipt) bool {
+			if r.seq < w.floor {
+				grown -= len(r.old)
+			}
+			return r.seq < w.floor
+		})
+	}
+	kept := receipt{seq: added.Seq, number: added.Number, old: added.Old, marks: added.Marks, status: added.Status}
+	if len(kept.old) > 0 && budget.Used()+int64(len(kept.old)) > budget.Limit/2 {
+		kept = receipt{seq: added.Seq, status: wire.OutcomeUnknown}
+	}
+	room := cap(w.receipts)
+	w.receipts = append(w.receipts, kept)
+	if grown += receiptSize*(cap(w.receipts)-room) + len(kept.old); grown != 0 {
+		budget.used.Add(int64(grown))
+	}
+}
+
+// All yields the receipts as Add takes them.
+func (l *Log) All(now wire.Time) iter.Seq[wire.Receipt] {
+	return func(yield func(wire.Receipt) bool) {
+		for id, w := range l.writers {
+			for _, r := range w.receipts {
+				if !yield(wire.Receipt{
+					Writer: id, Seq: r.seq, Floor: w.floor, Age: max(now.Sub(w.wroteAt), 0),
+					Status: r.status, Marks: r.marks, Number: r.number, Old: r.old,
+				}) {
+					return
+				}
+			}
+		}
+	}
+}
+
+// Trim drops the writers that have been quiet for longer than quiet.
+func (l *Log) Trim(now wire.Time, quiet time.Duration, budget *Budget) {
+	for id, w := range l.writers {
+		if now.Sub(w.wroteAt) > quiet {
+			l.Horizon = max(l.Horizon, w.wroteAt)
+			budget.used.Add(-w.size())
+			delete(l.writers, id)
+		}
+	}
+	if len(l.writers) == 0 {
+		l.writers = nil
+	}
+}
+
+// Clear empties the log.
+func (l *Log) Clear(budget *Budget) {
+	for _, w := range l.writers {
+		budget.used.Add(-w.size())
+	}
+	*l = Log{}
+}

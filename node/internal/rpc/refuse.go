@@ -1,0 +1,52 @@
+package rpc
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/status"
+	"google.golang.org/grpc/tap"
+)
+
+// refusalTime is how long a connection past the limit has to make a call and hear why not.
+const refusalTime = 500 * time.Millisecond
+
+// refuse answers every call on conn with the limit that it is past.
+func (s *Server) refuse(conn net.Conn) {
+	server := grpc.NewServer(append(s.Endpoint.ServerOptions(s.Guard.ServerTLS()),
+		grpc.ConnectionTimeout(refusalTime),
+		grpc.MaxHeaderListSize(maxHeaderSize),
+		grpc.InTapHandle(func(context.Context, *tap.Info) (context.Context, error) {
+			return nil, status.Errorf(codes.ResourceExhausted, "the node has max_connections (%d) open", s.MaxConnections)
+		}),
+	)...)
+	only := &onlyConn{conns: make(chan net.Conn, 1), addr: conn.LocalAddr()}
+	only.conns <- conn
+	time.AfterFunc(refusalTime, server.Stop)
+	_ = server.Serve(only)
+}
+
+// onlyConn is a listener that accepts one connection.
+type onlyConn struct {
+	conns  chan net.Conn
+	addr   net.Addr
+	closed sync.Once
+}
+
+func (l *onlyConn) Accept() (net.Conn, error) {
+	if conn, open := <-l.conns; open {
+		return conn, nil
+	}
+	return nil, net.ErrClosed
+}
+
+func (l *onlyConn) Close() error {
+	l.closed.Do(func() { close(l.conns) })
+	return nil
+}
+
+func (l *onlyConn) Addr() net.Addr { return l.addr }

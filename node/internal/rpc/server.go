@@ -1,0 +1,123 @@
+// Package rpc serves a node's client address: the SDK's pipes, the unary RPCs,
+// gRPC health and reflection.
+package rpc
+
+import (
+	"context"
+	"net"
+	"sync"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/health"
+	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/keepalive"
+	"google.golang.org/grpc/reflection"
+
+	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/pipepb"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/limit"
+	"github.com/hearthcache/hearth/node/internal/security"
+	"github.com/hearthcache/hearth/node/internal/unary"
+	"github.com/hearthcache/hearth/transport"
+)
+
+const (
+	handshakeTimeout = 10 * time.Second
+	// unusedTimeout ends a connection with no call or stream open.
+	unusedTimeout = 5 * time.Minute
+	maxHeaderSize = 16 << 10
+	// messageOverhead is what a unary request may have beside a largest value.
+	messageOverhead = 1 << 20
+)
+
+// Config describes a Server.
+type Config struct {
+	Cluster        *cluster.Cluster
+	Caches         func(name string) *cache.Cache
+	Guard          *security.Guard
+	Endpoint       *pipe.Endpoint
+	Clock          wire.Clock
+	Pause          func()
+	MaxValueSize   int
+	MaxConnections int
+	MaxStreams     int
+}
+
+// Server is a running client listener.
+type Server struct {
+	Config
+	grpc    *grpc.Server
+	health  *health.Server
+	cancel  context.CancelFunc
+	workers sync.WaitGroup
+	streams streamCounts
+	clients clients
+}
+
+// Serve serves on listener in the background, until Shutdown.
+func Serve(listener net.Listener, config Config) *Server {
+	s := &Server{Config: config, health: health.NewServer()}
+	s.grpc = grpc.NewServer(append(config.Endpoint.ServerOptions(config.Guard.ServerTLS()),
+		grpc.InTapHandle(s.admit),
+		grpc.ConnectionTimeout(handshakeTimeout),
+		grpc.MaxHeaderListSize(maxHeaderSize),
+		grpc.MaxRecvMsgSize(config.MaxValueSize+messageOverhead),
+		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: unusedTimeout, Time: time.Minute}),
+		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
+	)...)
+	pipepb.RegisterPipeServer(s.grpc, pipeService{server: s})
+	unary.Register(s.grpc, config.Caches)
+	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
+	reflection.Register(s.grpc)
+	s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
+	s.publishTable()
+
+	var ctx context.Context
+	ctx, s.cancel = context.WithCancel(context.Background())
+	s.workers.Go(func() { _ = s.grpc.Serve(limit.Listener(listener, config.MaxConnections, s.refuse)) })
+	s.workers.Go(func() { s.followReadiness(ctx) })
+	s.workers.Go(func() { s.followTable(ctx) })
+	s.workers.Go(func() { s.tend(ctx) })
+	return s
+}
+
+func (s *Server) followReadiness(ctx context.Context) {
+	if s.Cluster.Await(ctx, func(state cluster.State) bool { return state.Ready }) == nil {
+		s.setHealth(grpc_health_v1.HealthCheckResponse_SERVING)
+		_ = s.Cluster.Await(ctx, func(state cluster.State) bool { return !state.Ready })
+	}
+	s.health.Shutdown()
+}
+
+func (s *Server) setHealth(status grpc_health_v1.HealthCheckResponse_ServingStatus) {
+	s.health.SetServingStatus("", status)
+	s.health.SetServingStatus(transport.Cache_ServiceDesc.ServiceName, status)
+}
+
+// Shutdown stops listening, asks the clients to go elsewhere, and waits until
+// they have. When ctx ends, it cuts off those that are left.
+func (s *Server) Shutdown(ctx context.Context) {
+	var graceful sync.WaitGroup
+	if ctx.Err() == nil {
+		gone := make(chan struct{})
+		graceful.Go(func() {
+			defer close(gone)
+			s.grpc.GracefulStop()
+		})
+		s.publishTable()
+		s.clients.dismiss()
+		select {
+		case <-gone:
+		case <-ctx.Done():
+		}
+	}
+	s.grpc.Stop()
+	graceful.Wait()
+	s.cancel()
+	s.workers.Wait()
+	s.Endpoint.Wait()
+}

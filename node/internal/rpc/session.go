@@ -1,0 +1,176 @@
+package rpc
+
+import (
+	"sync/atomic"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
+	"google.golang.org/grpc/metadata"
+	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/proto"
+
+	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/pipepb"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/security"
+)
+
+// maxBacklog is how much a client may leave unread before its requests wait.
+const maxBacklog = 1 << 20
+
+type pipeService struct {
+	pipepb.UnimplementedPipeServer
+	server *Server
+}
+
+// session is one SDK client's pipe.
+type session struct {
+	server *Server
+	conn   *pipe.Conn
+	token  string
+	// resumed is the wire.Time at which the latest wait for room ended.
+	resumed atomic.Int64
+
+	// The rest belongs to the pipe's reader.
+	role       security.Role
+	tokensSeen uint64
+	// watches maps the client's tags to the cluster's ids.
+	watches  map[uint64]uint64
+	tracked  bool
+	request  wire.Request
+	response wire.Response
+	// The statistics of a frame are added at its end.
+	arrived  wire.Time
+	requests [wire.NumOps]int
+	answered int
+}
+
+func (p pipeService) Open(stream grpc.BidiStreamingServer[pipepb.Frame, pipepb.Frame]) error {
+	header, _ := metadata.FromIncomingContext(stream.Context())
+	return p.server.Endpoint.Host(stream, func(conn *pipe.Conn) error {
+		if err := readHello(conn); err != nil {
+			return err
+		}
+		s := &session{server: p.server, conn: conn, token: bearerToken(header), watches: map[uint64]uint64{}}
+		s.refreshRole()
+		p.server.clients.add(s)
+		defer s.close()
+		return conn.Run(s)
+	})
+}
+
+func readHello(conn *pipe.Conn) error {
+	timeout := time.AfterFunc(handshakeTimeout, func() { conn.Close(status.Error(codes.DeadlineExceeded, "no hello")) })
+	defer timeout.Stop()
+	data, err := conn.Greeting(wire.KindHello)
+	if err != nil {
+		return err
+	}
+	var hello pipepb.Hello
+	if err := proto.Unmarshal(data, &hello); err != nil {
+		return status.Errorf(codes.InvalidArgument, "malformed hello: %v", err)
+	}
+	if !wire.Compatible(hello.GetMinProtocol(), hello.GetMaxProtocol()) {
+		return status.Errorf(codes.FailedPrecondition, "the client speaks protocol versions %d to %d, and the node %d to %d",
+			hello.GetMinProtocol(), hello.GetMaxProtocol(), wire.MinProtocol, wire.MaxProtocol)
+	}
+	return nil
+}
+
+func (s *session) close() {
+	s.server.clients.remove(s)
+	for _, id := range s.watches {
+		s.server.Cluster.Unwatch(id)
+	}
+	if s.tracked {
+		s.server.Cluster.Untrack(s.conn)
+	}
+}
+
+func (s *session) refreshRole() {
+	s.tokensSeen = s.server.Guard.TokensChanged()
+	s.role = s.server.Guard.ClientRole(s.token)
+}
+
+// Handle implements pipe.Handler.
+func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
+	if kind != wire.KindRequest {
+		return nil
+	}
+	if err := s.request.Decode(data); err != nil {
+		return err
+	}
+	if err := s.awaitRoom(); err != nil {
+		return err
+	}
+	s.arrived = now
+	if op := s.request.Op; op < wire.NumOps {
+		s.requests[op]++
+	}
+	if s.serve(max(now, wire.Time(s.resumed.Load()))) {
+		s.answered++
+		s.conn.Begin().Response(&s.response, s.request.ID)
+		s.conn.Hold()
+	}
+	return nil
+}
+
+// awaitRoom holds back a client that asks faster than it reads, or than the
+// backups can follow.
+func (s *session) awaitRoom() error {
+	c := s.server.Cluster
+	crowded := len(s.request.Value) > 0 && c.Crowded()
+	if !crowded && s.conn.Backlog() <= maxBacklog {
+		return nil
+	}
+	s.conn.Kick()
+	if crowded {
+		c.WaitRoom(s.conn.Context())
+	}
+	err := s.conn.WaitRoom(s.conn.Context(), maxBacklog)
+	s.resumed.Store(int64(s.server.Clock.Now()))
+	return err
+}
+
+// serve reports whether it has filled s.response. If not, the answer follows.
+func (s *session) serve(now wire.Time) bool {
+	if s.tokensSeen != s.server.Guard.TokensChanged() {
+		s.refreshRole()
+	}
+	request := &s.request
+	switch op := request.Op; {
+	case s.role == security.None:
+		s.response = wire.Response{Status: wire.Unauthorized, Message: badToken}
+	case s.role < security.Write && (op.Writes() || op.Leases()):
+		s.response = wire.Response{Status: wire.Forbidden, Message: needsWriter}
+	case op == wire.OpWatch:
+		return s.watch()
+	case op == wire.OpUnwatch:
+		return s.unwatch()
+	default:
+		request.Hops = 0
+		s.tracked = s.tracked || request.Has(wire.Track)
+		return s.server.Cluster.Serve(request, cluster.Caller{Conn: s.conn, ID: request.ID}, now, &s.response)
+	}
+	return true
+}
+
+// EndFrame implements pipe.Handler.
+func (s *session) EndFrame() {
+	c := s.server.Cluster
+	for op, n := range s.requests {
+		if n > 0 {
+			c.CountRequests(wire.Op(op), n)
+			s.requests[op] = 0
+		}
+	}
+	if s.answered > 0 {
+		c.TimeRequests(s.arrived, s.answered)
+		s.answered = 0
+		s.conn.Flush()
+	}
+	// An idle session must keep neither a frame nor a record alive.
+	s.request, s.response = wire.Request{}, wire.Response{}
+}

@@ -1,0 +1,96 @@
+package store
+
+import (
+	"iter"
+	"maps"
+	"math"
+	"slices"
+	"strings"
+	"sync/atomic"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// Buckets is how many parts a cache's keys in one partition have for the
+// purpose of forgetting. A forgotten write casts doubt on its part alone.
+const Buckets = 16
+
+// AllBuckets has a bit for each.
+const AllBuckets = 1<<Buckets - 1
+
+// BucketOf returns the bucket of key. It is part of the peer protocol.
+func BucketOf(key string) int { return int(wire.Hash(key) >> 60) }
+
+// Cache is what the store knows of one named cache. A node also stores caches
+// that its config lacks, as a backup for nodes that are ahead of it.
+type Cache struct {
+	Name       string
+	id         uint16
+	bytes      atomic.Int64
+	partitions []cachePartition
+}
+
+type cachePartition struct {
+	entries   atomic.Int64
+	forgotten atomic.Pointer[[Buckets]atomic.Uint64]
+}
+
+// directory is replaced, never changed.
+type directory struct {
+	byName map[string]*Cache
+	byID   []*Cache
+}
+
+// Cache returns the cache of that name; nil if no cache can have it, or no id is left.
+func (s *Store) Cache(name string) *Cache {
+	for {
+		old := s.directory.Load()
+		if cache := old.byName[name]; cache != nil || len(old.byID) > math.MaxUint16 || wire.CheckCacheName(name) != nil {
+			return cache
+		}
+		cache := &Cache{Name: strings.Clone(name), id: uint16(len(old.byID)), partitions: make([]cachePartition, s.partitions)}
+		grown := &directory{byName: maps.Clone(old.byName), byID: append(slices.Clip(old.byID), cache)}
+		grown.byName[cache.Name] = cache
+		s.directory.CompareAndSwap(old, grown)
+	}
+}
+
+// Caches yields every cache.
+func (s *Store) Caches() iter.Seq[*Cache] { return slices.Values(s.directory.Load().byID) }
+
+// CacheOf returns the cache that r belongs to.
+func (s *Store) CacheOf(r Record) *Cache { return s.directory.Load().byID[r.cacheID()] }
+
+// Bytes returns the memory of the cache's records.
+func (c *Cache) Bytes() int64 { return c.bytes.Load() }
+
+// Entries returns how many records with a value the cache has in a partition.
+func (c *Cache) Entries(partition int) int64 { return c.partitions[partition].entries.Load() }
+
+// Forget notes that writes up to version, to keys in the buckets that have a
+// bit in mask, may have left no record.
+func (c *Cache) Forget(partition int, mask, version uint64) {
+	slot := &c.partitions[partition].forgotten
+	marks := slot.Load()
+	for ; marks == nil; marks = slot.Load() {
+		slot.CompareAndSwap(nil, new([Buckets]atomic.Uint64))
+	}
+	for bucket := range marks {
+		for mark := &marks[bucket]; mask&(1<<bucket) != 0; {
+			if old := mark.Load(); old >= version || mark.CompareAndSwap(old, version) {
+				break
+			}
+		}
+	}
+}
+
+// Forgotten returns the highest version forgotten in each bucket. Read after a
+// Walk, it accounts for every write that the walk did not meet.
+func (c *Cache) Forgotten(partition int) (versions [Buckets]uint64) {
+	if marks := c.partitions[partition].forgotten.Load(); marks != nil {
+		for bucket := range marks {
+			versions[bucket] = marks[bucket].Load()
+		}
+	}
+	return versions
+}

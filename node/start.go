@@ -1,0 +1,134 @@
+package node
+
+import (
+	"cmp"
+	"context"
+	"math/rand/v2"
+	"strings"
+	"time"
+
+	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/memory"
+	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/admin"
+	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/limit"
+	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/rpc"
+	"github.com/hearthcache/hearth/node/internal/security"
+	"github.com/hearthcache/hearth/ring"
+)
+
+// lookoutTime is how long a cluster takes to notice a member that has
+// restarted at its old address.
+const lookoutTime = 1500 * time.Millisecond
+
+// Start starts a node, and returns once it listens and has tried its seeds. A
+// seed that does not answer is no error: the node keeps trying. Its caches can
+// be used at once. ctx bounds the start, not the node's life.
+func Start(ctx context.Context, config Config) (*Node, error) {
+	config = config.withDefaults()
+	if err := config.Validate(); err != nil {
+		return nil, err
+	}
+	guard, err := security.New(config.security())
+	if err != nil {
+		return nil, err
+	}
+	env := seam.From(ctx)
+	ports, err := listen(ctx, env.Network, &config)
+	if err != nil {
+		return nil, err
+	}
+	n := &Node{config: config, guard: guard}
+	if err := n.start(ctx, env, ports); err != nil {
+		ports.close()
+		n.closeOrigins()
+		return nil, err
+	}
+	return n, nil
+}
+
+func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
+	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(n.config.MaxMemory)
+	caches, err := n.openCaches(env.Network, plan)
+	if err != nil {
+		return err
+	}
+	n.gossip, err = membership.Start(ctx, membership.Config{
+		Cluster: config.Cluster, Name: config.Name, Boot: rand.Uint64() | 1,
+		Bind: config.Gossip, Advertise: config.Advertise, Seeds: config.Join, Keys: n.guard.GossipKeys(),
+		PeerAddr: addrOf(ports.peer), ClientAddr: addrOf(ports.client), AdminAddr: addrOf(ports.admin),
+		MinProtocol: wire.MinProtocol, MaxProtocol: wire.MaxProtocol, Logger: config.Logger,
+	})
+	if err != nil {
+		return err
+	}
+	n.cluster, err = cluster.Start(cluster.Config{
+		Name: config.Cluster, Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions),
+		Copies: config.Copies, MinMembers: config.MinMembers, MaxValueSize: int(config.MaxValueSize),
+		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
+		FoundAfter: config.foundAfter(), Clock: clock, Pause: env.Pause, Logger: config.Logger,
+		Endpoint: pipe.NewEndpoint(env.Network, clock, 0), ServerTLS: n.guard.PeerServerTLS(), ClientTLS: n.guard.PeerClientTLS(),
+	}, limit.Listener(ports.peer, config.Limits.MaxConnections+reservedForPeers, nil))
+	if err != nil {
+		n.gossip.Close()
+		return err
+	}
+	n.backend = n.cluster.Backend()
+	n.life.begin()
+	n.cluster.Run(n.gossip.Members())
+
+	if ports.client != nil {
+		n.rpc = rpc.Serve(ports.client, rpc.Config{
+			Cluster: n.cluster, Caches: n.Cache, Guard: n.guard, Clock: clock, Pause: env.Pause,
+			Endpoint: pipe.NewEndpoint(env.Network, clock, plan.Assembly), MaxValueSize: int(config.MaxValueSize),
+			MaxConnections: config.Limits.MaxConnections, MaxStreams: config.Limits.MaxStreams,
+		})
+	}
+	if ports.admin != nil {
+		n.admin = admin.Serve(ports.admin, admin.Config{
+			Node: administered{n.cluster, n}, Guard: n.guard, Hosts: config.Security.AdminHosts,
+			EffectiveConfig: config.effective(), MaxValueSize: config.MaxValueSize,
+			MaxConnections: config.Limits.MaxConnections, Logger: config.Logger,
+		})
+	}
+	go n.run()
+	return nil
+}
+
+// foundAfter is how long the node, if it meets no other, waits before it takes
+// every partition. It may be an old member that its cluster is looking for,
+// unless its gossip port is new.
+func (c *Config) foundAfter() time.Duration {
+	switch {
+	case len(c.Join) > 0:
+		return 2 * lookoutTime
+	case strings.HasSuffix(c.Gossip, ":0"):
+		return 0
+	}
+	return lookoutTime
+}
+
+// reports is what the admin endpoint reads straight from the cluster.
+type reports interface {
+	Cluster() report.Cluster
+	Placement() report.Placement
+	Locate(key string) report.Location
+	Stats() report.Node
+	Survey(ctx context.Context) []report.Node
+	Sweep() int
+}
+
+// administered is a Node as the admin endpoint sees it.
+type administered struct {
+	reports
+	node *Node
+}
+
+func (a administered) Cache(name string) *cache.Cache { return a.node.Cache(name) }
+func (a administered) Ready() bool                    { return a.node.cluster.State().Ready }
+func (a administered) StartDrain()                    { a.node.drain() }

@@ -20,6 +20,7 @@ const (
 )
 
 type listed interface {
+	GetCache() string
 	GetKeys() []string
 	GetKeysBytes() [][]byte
 }
@@ -59,7 +60,7 @@ func getWithinLimit(ctx context.Context, c *cache.Cache, keys []string) []cache.
 var errNoRoom = fmt.Errorf("%w: a response holds %d bytes of values; ask for this key again", cache.ErrTooLarge, maxBatchValues)
 
 func (s *service) SetMany(ctx context.Context, r *transport.SetManyRequest) (*transport.SetManyResponse, error) {
-	if err := checkBatch(len(r.GetItems())); err != nil {
+	if err := checkBatch(r.GetCache(), len(r.GetItems())); err != nil {
 		return nil, Status(err)
 	}
 	options, err := optionsOf(r.GetOptions())
@@ -90,7 +91,7 @@ func keysOf(r listed) ([]string, error) {
 	if len(keys) > 0 && len(raw) > 0 {
 		return nil, fmt.Errorf("%w: give keys or keys_bytes, not both", cache.ErrInvalid)
 	}
-	if err := checkBatch(len(keys) + len(raw)); err != nil {
+	if err := checkBatch(r.GetCache(), len(keys)+len(raw)); err != nil {
 		return nil, err
 	}
 	for _, key := range raw {
@@ -99,7 +100,10 @@ func keysOf(r listed) ([]string, error) {
 	return keys, nil
 }
 
-func checkBatch(n int) error {
+func checkBatch(name string, n int) error {
+	if err := wire.CheckCacheName(name); err != nil {
+		return fmt.Errorf("%w: %w", cache.ErrInvalid, err)
+	}
 	if n > maxBatch {
 		return fmt.Errorf("%w: the batch has %d keys; the limit is %d", cache.ErrTooLarge, n, maxBatch)
 	}

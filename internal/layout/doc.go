@@ -1,0 +1,6 @@
+// Package layout has no code. Its tests hold the module to the rule that
+// imports point one way:
+//
+//	cmd → node   → {cache, localcache, ring, transport}
+//	cmd → client → {cache, localcache, ring, transport}
+package layout

@@ -54,6 +54,8 @@ func (q *quota) reserve(n int64) bool {
 	return true
 }
 
+func (q *quota) roomy() bool { return q.used.Load() < q.bound.Load()/4 }
+
 func (q *quota) exceeded() bool { return q.used.Load() > q.bound.Load() }
 
 func (b *budget) reserve(size int64) bool {

@@ -31,13 +31,14 @@ type core[K comparable, V any] struct {
 	stripeBits uint32        // a group is spread over 1<<stripeBits tables
 	tables     []table[K, V] // table i belongs to shard i modulo len(shards)
 	shards     []shard[K, V]
-	reads      *readCounters
+	reads      readCounters
 	config     Config[K, V]
 
 	defaults  atomic.Pointer[lifetimes]
 	listeners atomic.Pointer[[]*listener[K, V]]
 	closed    atomic.Bool
 	epoch     atomic.Uint32 // the policy's logical time, a policy.Epoch
+	sampler   sampler
 
 	_       [cacheLine]byte
 	budget  budget
@@ -53,15 +54,17 @@ type core[K comparable, V any] struct {
 
 // A shard is the lock over the writes to some tables, and what else that lock guards.
 type shard[K comparable, V any] struct {
+	// An overwrite touches only these, which share a cache line.
 	mu       sync.Mutex
-	count    atomic.Int64 // also read without the lock
+	loads    map[K]*load[K, V] // those that a Get may join
+	count    atomic.Int64      // also read without the lock
 	removals [causeCount]uint64
+
 	segments []*segment[K, V]
 	hand     struct{ segment, bucket int } // where the search for a victim goes on
-	loads    map[K]*load[K, V]             // those that a Get may join
-	running  map[*load[K, V]]struct{}      // those not yet settled, for Close to fail
+	running  runningLoads[K, V]            // those not yet settled, for Close to fail
 	absent   []*load[K, V]                 // the loads remembered for NegativeTTL, oldest first
-	_        [cacheLine]byte
+	_        [40]byte                      // to three cache lines
 }
 
 // A location is where a key belongs.
@@ -80,15 +83,15 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 	shards := config.shardCount()
 	stripeBits := bits.Len(uint((shards - 1) / config.Groups))
 	inner := &core[K, V]{
-		clock:      clock{time.Now()},
 		seed:       maphash.MakeSeed(),
 		stripeBits: uint32(stripeBits),
 		tables:     make([]table[K, V], config.Groups<<stripeBits),
 		shards:     make([]shard[K, V], shards),
-		reads:      new(readCounters),
+		reads:      readCounters{stripes: new([1 << readStripeBits]readCounter)},
 		config:     config,
 		done:       make(chan struct{}),
 	}
+	inner.start()
 	inner.defaults.Store(&lifetimes{config.TTL, config.Idle})
 	inner.budget.entries.setBound(int64(config.MaxEntries))
 	inner.budget.bytes.setBound(config.MaxBytes)

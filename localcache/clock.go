@@ -2,7 +2,10 @@ package localcache
 
 import (
 	"math"
+	"sync/atomic"
 	"time"
+
+	"github.com/hearthcache/hearth/localcache/internal/cpu"
 )
 
 // Instants are nanoseconds since the cache's base time.
@@ -13,10 +16,52 @@ const (
 	horizon = 1<<62 - 1
 )
 
+const (
+	// readingCycles, half a millisecond at most, is how long a reading of the clock is reused.
+	readingCycles = 1 << 19
+	// nearDeadline is how close a deadline must be for only a fresh reading to do. It is
+	// thousands of times a reading's age, so nothing rests on the counter's accuracy.
+	nearDeadline = int64(time.Second)
+)
+
 // A clock turns times into instants and back. It follows the monotonic clock.
-type clock struct{ base time.Time }
+type clock struct {
+	base  time.Time
+	reuse bool // of readings
+
+	_       [cacheLine]byte
+	reading atomic.Int64  // never goes back
+	readAt  atomic.Uint64 // a cycle count from before reading was taken
+	_       [cacheLine]byte
+}
+
+func (c *clock) start() {
+	c.base = time.Now()
+	c.reuse = cpu.HasCycles && !c.simulated()
+}
 
 func (c *clock) now() int64 { return int64(time.Since(c.base)) }
+
+// roughly returns an instant that is just behind now, and on the same side of deadline. The
+// cycle counter vouches for a reading's age; a ticking goroutine could not, as it may be late.
+func (c *clock) roughly(deadline int64) int64 {
+	if !c.reuse {
+		return c.now()
+	}
+	count := cpu.Cycles()
+	if count-c.readAt.Load() < readingCycles {
+		if reading := c.reading.Load(); reading+nearDeadline < deadline {
+			return reading
+		}
+		return c.now()
+	}
+	now := c.now()
+	for last := c.reading.Load(); last < now && !c.reading.CompareAndSwap(last, now); {
+		last = c.reading.Load()
+	}
+	c.readAt.Store(count)
+	return now
+}
 
 func (c *clock) time(instant int64) time.Time { return c.base.Add(time.Duration(instant)) }
 

@@ -62,6 +62,11 @@ type Config[K comparable, V any] struct {
 	// in every operation. It must not keep the key, which may live on the caller's stack.
 	GroupOf func(K) int
 
+	// ExactHits keeps each entry's hit count and last access exact under any load. Without it
+	// they are sampled while several goroutines together pass two million hits a second,
+	// which makes those hits about twice as fast. Lifetimes and Stats are always exact.
+	ExactHits bool
+
 	// CopyKey copies a key before it is stored, for keys that alias a caller's buffer.
 	CopyKey func(K) K
 	// Concurrency is the number of write locks, rounded up to a power of two from 16 to

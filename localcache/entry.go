@@ -59,7 +59,7 @@ const sealed = math.MinInt64
 
 // accessGrain is how far the access time of an entry with no idle lifetime may lag.
 // Not storing it on every read saves a locked instruction.
-const accessGrain = int64(time.Millisecond)
+const accessGrain = int64(time.Millisecond / 2)
 
 // attributes is all that an entry records beside its key and value, unpacked.
 type attributes struct {
@@ -175,6 +175,25 @@ func (e *entry[K, V]) access(now int64) bool {
 			return true
 		case e.accessed.CompareAndSwap(last, now):
 			return true
+		}
+	}
+}
+
+// unremarkable reports whether a read at now, of an entry with no idle lifetime, is a hit that
+// changes nothing but the count.
+func (e *entry[K, V]) unremarkable(now int64, epoch policy.Epoch) bool {
+	return now < e.expires && e.used().Saturated(epoch) && now-sampledGrain < e.accessed.Load()
+}
+
+// count adds hits and returns the total, unless amend has taken the count to a copy.
+func (e *entry[K, V]) count(hits uint64, epoch policy.Epoch) (total uint64, counted bool) {
+	for {
+		old := e.used()
+		if old.Frozen() {
+			return 0, false
+		}
+		if next := old.Hit(hits, epoch); e.usage.CompareAndSwap(uint64(old), uint64(next)) {
+			return next.Hits(), true
 		}
 	}
 }

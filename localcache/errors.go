@@ -10,7 +10,7 @@ var (
 	ErrClosed = errors.New("localcache: closed")
 	// ErrTooLarge means that one entry is larger than MaxBytes.
 	ErrTooLarge = errors.New("localcache: entry too large")
-	// ErrInvalid means that a setting, a lifetime or a size is out of range.
+	// ErrInvalid means that a setting, a lifetime or a size is out of range, or a key is NaN.
 	ErrInvalid = errors.New("localcache: invalid argument")
 	// ErrLoaderPanic means that the loader panicked or ended its goroutine.
 	ErrLoaderPanic = errors.New("localcache: loader panicked")

@@ -1,25 +1,17 @@
 package localcache
 
 import (
-	"math/rand/v2"
-	"slices"
 	"sync"
 	"sync/atomic"
 
 	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
-const (
-	// sampleSize is how many entries of the main area compete to be the victim.
-	sampleSize = 16
-	// sampleBuckets ends the search for them, provided that it has found one.
-	sampleBuckets = 12
-
-	noID = ^policy.ID(0)
-)
+const noID = ^policy.ID(0)
 
 // The evictor runs the policy over the tables. Until the cache first fills, it only keeps time.
-// From then on every new key passes through it; hits and overwrites that fit never do.
+// From then on, until the cache is mostly empty again, every new key passes through it. Hits and
+// overwrites that fit never do.
 type evictor[K comparable, V any] struct {
 	engaged atomic.Bool
 	_       [cacheLine]byte
@@ -30,6 +22,11 @@ type evictor[K comparable, V any] struct {
 	clock  policy.Clock
 	policy *policy.Policy
 	shares []int64 // running totals of the shards' counts, as of this epoch
+	victim struct {
+		id       policy.ID
+		usage    policy.Usage // when it was chosen
+		contests int          // left to it
+	}
 }
 
 // A choice is an entry that may be evicted.
@@ -60,8 +57,13 @@ func (c *core[K, V]) advanceEpoch() {
 	})
 	c.epoch.Store(uint32(epoch))
 	ev.untilEpoch.Store(int64(inserts - 1))
-	if ev.policy != nil {
-		ev.policy.Advance(entries, epoch)
+	switch {
+	case ev.policy == nil:
+	case c.budget.entries.roomy() && c.budget.bytes.roomy():
+		ev.policy = nil
+		ev.engaged.Store(false)
+	default:
+		ev.policy.Advance(entries)
 		c.weighShards()
 	}
 }
@@ -78,7 +80,7 @@ func (c *core[K, V]) weighShards() {
 func (c *core[K, V]) engage() *policy.Policy {
 	ev := &c.evictor
 	if ev.policy == nil {
-		ev.policy = policy.New(int(c.budget.entries.used.Load()), policy.Epoch(c.epoch.Load()))
+		ev.policy = policy.New(int(c.budget.entries.used.Load()))
 		ev.engaged.Store(true)
 		c.weighShards()
 	}
@@ -124,7 +126,7 @@ func (c *core[K, V]) evict(spare policy.ID, now int64, gone *departures[K, V]) {
 	for candidate.entry == nil && p.WindowFull() {
 		candidate = c.popWindow(p, spare)
 	}
-	loser := c.findVictim(spare, epoch)
+	loser := c.nextVictim(spare, epoch)
 	switch {
 	case candidate.entry == nil:
 	case loser.entry == nil || !policy.Displaces(candidate.entry.used(), loser.entry.used(), epoch):
@@ -148,9 +150,7 @@ func (c *core[K, V]) evict(spare policy.ID, now int64, gone *departures[K, V]) {
 // cache or has earned another turn.
 func (c *core[K, V]) popWindow(p *policy.Policy, spare policy.ID) choice[K, V] {
 	id := p.Pop()
-	loc := locationOf(id)
-	e, _ := c.tables[loc.table].segment(loc.hash).findHash(loc.hash)
-	switch {
+	switch e := c.findID(id); {
 	case e == nil || !e.used().InWindow():
 	case id == spare:
 		e.changeUsage(policy.Usage.Promoted)
@@ -160,67 +160,6 @@ func (c *core[K, V]) popWindow(p *policy.Policy, spare policy.ID) choice[K, V] {
 		return choice[K, V]{id, e}
 	}
 	return choice[K, V]{}
-}
-
-// findVictim returns the least valuable of a sample of the main area. It takes one bucket at a
-// time from shards drawn by their size, so that groups that are hot or cold as a whole mix.
-func (c *core[K, V]) findVictim(spare policy.ID, epoch policy.Epoch) (victim choice[K, V]) {
-	shares, lowest, seen := c.evictor.shares, 0, 0
-	total := shares[len(shares)-1]
-	for i := 0; total > 0 && seen < sampleSize && i < sampleBuckets*4 && (seen == 0 || i < sampleBuckets); i++ {
-		drawn, _ := slices.BinarySearch(shares, rand.Int64N(total)+1)
-		b, table := c.shards[drawn].nextBucket()
-		if b == nil {
-			continue
-		}
-		for slot := range b.slots {
-			e := b.slots[slot].Load()
-			if e == nil {
-				continue
-			}
-			usage, id := e.used(), location{table, e.hash}.id()
-			if usage.InWindow() || id == spare {
-				continue
-			}
-			if worth := usage.Worth(epoch); seen == 0 || worth < lowest {
-				victim, lowest = choice[K, V]{id, e}, worth
-			}
-			seen++
-		}
-	}
-	return victim
-}
-
-// nextBucket moves the shard's hand on by a bucket, and returns that and its table.
-func (sh *shard[K, V]) nextBucket() (*bucket[K, V], uint32) {
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	if len(sh.segments) == 0 {
-		return nil, 0
-	}
-	hand := &sh.hand
-	if hand.bucket++; hand.segment >= len(sh.segments) || hand.bucket >= len(sh.segments[hand.segment].buckets) {
-		hand.segment, hand.bucket = (hand.segment+1)%len(sh.segments), 0
-	}
-	s := sh.segments[hand.segment]
-	return &s.buckets[hand.bucket], s.table
-}
-
-// findAny is the last resort of a cache so small, or so changed, that sampling found nothing.
-func (c *core[K, V]) findAny(spare policy.ID) (found choice[K, V]) {
-	c.weighShards()
-	c.eachShard(func(sh *shard[K, V]) {
-		for _, s := range sh.segments {
-			for e := range s.all {
-				if found.entry != nil && found.id != spare {
-					return
-				}
-				// The spared entry itself is taken only if there is no other.
-				found = choice[K, V]{location{s.table, e.hash}.id(), e}
-			}
-		}
-	})
-	return found
 }
 
 func (c *core[K, V]) removeChoice(loser choice[K, V], now int64, gone *departures[K, V]) {

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"maps"
 	"runtime"
 	"sync/atomic"
 )
@@ -14,7 +15,6 @@ type load[K comparable, V any] struct {
 	location
 	key     K
 	started int64
-	cancel  context.CancelCauseFunc
 	until   int64 // if not zero, the loader said ErrNotFound and that stands until then
 
 	claimed atomic.Bool   // by whichever comes first: the loader's return, the timeout or Close
@@ -23,6 +23,10 @@ type load[K comparable, V any] struct {
 	err     error
 	again   bool // the value was destroyed, so waiters start over
 }
+
+// runningLoads holds each load's cancel function. On the load itself, that would keep the first
+// caller's context alive for as long as an ErrNotFound is remembered.
+type runningLoads[K comparable, V any] map[*load[K, V]]context.CancelCauseFunc
 
 // Get returns key's value, loading it on a miss. Concurrent misses of a key share one load,
 // and each caller stops waiting when its own context ends. With no loader, a miss gives
@@ -49,6 +53,9 @@ func (c *core[K, V]) await(ctx context.Context, key K) (none V, err error) {
 	case c.config.CopyKey != nil:
 		key = c.config.CopyKey(key)
 	}
+	if err := validateKey(key); err != nil {
+		return none, err
+	}
 	loc := c.locate(key)
 	for ctx.Err() == nil {
 		l, err := c.join(ctx, loc, key)
@@ -56,7 +63,7 @@ func (c *core[K, V]) await(ctx context.Context, key K) (none V, err error) {
 			return none, err
 		}
 		if l == nil {
-			if e := c.read(loc, key); e != nil {
+			if e := c.read(loc, key, c.reads.stripe()); e != nil {
 				return e.value, nil
 			}
 			continue
@@ -88,18 +95,20 @@ func (c *core[K, V]) join(ctx context.Context, loc location, key K) (*load[K, V]
 		return l, nil
 	}
 	l := &load[K, V]{location: loc, key: key, started: now, done: make(chan struct{})}
-	ctx, l.cancel = context.WithCancelCause(context.WithoutCancel(ctx))
+	ctx, abandon := context.WithCancelCause(context.WithoutCancel(ctx))
 	if sh.loads == nil {
-		sh.loads, sh.running = map[K]*load[K, V]{}, map[*load[K, V]]struct{}{}
+		sh.loads, sh.running = map[K]*load[K, V]{}, runningLoads[K, V]{}
 	}
-	sh.loads[key], sh.running[l] = l, struct{}{}
+	sh.loads[key], sh.running[l] = l, abandon
 	c.destroying.Add(1) // until the load is settled, whether or not the loader has returned
-	go c.run(ctx, l)
+	go func() {
+		defer abandon(nil)
+		c.run(ctx, l)
+	}()
 	return l, nil
 }
 
 func (c *core[K, V]) run(ctx context.Context, l *load[K, V]) {
-	defer l.cancel(nil)
 	ctx, cancel := context.WithTimeout(ctx, c.config.LoadTimeout)
 	defer cancel()
 	expire := func() {
@@ -187,16 +196,14 @@ func (c *core[K, V]) conclude(l *load[K, V]) {
 }
 
 func (c *core[K, V]) abortLoads() {
-	var running []*load[K, V]
+	running := runningLoads[K, V]{}
 	c.eachShard(func(sh *shard[K, V]) {
-		for l := range sh.running {
-			running = append(running, l)
-		}
+		maps.Copy(running, sh.running)
 		sh.loads, sh.running, sh.absent = nil, nil, nil
 	})
-	for _, l := range running {
+	for l, abandon := range running {
 		c.abort(l, ErrClosed)
-		l.cancel(ErrClosed)
+		abandon(ErrClosed)
 	}
 }
 

@@ -2,7 +2,9 @@ package localcache
 
 import (
 	"fmt"
+	"unsafe"
 
+	"github.com/hearthcache/hearth/localcache/internal/cpu"
 	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
@@ -23,12 +25,22 @@ type write[K comparable, V any] struct {
 	gone     departures[K, V]
 }
 
+// begin gives w its place and time. It sends for the lock and the bucket at once, so that they
+// arrive together while the entry is being built.
+func (c *core[K, V]) begin(w *write[K, V], key K) {
+	w.location = c.locate(key)
+	if s := c.tables[w.table].segment(w.hash); s != nil {
+		cpu.PrepareWrite(unsafe.Pointer(c.shardOf(w.table)), unsafe.Pointer(&s.buckets[s.home(w.hash)]))
+	}
+	w.now = c.now()
+}
+
 // prepare builds w's entry from the defaults and options.
 func (c *core[K, V]) prepare(w *write[K, V], key K, value V, options []Option) error {
 	if err := validateOptions(options); err != nil {
 		return err
 	}
-	w.now = c.now()
+	c.begin(w, key)
 	a := attributes{lifetimes: *c.defaults.Load(), created: w.now, accessed: w.now}
 	a.expires = deadlineAfter(w.now, a.ttl)
 	a.apply(options, w.now)
@@ -37,6 +49,9 @@ func (c *core[K, V]) prepare(w *write[K, V], key K, value V, options []Option) e
 
 // pack builds w's entry. It runs the user's functions, so no lock may be held.
 func (c *core[K, V]) pack(w *write[K, V], key K, value V, a *attributes) error {
+	if err := validateKey(key); err != nil {
+		return err
+	}
 	if c.config.Size != nil {
 		a.size = c.config.Size(key, value)
 		if a.size < 0 || a.size > maxSize {
@@ -49,8 +64,15 @@ func (c *core[K, V]) pack(w *write[K, V], key K, value V, a *attributes) error {
 	if c.config.CopyKey != nil && w.load == nil {
 		key = c.config.CopyKey(key)
 	}
-	w.location = c.locate(key)
 	w.entry = newEntry(key, value, w.hash, a)
+	return nil
+}
+
+// validateKey refuses a key with a NaN in it, which could be stored but never found.
+func validateKey[K comparable](key K) error {
+	if same := key; key != same {
+		return fmt.Errorf("%w: the key does not equal itself", ErrInvalid)
+	}
 	return nil
 }
 
@@ -170,7 +192,8 @@ func (c *core[K, V]) amend(loc location, key K, change func(a *attributes, now i
 	if old == nil {
 		return ErrNotFound
 	}
-	// Sealing sends readers to the lock and so to the copy, which misses no access.
+	// Readers now go to the lock and so to the copy, which misses no access and no hit.
+	old.changeUsage(policy.Usage.Freeze)
 	accessed := old.accessed.Swap(sealed)
 	a := old.attributes()
 	a.accessed = accessed

@@ -10,11 +10,14 @@ import (
 // hits and restarts its idle lifetime. A hit takes no lock and allocates nothing.
 func (c *Cache[K, V]) Lookup(key K) (value V, ok bool) {
 	inner := c.core
-	if e := inner.read(inner.locate(key), key); e != nil {
-		inner.reads.stripe().hits.Add(1)
-		value, ok = e.value, true
+	counter := inner.reads.stripe()
+	if e := inner.read(inner.locate(key), key, counter); e == nil {
+		counter.misses.Add(1)
 	} else {
-		inner.reads.stripe().misses.Add(1)
+		value, ok = e.value, true
+		if counter.hits.Add(1)%reportEvery == 0 {
+			inner.reportHits(counter)
+		}
 	}
 	runtime.KeepAlive(c)
 	return value, ok
@@ -33,22 +36,31 @@ func (c *Cache[K, V]) Touch(key K) bool {
 }
 
 // read returns key's live entry, or nil, and counts a hit on it.
-func (c *core[K, V]) read(loc location, key K) *entry[K, V] {
-	e := c.access(loc, key)
-	if e == nil {
-		return nil
-	}
-	epoch := policy.Epoch(c.epoch.Load())
-	for {
-		usage := e.used()
-		if e.usage.CompareAndSwap(uint64(usage), uint64(usage.Hit(epoch))) {
-			if usage.Hits() == policy.MaxHits {
+func (c *core[K, V]) read(loc location, key K, counter *readCounter) *entry[K, V] {
+	e, _ := c.tables[loc.table].segment(loc.hash).find(loc.hash, key)
+	for ; e != nil; e = c.settle(loc, key) {
+		epoch, hits := policy.Epoch(c.epoch.Load()), uint64(1)
+		var now int64
+		if e.idleSpan() != 0 {
+			now = c.now()
+		} else if now = c.roughly(e.expires); c.sampler.active(now) && e.unremarkable(now, epoch) {
+			if !counter.drawn() {
+				return e
+			}
+			hits = sampleWeight
+		}
+		if !e.access(now) {
+			continue
+		}
+		if total, counted := e.count(hits, epoch); counted {
+			if total > policy.MaxHits {
 				// Repacking moves the count to a wider field. If the entry is gone, so is the need.
 				_ = c.amend(loc, key, func(*attributes, int64) {})
 			}
-			return e
+			break
 		}
 	}
+	return e
 }
 
 // access returns key's live entry, or nil, and restarts its idle lifetime.
@@ -66,14 +78,14 @@ func (c *core[K, V]) peek(loc location, key K) *entry[K, V] {
 	if e == nil {
 		return nil
 	}
-	if deadline := e.deadline(); deadline != never && c.now() >= deadline {
+	if deadline := e.deadline(); deadline != never && c.roughly(deadline) >= deadline {
 		return c.settle(loc, key)
 	}
 	return e
 }
 
-// settle is for a reader that has found an entry ended. It removes the entry, so that OnRemove
-// runs before the reader reports a miss, and returns whichever entry is live now.
+// settle is for a reader that has found an entry ended or sealed. It removes an ended one, so
+// that OnRemove runs before the reader reports a miss, and returns whichever entry is live now.
 func (c *core[K, V]) settle(loc location, key K) *entry[K, V] {
 	var gone departures[K, V]
 	sh := c.shardOf(loc.table)

@@ -15,9 +15,10 @@ type Snapshot[K comparable, V any] struct {
 	Value    V                 `json:"value"`
 	Metadata map[string]string `json:"metadata,omitempty"`
 	Size     int64             `json:"size"` // what Config.Size gave
-	Hits     uint64            `json:"hits"`
+	Hits     uint64            `json:"hits"` // reads since it was written; see Config.ExactHits
 	Created  time.Time         `json:"created"`
-	// LastAccess is exact for an entry with an idle lifetime, and else within a millisecond.
+	// LastAccess is exact for an entry with an idle lifetime, and else within a millisecond,
+	// or within about a second while hits are sampled.
 	LastAccess time.Time     `json:"last_access"`
 	TTL        time.Duration `json:"ttl"`
 	Idle       time.Duration `json:"idle"`
@@ -81,7 +82,8 @@ func (c *Cache[K, V]) Inspect(key K) (Snapshot[K, V], bool) {
 func (c *Cache[K, V]) Restore(s Snapshot[K, V]) error {
 	defer runtime.KeepAlive(c)
 	inner := c.core
-	w := write[K, V]{now: inner.now()}
+	var w write[K, V]
+	inner.begin(&w, s.Key)
 	a := attributes{
 		lifetimes: lifetimes{s.TTL, s.Idle},
 		created:   inner.instant(s.Created, w.now),

@@ -1,6 +1,7 @@
 package localcache
 
 import (
+	"math/rand/v2"
 	"runtime"
 	"sync/atomic"
 	"time"
@@ -54,10 +55,16 @@ type counters struct {
 	loadTime                                   atomic.Int64
 }
 
-const readStripeBits = 7
+const (
+	readStripeBits = 7
+	goldenRatio    = 0x9e3779b97f4a7c15
+)
 
 // readCounters spreads the counts of reads over cache lines, so that readers seldom share one.
-type readCounters [1 << readStripeBits]readCounter
+type readCounters struct {
+	stripes *[1 << readStripeBits]readCounter
+	salt    atomic.Uint64
+}
 
 type readCounter struct {
 	hits, misses atomic.Uint64
@@ -66,16 +73,19 @@ type readCounter struct {
 
 // stripe picks a counter by the address of the stack, which tells goroutines apart for free.
 func (r *readCounters) stripe() *readCounter {
-	const minStackBits, goldenRatio = 11, 0x9e3779b97f4a7c15
+	const minStackBits = 11
 	var onStack byte
 	stack := uint64(uintptr(unsafe.Pointer(&onStack))) >> minStackBits
-	return &r[stack*goldenRatio>>(64-readStripeBits)]
+	return &r.stripes[stack*(r.salt.Load()^goldenRatio)>>(64-readStripeBits)]
 }
 
+// shuffle deals the counters out anew, so that two readers who share one soon stop.
+func (r *readCounters) shuffle() { r.salt.Store(rand.Uint64()) }
+
 func (r *readCounters) sum() (hits, misses uint64) {
-	for i := range r {
-		hits += r[i].hits.Load()
-		misses += r[i].misses.Load()
+	for i := range r.stripes {
+		hits += r.stripes[i].hits.Load()
+		misses += r.stripes[i].misses.Load()
 	}
 	return hits, misses
 }

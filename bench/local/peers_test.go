@@ -33,8 +33,17 @@ var peers = []peer{
 	{"ttlcache", openTTLCache},
 }
 
+// exactHits is localcache counting every hit on every entry, which no peer does.
+var exactHits = peer{"exact-hits", func(b *testing.B, capacity int, ttl time.Duration) subject {
+	return openConfig(b, localcache.Config[string, []byte]{MaxEntries: capacity, TTL: ttl, ExactHits: true})
+}}
+
 func openLocalcache(b *testing.B, capacity int, ttl time.Duration) subject {
-	c, err := localcache.New(localcache.Config[string, []byte]{MaxEntries: capacity, TTL: ttl})
+	return openConfig(b, localcache.Config[string, []byte]{MaxEntries: capacity, TTL: ttl})
+}
+
+func openConfig(b *testing.B, config localcache.Config[string, []byte]) subject {
+	c, err := localcache.New(config)
 	if err != nil {
 		b.Fatal(err)
 	}

@@ -16,7 +16,7 @@ func BenchmarkThroughput(b *testing.B) {
 		name         string
 		writesInFour int
 	}{{"reads", 0}, {"quarter-writes", 1}, {"writes", 4}} {
-		for _, p := range peers {
+		for _, p := range append([]peer{exactHits}, peers...) {
 			b.Run(mix.name+"/"+p.name, func(b *testing.B) {
 				c := p.open(b, capacity, time.Hour)
 				defer c.close()

@@ -28,14 +28,14 @@ type Policy struct {
 }
 
 // New returns the policy for a cache that holds this many entries.
-func New(entries int, now Epoch) *Policy {
+func New(entries int) *Policy {
 	p := &Policy{share: initialWindow}
-	p.Advance(entries, now)
+	p.Advance(entries)
 	return p
 }
 
 // Advance tells the policy how many entries the cache holds at the start of an epoch.
-func (p *Policy) Advance(entries int, _ Epoch) {
+func (p *Policy) Advance(entries int) {
 	p.entries = max(entries, 1)
 	if p.entries > 2*p.sizedFor || p.entries < p.sizedFor/4 {
 		p.sizedFor = p.entries

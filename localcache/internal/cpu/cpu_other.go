@@ -1,0 +1,14 @@
+//go:build !amd64 || purego
+
+package cpu
+
+import "unsafe"
+
+// HasCycles reports whether Cycles counts.
+const HasCycles = false
+
+// Cycles returns zero.
+func Cycles() uint64 { return 0 }
+
+// PrepareWrite does nothing.
+func PrepareWrite(_, _ unsafe.Pointer) {}

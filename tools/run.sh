@@ -1,0 +1,25 @@
+#!/usr/bin/env bash
+# Runs a tool in the current directory, at the version that tools/ pins:
+#
+#   tools/run.sh golangci-lint run ./...
+#
+# The large ones have modules of their own, lest their dependencies clash. The
+# first use builds a tool into tools/bin.
+set -euo pipefail
+tools=$(cd "$(dirname "$0")" && pwd)
+
+name=${1:-}
+case $name in
+  apidiff) module=. package=golang.org/x/exp/cmd/apidiff ;;
+  buf) module=buf package=github.com/bufbuild/buf/cmd/buf ;;
+  golangci-lint) module=lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint ;;
+  grpcurl) module=. package=github.com/fullstorydev/grpcurl/cmd/grpcurl ;;
+  *)
+    echo "usage: tools/run.sh apidiff|buf|golangci-lint|grpcurl [ARGUMENT...]" >&2
+    exit 2
+    ;;
+esac
+shift
+
+go -C "$tools/$module" build -buildvcs=false -ldflags='-s -w' -o "$tools/bin/$name" "$package"
+exec "$tools/bin/$name" "$@"

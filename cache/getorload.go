@@ -41,18 +41,24 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context
 		// The lease lapses by itself, and this caller must not wait.
 		return valueOf(&wire.Response{Value: value}, err)
 	}
-	fill := c.newCall(wire.OpFill, key, 0)
-	fill.Request.Version, fill.Request.Outcome, fill.Request.Value = lease.Version, outcome, value
-	if err != nil {
-		cause := errors.Unwrap(err)
-		fill.Request.Value = fmt.Appendf(nil, "%.*v", maxCause, cause)
-	}
-	apply(&fill.Request, options)
 	fillCtx, cancel := context.WithTimeout(ctx, fillTimeout)
 	defer cancel()
-	answer, fillErr := c.do(fillCtx, fill)
+	fill := func(outcome wire.Status, content []byte) (wire.Response, error) {
+		call := c.newCall(wire.OpFill, key, 0)
+		call.Request.Version, call.Request.Outcome, call.Request.Value = lease.Version, outcome, content
+		apply(&call.Request, options)
+		return c.do(fillCtx, call)
+	}
+	content := value
+	if outcome == wire.LoadFailed {
+		content = fmt.Appendf(nil, "%.*v", maxCause, errors.Unwrap(err))
+	}
+	answer, fillErr := fill(outcome, content)
 	switch {
+	case errors.Is(fillErr, ErrTooLarge) && err != nil:
+		_, _ = fill(outcome, nil) // max_value_size is below the text of the error
 	case errors.Is(fillErr, ErrTooLarge):
+		_, _ = fill(wire.TooLarge, nil)
 		return nil, fillErr
 	case fillErr == nil && answer.Has(wire.Stale):
 		return valueOf(&answer, nil)

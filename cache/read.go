@@ -12,8 +12,9 @@ import (
 type Entry struct {
 	Value    []byte
 	Metadata map[string]string
-	// Version changes with every write to the entry. It is opaque: pass it to
-	// CompareAndSwap or CompareAndDelete. It is zero if the value is not stored.
+	// Version changes with every write to the entry, its lifetimes included. It
+	// is opaque: pass it to CompareAndSwap or CompareAndDelete. It is zero if
+	// the value is not stored.
 	Version uint64
 	// Stale says that the value is past its ttl, and is served under
 	// stale_if_error because the origin failed.

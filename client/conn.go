@@ -33,6 +33,9 @@ type conn struct {
 	// pingedAt is when the ping that is still unanswered was sent, or zero.
 	pingedAt wire.Time
 
+	// alive is the wire.Time of the latest frame other than a table, which a
+	// node sends whether or not it can hear us.
+	alive atomic.Int64
 	// batched says that the latest frame answered more than one call.
 	batched atomic.Bool
 
@@ -46,6 +49,7 @@ type conn struct {
 	// These belong to the pipe's reader.
 	response wire.Response
 	answered int
+	gotTable bool
 }
 
 // queue adds call to the open frame, and returns how many calls are then
@@ -119,7 +123,10 @@ func (c *conn) EndFrame() {
 	if batched := c.answered > 1; c.answered > 0 && batched != c.batched.Load() {
 		c.batched.Store(batched)
 	}
-	c.response, c.answered = wire.Response{}, 0
+	if !c.gotTable || c.answered > 0 {
+		c.alive.Store(int64(c.Heard()))
+	}
+	c.response, c.answered, c.gotTable = wire.Response{}, 0, false
 }
 
 func (c *conn) onResponse(data []byte) error {
@@ -159,8 +166,8 @@ func (c *conn) onInvalidation(data []byte) error {
 func (c *conn) onTable(data []byte) error {
 	r := c.router
 	t, err := r.readTable(data)
-	if err == nil {
-		r.change(func() { c.table, r.tableCame = t, r.clock.Now() })
+	if c.gotTable = true; err == nil {
+		r.change(func() { c.table, r.newsCame = t, r.clock.Now() })
 	}
 	return err
 }

@@ -24,8 +24,8 @@ type dialer struct {
 	targets map[targetKey]*target
 	// serverName is the host of the seed that answered last.
 	serverName string
-	// tableCame is when any node last sent a new table.
-	tableCame wire.Time
+	// newsCame is when a table last changed, or a connection ended.
+	newsCame wire.Time
 }
 
 // source is a seed, and the addresses that it last resolved to.

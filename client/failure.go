@@ -90,8 +90,10 @@ func describe(err error) string {
 		return "that is no client address of a Hearth node"
 	case strings.Contains(text, "server preface"):
 		return "that is no client address of a Hearth node, or it takes TLS (" + text + ")"
+	case status.Code(err) == codes.Unauthenticated:
+		return strings.TrimPrefix(text, cache.ErrUnauthorized.Error()+": ")
 	default:
-		return text
+		return strings.TrimPrefix(text, cache.ErrOverloaded.Error()+": ")
 	}
 }
 

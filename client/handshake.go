@@ -115,6 +115,7 @@ func (r *router) adopt(c *conn) error {
 			return errDuplicate
 		}
 	}
+	c.alive.Store(int64(c.Heard()))
 	r.conns = append(r.conns, c)
 	return nil
 }
@@ -123,6 +124,8 @@ func (r *router) adopt(c *conn) error {
 func (r *router) serve(c *conn) {
 	err := c.Run(c)
 	c.Close(err)
-	r.change(func() { r.conns = slices.DeleteFunc(r.conns, func(other *conn) bool { return other == c }) })
+	r.change(func() {
+		r.conns, r.newsCame = slices.DeleteFunc(r.conns, func(other *conn) bool { return other == c }), r.clock.Now()
+	})
 	c.fail(err)
 }

@@ -51,12 +51,12 @@ func (r *router) maintain() {
 }
 
 func (r *router) check(c *conn, now wire.Time) {
-	heard, inUse := c.Heard(), c.inUse()
+	heard, inUse := wire.Time(c.alive.Load()), c.inUse()
 	if heard >= c.pingedAt {
 		c.pingedAt = 0
 	}
-	// News from another node may be about the death of this one.
-	urgent := inUse || r.generations.Load() != nil || r.tableCame > heard
+	// What has happened to another node may have happened to this one.
+	urgent := inUse || r.generations.Load() != nil || r.newsCame > heard
 	switch silence := now.Sub(heard); {
 	case c.dismissed && !inUse:
 		c.Close(errDismissed)

@@ -11,8 +11,14 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// reattachPause paces the attempts to find a node for a watch.
-const reattachPause = 50 * time.Millisecond
+const (
+	// reattachPause paces the attempts to find a node for a watch.
+	reattachPause = 50 * time.Millisecond
+	// repeatsWithin is how long after a change of nodes the new one may repeat
+	// the old one, and maxOverlap by how many events of one partition.
+	repeatsWithin = 10 * time.Second
+	maxOverlap    = 1 << 20
+)
 
 // watch feeds a queue through one node, which gathers the events of all. To
 // change nodes it attaches to the next before it lets go of the last, and
@@ -29,6 +35,7 @@ type watch struct {
 	// last attachment delivered while changing was set.
 	delivered map[int]uint64
 	changing  bool
+	changed   time.Time
 }
 
 // attachment is a watch's subscription on one connection.
@@ -65,8 +72,8 @@ func (w *watch) follow(ctx context.Context, current *attachment) wire.Response {
 		w.beginChange()
 		warned := context.AfterFunc(current.conn.Context(), func() { w.queue.Push(gap) })
 		next, refusal := w.attach(ctx)
-		whole := current.detach(ctx)
 		warned()
+		whole := current.detach(ctx)
 		if next == nil && refusal.Status != wire.OK {
 			return refusal
 		} else if next == nil {
@@ -145,13 +152,15 @@ func (a *attachment) ask(ctx context.Context, op wire.Op) wire.Response {
 func (w *watch) beginChange() {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.delivered, w.changing = map[int]uint64{}, true
+	if w.changing = true; w.delivered == nil {
+		w.delivered = map[int]uint64{}
+	}
 }
 
 func (w *watch) promote(next *attachment) {
 	w.mu.Lock()
 	defer w.mu.Unlock()
-	w.live, w.changing = next, false
+	w.live, w.changing, w.changed = next, false, time.Now()
 	for _, event := range next.early.TakeAll() {
 		w.deliver(event)
 	}
@@ -168,15 +177,20 @@ func (w *watch) hear(from *attachment, event wire.Event) {
 }
 
 func (w *watch) deliver(event wire.Event) {
-	switch {
+	if w.delivered != nil && !w.changing && time.Since(w.changed) > repeatsWithin {
+		w.delivered = nil
+	}
+	switch last := w.delivered[event.Partition]; {
 	case event.Kind == wire.EventGap:
-		clear(w.delivered) // after a failure, orders may start anew
-	case w.changing:
-		w.delivered[event.Partition] = event.Order
-	case event.Order <= w.delivered[event.Partition]:
-		return
+	case event.Order > last:
+		if w.changing {
+			w.delivered[event.Partition] = event.Order
+		}
+	case last-event.Order > maxOverlap:
+		// It is from another epoch, perhaps across a split, and may be no repeat.
+		event = wire.Event{Kind: wire.EventGap}
 	default:
-		delete(w.delivered, event.Partition)
+		return
 	}
 	w.queue.Push(event)
 }

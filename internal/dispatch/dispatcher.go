@@ -109,7 +109,10 @@ func (d *Dispatcher) begin(call *Call) {
 // attempt that may have had an effect.
 func (d *Dispatcher) arm(call *Call) {
 	call.inFlight = true
-	if request := &call.Request; request.Op.Writes() && !request.Has(wire.Repeated) {
+	switch request := &call.Request; {
+	case request.Has(wire.Repeated):
+		request.Sent = d.clock.Now()
+	case request.Op.Writes():
 		request.Born = d.clock.Now()
 	}
 }

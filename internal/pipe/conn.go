@@ -102,6 +102,7 @@ func (c *Conn) onHeartbeat(data []byte, now wire.Time) error {
 		return err
 	}
 	c.offset.Observe(heartbeat.Clock, now)
+	c.Stranded(heartbeat.Clock.Add(-c.Offset()))
 	c.theirClock.Store(int64(heartbeat.Clock))
 	c.echo.Store(int64(min(heartbeat.Echo, now)))
 	// An end that has stopped reading needs no more answers.

@@ -4,12 +4,17 @@ import (
 	"context"
 	"fmt"
 	"sync/atomic"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// maxFrame allows for a full frame and then a swap of one largest value for another.
-const maxFrame = 2*wire.MaxValue + 1<<20
+const (
+	// maxFrame allows for a full frame and then a swap of one largest value for another.
+	maxFrame = 2*wire.MaxValue + 1<<20
+	// stallAfter is less than any user of a pipe waits before giving up on it.
+	stallAfter = time.Second
+)
 
 // Handler takes the messages of a pipe, on one goroutine.
 type Handler interface {
@@ -27,6 +32,19 @@ type inbox struct {
 	in       encoded
 	assembly *[]byte // the parts so far
 	total    int
+	// resumed is when the latest silence ended, and strandedBefore the latest
+	// that is known to have kept messages waiting.
+	resumed, strandedBefore wire.Time
+}
+
+// Stranded reports, to a Handler, whether a message sent at that time on our
+// clock was caught in a stall of the connection. Its sender may have given up
+// on the pipe meanwhile, and have sent it elsewhere.
+func (c *Conn) Stranded(sent wire.Time) bool {
+	if c.resumed.Sub(sent) > stallAfter {
+		c.strandedBefore = c.resumed
+	}
+	return sent < c.strandedBefore
 }
 
 // Busy reports whether a frame is being received or handled, so that the
@@ -92,7 +110,9 @@ func (c *Conn) receive(handler Handler) error {
 
 func (c *Conn) handleFrame(data []byte, handler Handler, outer bool) error {
 	now := c.endpoint.clock.Now()
-	c.heard.Store(int64(now))
+	if now.Sub(wire.Time(c.heard.Swap(int64(now)))) > stallAfter {
+		c.resumed = now
+	}
 	messages := wire.Walk(data)
 	for messages.Next() {
 		var err error

@@ -360,8 +360,10 @@ type Request struct {
 	Partition uint32 `protobuf:"varint,15,opt,name=partition,proto3" json:"partition,omitempty"`
 	Delta     int64  `protobuf:"varint,16,opt,name=delta,proto3" json:"delta,omitempty"`
 	// Names and values in turn, each after its length.
-	Metadata      []byte `protobuf:"bytes,17,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	Outcome       uint32 `protobuf:"varint,18,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	Metadata []byte `protobuf:"bytes,17,opt,name=metadata,proto3" json:"metadata,omitempty"`
+	Outcome  uint32 `protobuf:"varint,18,opt,name=outcome,proto3" json:"outcome,omitempty"`
+	// Like born, for this attempt; only if it is a repeat.
+	Sent          int64 `protobuf:"fixed64,19,opt,name=sent,proto3" json:"sent,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -518,6 +520,13 @@ func (x *Request) GetMetadata() []byte {
 func (x *Request) GetOutcome() uint32 {
 	if x != nil {
 		return x.Outcome
+	}
+	return 0
+}
+
+func (x *Request) GetSent() int64 {
+	if x != nil {
+		return x.Sent
 	}
 	return 0
 }
@@ -977,7 +986,7 @@ const file_hearth_v1_pipe_proto_rawDesc = "" +
 	"\x05Hello\x12!\n" +
 	"\fmin_protocol\x18\x01 \x01(\rR\vminProtocol\x12!\n" +
 	"\fmax_protocol\x18\x02 \x01(\rR\vmaxProtocol\"\t\n" +
-	"\aGoodbye\"\xa5\x03\n" +
+	"\aGoodbye\"\xb9\x03\n" +
 	"\aRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x0e\n" +
 	"\x02op\x18\x02 \x01(\rR\x02op\x12\x14\n" +
@@ -998,7 +1007,8 @@ const file_hearth_v1_pipe_proto_rawDesc = "" +
 	"\tpartition\x18\x0f \x01(\rR\tpartition\x12\x14\n" +
 	"\x05delta\x18\x10 \x01(\x03R\x05delta\x12\x1a\n" +
 	"\bmetadata\x18\x11 \x01(\fR\bmetadata\x12\x18\n" +
-	"\aoutcome\x18\x12 \x01(\rR\aoutcome\"\xff\x02\n" +
+	"\aoutcome\x18\x12 \x01(\rR\aoutcome\x12\x12\n" +
+	"\x04sent\x18\x13 \x01(\x10R\x04sent\"\xff\x02\n" +
 	"\bResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\rR\x06status\x12\x14\n" +

@@ -22,6 +22,9 @@ func (b *Buffer) Request(r *Request, id uint64, offset time.Duration) {
 		out = appendBytes(out, 17, r.Metadata)
 		out = appendInt(out, 18, r.Outcome)
 	}
+	if r.Has(Repeated) {
+		out = appendFixed(out, 19, r.Sent.Shift(offset))
+	}
 	if !r.Op.Keyed() {
 		out = appendInt(out, 15, r.Partition)
 	}
@@ -70,6 +73,8 @@ func (r *Request) Decode(data []byte) error {
 			r.Metadata = f.Bytes
 		case 18:
 			r.Outcome = Status(f.small())
+		case 19:
+			r.Sent = Time(f.value)
 		}
 	}
 	return f.Err()

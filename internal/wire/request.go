@@ -89,9 +89,10 @@ type Request struct {
 
 	// Writer and Seq name a write. Floor is the lowest Seq that the writer
 	// still waits for in this partition. Born is no later than the first
-	// attempt, on the clock of whoever holds the Request.
+	// attempt that may have had an effect, on the clock of whoever holds the
+	// Request. If it is Repeated, Sent is the same for this attempt.
 	Writer, Seq, Floor uint64
-	Born               Time
+	Born, Sent         Time
 }
 
 // Has reports whether any of flags is set.

@@ -21,6 +21,8 @@ type History struct {
 	Shaky []Span
 	// Stalls is when a request may be stuck on its way, to arrive at the end.
 	Stalls []Span
+	// Apart is when copies may diverge. A merge stores entries anew.
+	Apart Span
 	// Slack is how much of an entry's life its copies and moves may cost.
 	Slack time.Duration
 }
@@ -135,7 +137,7 @@ func (h *History) byKey() map[string]*keyHistory {
 		case op.Value == "":
 		case op.changed():
 			k.sources[op.Value] = &source{Span: op.Span, Lifetimes: op.Lifetimes}
-		case op.Outcome == Unknown:
+		case op.mayHaveChanged():
 			k.sources[op.Value] = &source{Span: Span{op.From, Never}, Lifetimes: op.Lifetimes}
 		}
 	}

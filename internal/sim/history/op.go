@@ -100,6 +100,9 @@ type Op struct {
 	Excused bool
 	// Doubted says that every node that stored this write may have died.
 	Doubted bool
+	// Straddles says that the caller may have tried on both sides of a split,
+	// so that its answer speaks for one side alone.
+	Straddles bool
 }
 
 // changed reports whether the op is an acknowledged write that took effect.
@@ -107,7 +110,7 @@ func (o *Op) changed() bool {
 	return o.Kind.Writes() && o.Outcome == Answered && (o.OK || !o.Kind.conditional())
 }
 
-func (o *Op) mayHaveChanged() bool { return o.changed() || o.Outcome == Unknown }
+func (o *Op) mayHaveChanged() bool { return o.changed() || o.Outcome == Unknown || o.Straddles }
 
 func (o *Op) String() string {
 	var b strings.Builder
@@ -176,7 +179,9 @@ type Event struct {
 
 // Watch is all that one watcher saw. It was set up before the first write.
 type Watch struct {
-	Name   string
+	Name string
+	// Prefix is what the keys that it watched start with.
+	Prefix string
 	Events []Event
 	// Cut says that the watcher ended before the history did.
 	Cut bool

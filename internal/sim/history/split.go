@@ -21,8 +21,9 @@ func (h *History) Genuine() []Violation {
 			if op.Version == 0 {
 				continue
 			}
-			// A write repeated on both sides of a split is stored once on each.
-			if known := versions[op.Got]; known != 0 && known != op.Version && !h.shaky(k.sources[op.Got].Span) {
+			made := k.sources[op.Got].Span
+			storedAgain := h.shaky(made) || h.Apart.Overlaps(Span{made.From, op.To})
+			if known := versions[op.Got]; known != 0 && known != op.Version && !storedAgain {
 				return []Violation{violation(k.key, "%s had version %x, yet: %v", op.Got, known, op)}
 			}
 			versions[op.Got] = op.Version

@@ -1,6 +1,9 @@
 package history
 
-import "slices"
+import (
+	"slices"
+	"strings"
+)
 
 // Watched checks each watcher of a linearizable history. One that was told of
 // no gap saw every change once and in order. One that was told of a gap must
@@ -12,6 +15,9 @@ func (h *History) Watched() (found []Violation) {
 			found = append(found, violation("", "%s had a gap at %s with no fault", watch.Name, Clock(watch.Events[gap].At)))
 		}
 		found = append(found, h.eachKey(func(k *keyHistory) []Violation {
+			if !strings.HasPrefix(k.key, watch.Prefix) && !k.counter {
+				return nil
+			}
 			events := slices.DeleteFunc(slices.Clone(watch.Events), func(e Event) bool { return e.Key != k.key })
 			if bad := k.orderly(watch.Name, events); bad != nil || gap >= 0 {
 				return bad

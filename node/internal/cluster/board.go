@@ -84,6 +84,10 @@ func (c *Cluster) post(v *view, found census) bool {
 	slices.SortFunc(b.moves, func(x, y report.Move) int { return cmp.Compare(x.To, y.To) })
 
 	b.current = ownStatus{standing{v.hash, found.calm, state.Ready, draining}, found.held, found.others}
+	if now >= wire.Time(c.serveUntil.Load()) {
+		// What it was handed now, it would have to stand for election with.
+		b.current.view = 0
+	}
 	if b.current.standing != b.sent.standing || b.current != b.sent && now.Sub(b.sentAt) >= countsEvery {
 		b.sent, b.sentAt = b.current, now
 		encoded := wire.Marshal(&peerpb.Control{Body: &peerpb.Control_Status{Status: b.sent.message()}})

@@ -51,7 +51,8 @@ type orphanCopy struct {
 
 func (p *partition) setBack(now wire.Time) {
 	p.setbacks = min(p.setbacks+1, maxSetbacks)
-	p.retryAt = now.Add(time.Duration(p.setbacks) * setbackDelay)
+	// Two nodes that set each other back must not stay in step.
+	p.retryAt = now.Add(time.Duration(p.setbacks)*setbackDelay - rand.N(setbackDelay/2))
 }
 
 func (c *Cluster) candidate(p *partition) lineage.Candidate {

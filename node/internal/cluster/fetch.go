@@ -92,6 +92,8 @@ func failureOf(err error) wire.Response {
 		return wire.Response{Status: wire.NotFound}
 	case errors.Is(err, cache.ErrOverloaded):
 		status, kind = wire.Overloaded, cache.ErrOverloaded
+	case errors.Is(err, cache.ErrInvalid):
+		status, kind = wire.Invalid, cache.ErrInvalid
 	case errors.Is(err, cache.ErrTooLarge):
 		status, kind = wire.TooLarge, cache.ErrTooLarge
 	}

@@ -57,6 +57,8 @@ func (c *Cluster) fill(p *partition, op *operation, response *wire.Response) boo
 		result.failure.Status = wire.NotFound
 	case wire.LoadFailed:
 		result.failure = wire.Failure(wire.LoadFailed, "another caller's loader: %.*s", maxMessage, op.Value)
+	case wire.TooLarge:
+		result.failure = wire.Failure(wire.TooLarge, "another caller's loader passed max_value_size (%d)", c.config.MaxValueSize)
 	default:
 		c.void(p, f, false)
 		return true

@@ -23,7 +23,7 @@ func (c *Cluster) onOffer(p *partition, from *peer, line lineage.Line) {
 	switch b := p.backupOn(from); {
 	case b != nil && b.confirmed:
 		c.orphan(p) // it was counted on, and has stopped following
-	case b != nil || p.role != roleHolder || !p.claimed:
+	case p.role != roleHolder || !p.claimed:
 	case p.line.Covers(line):
 		decision = peerpb.Decision_DECISION_DISCARD
 	default:

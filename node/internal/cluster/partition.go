@@ -100,12 +100,17 @@ func (c *Cluster) orphan(p *partition) {
 
 // stopHolding answers all who wait on p, and tells the other nodes.
 func (c *Cluster) stopHolding(p *partition, successor uint64) {
+	retract := &peerpb.Control{
+		Partition: uint32(p.index),
+		Body:      &peerpb.Control_Retract{Retract: &peerpb.Retract{Successor: successor}},
+	}
 	if p.claimed {
-		c.broadcast(&peerpb.Control{
-			Partition: uint32(p.index),
-			Body:      &peerpb.Control_Retract{Retract: &peerpb.Retract{Successor: successor}},
-		})
+		c.broadcast(retract)
 		signal(c.rerouted)
+	} else {
+		for _, heir := range p.backups {
+			heir.peer.control(retract)
+		}
 	}
 	c.failWaiters(p)
 	for _, f := range p.flights {

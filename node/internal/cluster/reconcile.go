@@ -17,6 +17,8 @@ const (
 	// transferWindow bounds the bytes of moves that are on their way to one
 	// peer, and so how long they can hold up a write on the same link.
 	transferWindow = 512 << 10
+	// agreementWait is more than a change of members takes to reach them all.
+	agreementWait = 2 * time.Second
 	// typicalRecord stands in for the bytes of a record where they are not known.
 	typicalRecord = 256
 )
@@ -44,7 +46,9 @@ type census struct {
 	// calm says that nothing is left to do; hasShare, that this node has every
 	// copy which the view wants it to have.
 	calm, hasShare bool
-	moves          map[*peer]*report.Move
+	// restless is the first partition that is not calm.
+	restless *partition
+	moves    map[*peer]*report.Move
 }
 
 type wish struct {
@@ -56,6 +60,7 @@ type wish struct {
 func (c *Cluster) reconcile() {
 	recheck := time.NewTimer(0)
 	defer recheck.Stop()
+	var progress progress
 	for {
 		select {
 		case <-c.ctx.Done():
@@ -69,6 +74,7 @@ func (c *Cluster) reconcile() {
 		if told := c.post(v, found); !found.calm || !told {
 			recheck.Reset(recheckEvery)
 		}
+		progress.note(c, v, found)
 		sleep(c.ctx, passGap)
 	}
 }
@@ -122,7 +128,9 @@ func (run *pass) visit(p *partition) {
 		calm = place < 0 && len(p.claims) == 1
 		run.visitUnheld(p, place == 0 && run.mayFound)
 	}
-	run.census.calm = run.census.calm && calm
+	if !calm && run.census.calm {
+		run.census.calm, run.census.restless = false, p
+	}
 	if place == 0 && (!p.claimed || p.quorum != nil) || place > 0 && p.role != roleBackup {
 		run.census.hasShare = false
 	}
@@ -192,8 +200,10 @@ func (run *pass) steerMove(p *partition, owner *peer, busy bool) {
 		run.spent[p.move.to] += run.estimate(p)
 		return
 	}
-	// An owner with another view might hand it straight back.
-	willing := run.view.self().Draining || owner.status.Load().GetView() == run.view.hash
+	// An owner with another view might hand it straight back, or lack a link
+	// to a watcher's node. A drain does not wait long for that.
+	willing := owner.status.Load().GetView() == run.view.hash ||
+		run.view.self().Draining && run.now.Sub(run.view.made) > agreementWait
 	switch {
 	case p.backupOn(owner) == nil:
 		if p.move = nil; run.now >= p.retryAt {

@@ -8,6 +8,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/ring"
@@ -17,6 +18,7 @@ import (
 // that follows. It never changes.
 type view struct {
 	roster *mesh.Roster[*peer]
+	made   wire.Time
 	// members has this node first.
 	members []member
 	notDown int
@@ -67,7 +69,7 @@ func (c *Cluster) refreshView() *view {
 }
 
 func (c *Cluster) buildView(previous *view) *view {
-	v := &view{roster: c.mesh.Roster(), members: []member{{Member: c.config.Self}}, notDown: 1}
+	v := &view{roster: c.mesh.Roster(), made: c.clock.Now(), members: []member{{Member: c.config.Self}}, notDown: 1}
 	v.members[0].Draining = c.draining.Load()
 	for _, known := range v.roster.Peers {
 		m := member{Member: known.Member, down: known.State == mesh.Down}

@@ -2,16 +2,16 @@ package rpc
 
 import (
 	"context"
+	"fmt"
 	"strings"
 	"sync"
 
-	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
 	"google.golang.org/grpc/peer"
-	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/tap"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/node/internal/security"
 	"github.com/hearthcache/hearth/node/internal/unary"
 )
@@ -27,19 +27,21 @@ func (s *Server) admit(ctx context.Context, info *tap.Info) (context.Context, er
 	switch {
 	case info.FullMethodName == grpc_health_v1.Health_Check_FullMethodName: // probes have no token
 	case role == security.None:
-		return nil, status.Error(codes.Unauthenticated, badToken)
+		return nil, refusal(cache.ErrUnauthorized, badToken)
 	case role < security.Write && unary.Writes(info.FullMethodName):
-		return nil, status.Error(codes.PermissionDenied, needsWriter)
+		return nil, refusal(cache.ErrForbidden, needsWriter)
 	}
 	if from, known := peer.FromContext(ctx); known {
 		connection := from.Addr.String()
 		if !s.streams.open(connection, s.MaxStreams) {
-			return nil, status.Errorf(codes.ResourceExhausted, "the connection has max_streams (%d) calls open", s.MaxStreams)
+			return nil, refusal(cache.ErrOverloaded, fmt.Sprintf("the connection has max_streams (%d) calls open", s.MaxStreams))
 		}
 		context.AfterFunc(ctx, func() { s.streams.close(connection) })
 	}
 	return ctx, nil
 }
+
+func refusal(kind error, cause string) error { return unary.Status(fmt.Errorf("%w: %s", kind, cause)) }
 
 func bearerToken(header metadata.MD) string {
 	for _, value := range header.Get("authorization") {

@@ -2,14 +2,15 @@ package rpc
 
 import (
 	"context"
+	"fmt"
 	"net"
 	"sync"
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/codes"
-	"google.golang.org/grpc/status"
 	"google.golang.org/grpc/tap"
+
+	"github.com/hearthcache/hearth/cache"
 )
 
 // refusalTime is how long a connection past the limit has to make a call and hear why not.
@@ -21,7 +22,7 @@ func (s *Server) refuse(conn net.Conn) {
 		grpc.ConnectionTimeout(refusalTime),
 		grpc.MaxHeaderListSize(maxHeaderSize),
 		grpc.InTapHandle(func(context.Context, *tap.Info) (context.Context, error) {
-			return nil, status.Errorf(codes.ResourceExhausted, "the node has max_connections (%d) open", s.MaxConnections)
+			return nil, refusal(cache.ErrOverloaded, fmt.Sprintf("the node has max_connections (%d) open", s.MaxConnections))
 		}),
 	)...)
 	only := &onlyConn{conns: make(chan net.Conn, 1), addr: conn.LocalAddr()}

@@ -145,6 +145,9 @@ func (s *session) serve(now wire.Time) bool {
 		s.response = wire.Response{Status: wire.Unauthorized, Message: badToken}
 	case s.role < security.Write && (op.Writes() || op.Leases()):
 		s.response = wire.Response{Status: wire.Forbidden, Message: needsWriter}
+	case op.Writes() && s.conn.Stranded(max(request.Born, request.Sent)):
+		// Receipts stop a repeat, but not one that was applied across a split.
+		s.response = wire.Response{Status: wire.Retry, Message: "the write was held up on its way"}
 	case op == wire.OpWatch:
 		return s.watch()
 	case op == wire.OpUnwatch:

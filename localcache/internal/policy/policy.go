@@ -1,4 +1,9 @@
 // Package policy decides what a cache evicts. It holds no entries, only their IDs.
+//
+// A new key joins the window, a queue in which a use earns another turn. The key that leaves
+// the window competes by frequency with a victim from the main area, which is all the rest.
+// A stored entry carries its own frequency in a Usage, so a hit touches nothing here; a sketch
+// keeps that of evicted keys. A miss on a key lately evicted from either area enlarges that area.
 package policy
 
 // An ID names a key. Two keys rarely share one, and then only the hit ratio suffers.

@@ -1,12 +1,10 @@
 package client
 
 import (
-	"context"
 	"errors"
 	"fmt"
 	"io"
 	"net"
-	"slices"
 	"strings"
 
 	"google.golang.org/grpc/codes"
@@ -15,39 +13,6 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/wire"
 )
-
-// connect waits until a node has answered, or every seed has failed once.
-func (r *router) connect(ctx context.Context) error {
-	for {
-		r.mu.Lock()
-		routes, exhausted := r.routes.Load(), !slices.ContainsFunc(r.seeds, r.untried)
-		kind, causes := r.failures()
-		r.mu.Unlock()
-		switch {
-		case routes.guide != nil:
-			return nil
-		case ctx.Err() != nil:
-			return fmt.Errorf("%w: %s: %w", cache.ErrUnavailable, causes, ctx.Err())
-		case exhausted && kind == wire.Unauthorized:
-			return fmt.Errorf("%w: %s", cache.ErrUnauthorized, causes)
-		case exhausted && kind == wire.Overloaded:
-			return fmt.Errorf("%w: %s", cache.ErrOverloaded, causes)
-		case exhausted:
-			return fmt.Errorf("%w: %s", cache.ErrUnavailable, causes)
-		}
-		select {
-		case <-routes.outdated:
-		case <-ctx.Done():
-		}
-	}
-}
-
-func (r *router) untried(s *source) bool {
-	return s.ended == 0 || slices.ContainsFunc(s.addrs, func(addr string) bool {
-		t := r.targets[targetKey{addr: addr}]
-		return t == nil || t.ended == 0
-	})
-}
 
 // failures says why no seed is connected, under the router's lock.
 func (r *router) failures() (wire.Status, string) {

@@ -83,6 +83,9 @@ func (r *run) history() *history.History {
 		for _, op := range c.ops {
 			op.Excused = op.Excused || r.excused(c, op)
 			op.Doubted = op.Kind.Writes() && r.doubted(c, op)
+			if op.Kind == history.GetOrLoad && op.Value != "" && c.node != nil && r.excused(c, op) {
+				r.abandon(h, op)
+			}
 			op.Straddles = op.Kind.Writes() && r.merges && r.minMembers == 1 && op.Outcome == history.Answered &&
 				op.Overlaps(r.apart) && op.To-op.From > 2*r.link.Delay && !c.embedded
 		}
@@ -95,6 +98,14 @@ func (r *run) history() *history.History {
 		h.Watches = append(h.Watches, w.Watch)
 	}
 	return h
+}
+
+// abandon allows for a caller that has the lease to be as good as dead.
+func (r *run) abandon(h *history.History, op *history.Op) {
+	for _, load := range h.Loads {
+		load.Abandoned = load.Abandoned || load.Value == op.Value
+	}
+	r.outages = append(r.outages, history.Span{From: op.From, To: op.To + recovery + r.resend()})
 }
 
 func (r *run) excused(c *caller, op *history.Op) bool {

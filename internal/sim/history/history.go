@@ -179,7 +179,7 @@ func (k *keyHistory) asked(load *Load) time.Duration {
 
 // fragile reports whether a fault may have made the cluster forget load.
 func (h *History) fragile(k *keyHistory, load *Load) bool {
-	return load != nil && h.shaky(Span{k.asked(load), load.To})
+	return load != nil && (load.Abandoned || h.shaky(Span{k.asked(load), load.To}))
 }
 
 func (h *History) shaky(span Span) bool { return slices.ContainsFunc(h.Shaky, span.Overlaps) }

@@ -28,7 +28,7 @@ type model struct {
 type step func(state) (state, bool)
 
 func (m *model) emit(s state, kind, value string) (state, bool) {
-	if !m.watched {
+	if !m.watched || s.seen == finished {
 		return s, true
 	}
 	if s.seen == len(m.events) {
@@ -148,4 +148,11 @@ func (m *model) expire(value string) step {
 }
 
 // finish is possible once every event is accounted for.
-func (m *model) finish(s state) (state, bool) { return s, s.seen == len(m.events) }
+func (m *model) finish(s state) (state, bool) {
+	all := s.seen == len(m.events)
+	s.seen = finished
+	return s, all
+}
+
+// finished, as state.seen, marks the steps that never happened: those that need not.
+const finished = -1

@@ -157,6 +157,8 @@ type Load struct {
 	Key   string
 	Value string
 	Lifetimes
+	// Abandoned says that the caller's only node went away, perhaps before the result was handed back.
+	Abandoned bool
 }
 
 func (l *Load) String() string {

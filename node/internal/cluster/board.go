@@ -115,7 +115,7 @@ func (c *Cluster) onStatus(from *peer, status *peerpb.Status) {
 	if before := from.status.Swap(status); first || before.GetDraining() != status.GetDraining() {
 		c.invalidateView()
 	}
-	if first && from.cameWithPartitions {
+	if first && from.hasClaimed {
 		c.reportGap(false)
 	}
 	c.kick()

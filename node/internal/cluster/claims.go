@@ -137,7 +137,7 @@ func (c *Cluster) onClaim(p *partition, from *peer, message *peerpb.Claim) {
 	if p.successor == from.Member.Boot {
 		p.successor = 0
 	}
-	from.cameWithPartitions = from.cameWithPartitions || from.status.Load() == nil
+	from.hasClaimed = true
 	signal(c.rerouted)
 	c.kick()
 }

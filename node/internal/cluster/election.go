@@ -127,7 +127,7 @@ func (c *Cluster) endRound(v *view) bool {
 }
 
 func (c *Cluster) decideRound(r *round, tallies map[int]tally, valid bool) {
-	takenOver, started := 0, 0
+	takenOver, started, hadHolder := 0, 0, false
 	for _, p := range r.partitions {
 		p.mu.Lock()
 		// The clock is read for each, since the process may freeze at any point.
@@ -144,12 +144,13 @@ func (c *Cluster) decideRound(r *round, tallies map[int]tally, valid bool) {
 			} else {
 				takenOver++
 			}
+			hadHolder = hadHolder || p.role != roleNone || max(t.knownEpoch, p.knownEpoch) != 0
 			c.takeOver(p, &t, now)
 		}
 		p.standing = false
 		p.mu.Unlock()
 	}
-	if takenOver > 0 {
+	if hadHolder {
 		c.reportGap(true)
 	}
 	if takenOver+started > 0 {

@@ -87,8 +87,15 @@ func (c *Cluster) handOver(p *partition) {
 	c.statistics.handovers.Add(1)
 }
 
-// onHandover takes the partition over. If it cannot, the copy becomes an
-// orphan, and the election that it calls tells the old holder.
+func (c *Cluster) onDecline(p *partition, from *peer) {
+	if p.holder == from {
+		c.orphan(p)
+		p.successor = 0
+	}
+}
+
+// onHandover takes the partition over. If it cannot, its copy and the old
+// holder's become orphans.
 func (c *Cluster) onHandover(p *partition, from *peer, handover *peerpb.Handover) {
 	heirs := []backup{{peer: from}}
 	for _, boot := range handover.GetOthers() {
@@ -100,6 +107,7 @@ func (c *Cluster) onHandover(p *partition, from *peer, handover *peerpb.Handover
 			c.orphan(p)
 		}
 		p.forgetClaim(from)
+		from.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_Decline{Decline: &peerpb.Decline{}}})
 		return
 	}
 	p.forgetClaim(from)

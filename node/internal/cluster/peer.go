@@ -31,8 +31,8 @@ type peer struct {
 	surveys     []chan<- []byte
 
 	// The rest belongs to the link's reader.
-	snapshots          map[int]*incoming
-	cameWithPartitions bool
+	snapshots  map[int]*incoming
+	hasClaimed bool
 }
 
 // openPeer tells a newly linked node all that it needs to know of this one.
@@ -60,7 +60,7 @@ func (from *peer) Close(left bool) {
 	c.eachPartition(func(p *partition) { c.onLinkEnd(p, from) })
 	c.failForwards(from)
 	c.watches.subscriptions.remove(func(s *subscription) bool { return s.peer == from })
-	if !left {
+	if !left && from.hasClaimed {
 		c.reportGap(false)
 	}
 	signal(c.rerouted)
@@ -183,6 +183,8 @@ func (c *Cluster) onPartitionControl(p *partition, from *peer, message *peerpb.C
 		c.onRelease(p, from, body.Release.GetToken())
 	case *peerpb.Control_Handover:
 		c.onHandover(p, from, body.Handover)
+	case *peerpb.Control_Decline:
+		c.onDecline(p, from)
 	case *peerpb.Control_Missing:
 		c.onMissing(p, from, body.Missing)
 	case *peerpb.Control_Offer:

@@ -687,6 +687,7 @@ type Control struct {
 	//	*Control_Unsubscribe
 	//	*Control_Survey
 	//	*Control_Statistics
+	//	*Control_Decline
 	Body          isControl_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -898,6 +899,15 @@ func (x *Control) GetStatistics() *Statistics {
 	return nil
 }
 
+func (x *Control) GetDecline() *Decline {
+	if x != nil {
+		if x, ok := x.Body.(*Control_Decline); ok {
+			return x.Decline
+		}
+	}
+	return nil
+}
+
 type isControl_Body interface {
 	isControl_Body()
 }
@@ -974,6 +984,10 @@ type Control_Statistics struct {
 	Statistics *Statistics `protobuf:"bytes,19,opt,name=statistics,proto3,oneof"`
 }
 
+type Control_Decline struct {
+	Decline *Decline `protobuf:"bytes,20,opt,name=decline,proto3,oneof"`
+}
+
 func (*Control_Status) isControl_Body() {}
 
 func (*Control_Claim) isControl_Body() {}
@@ -1009,6 +1023,8 @@ func (*Control_Unsubscribe) isControl_Body() {}
 func (*Control_Survey) isControl_Body() {}
 
 func (*Control_Statistics) isControl_Body() {}
+
+func (*Control_Decline) isControl_Body() {}
 
 // Status is sent when it changes. The first follows the sender's claims.
 type Status struct {
@@ -1750,6 +1766,43 @@ func (x *Handover) GetEventOrder() uint64 {
 	return 0
 }
 
+// Decline answers a Handover that the sender could not take.
+type Decline struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Decline) Reset() {
+	*x = Decline{}
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Decline) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Decline) ProtoMessage() {}
+
+func (x *Decline) ProtoReflect() protoreflect.Message {
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Decline.ProtoReflect.Descriptor instead.
+func (*Decline) Descriptor() ([]byte, []int) {
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{18}
+}
+
 // Missing asks for an entry that was touched, but is not in the sender's copy.
 type Missing struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1761,7 +1814,7 @@ type Missing struct {
 
 func (x *Missing) Reset() {
 	*x = Missing{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1773,7 +1826,7 @@ func (x *Missing) String() string {
 func (*Missing) ProtoMessage() {}
 
 func (x *Missing) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1786,7 +1839,7 @@ func (x *Missing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Missing.ProtoReflect.Descriptor instead.
 func (*Missing) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{18}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Missing) GetCache() string {
@@ -1818,7 +1871,7 @@ type Ask struct {
 
 func (x *Ask) Reset() {
 	*x = Ask{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1830,7 +1883,7 @@ func (x *Ask) String() string {
 func (*Ask) ProtoMessage() {}
 
 func (x *Ask) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1843,7 +1896,7 @@ func (x *Ask) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ask.ProtoReflect.Descriptor instead.
 func (*Ask) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{19}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Ask) GetRound() uint64 {
@@ -1886,7 +1939,7 @@ type Candidacy struct {
 
 func (x *Candidacy) Reset() {
 	*x = Candidacy{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1898,7 +1951,7 @@ func (x *Candidacy) String() string {
 func (*Candidacy) ProtoMessage() {}
 
 func (x *Candidacy) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1911,7 +1964,7 @@ func (x *Candidacy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidacy.ProtoReflect.Descriptor instead.
 func (*Candidacy) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{20}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Candidacy) GetPartition() uint32 {
@@ -1948,7 +2001,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1960,7 +2013,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1973,7 +2026,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{21}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Answer) GetRound() uint64 {
@@ -2014,7 +2067,7 @@ type Vote struct {
 
 func (x *Vote) Reset() {
 	*x = Vote{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2026,7 +2079,7 @@ func (x *Vote) String() string {
 func (*Vote) ProtoMessage() {}
 
 func (x *Vote) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2039,7 +2092,7 @@ func (x *Vote) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vote.ProtoReflect.Descriptor instead.
 func (*Vote) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{22}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Vote) GetPartition() uint32 {
@@ -2087,7 +2140,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2099,7 +2152,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2112,7 +2165,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{23}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Offer) GetLine() *Line {
@@ -2133,7 +2186,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2145,7 +2198,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2158,7 +2211,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{24}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Verdict) GetVersion() uint64 {
@@ -2187,7 +2240,7 @@ type Subscribe struct {
 
 func (x *Subscribe) Reset() {
 	*x = Subscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2199,7 +2252,7 @@ func (x *Subscribe) String() string {
 func (*Subscribe) ProtoMessage() {}
 
 func (x *Subscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2212,7 +2265,7 @@ func (x *Subscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subscribe.ProtoReflect.Descriptor instead.
 func (*Subscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{25}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Subscribe) GetWatch() uint64 {
@@ -2246,7 +2299,7 @@ type Unsubscribe struct {
 
 func (x *Unsubscribe) Reset() {
 	*x = Unsubscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2258,7 +2311,7 @@ func (x *Unsubscribe) String() string {
 func (*Unsubscribe) ProtoMessage() {}
 
 func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2271,7 +2324,7 @@ func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unsubscribe.ProtoReflect.Descriptor instead.
 func (*Unsubscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{26}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Unsubscribe) GetWatch() uint64 {
@@ -2290,7 +2343,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2302,7 +2355,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2315,7 +2368,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
 }
 
 // Statistics answers the oldest open Survey.
@@ -2329,7 +2382,7 @@ type Statistics struct {
 
 func (x *Statistics) Reset() {
 	*x = Statistics{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2341,7 +2394,7 @@ func (x *Statistics) String() string {
 func (*Statistics) ProtoMessage() {}
 
 func (x *Statistics) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2354,7 +2407,7 @@ func (x *Statistics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Statistics.ProtoReflect.Descriptor instead.
 func (*Statistics) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Statistics) GetJson() []byte {
@@ -2434,7 +2487,7 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\tage_nanos\x18\x18 \x01(\x03R\bageNanos\"=\n" +
 	"\x03Ack\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\x06R\aversion\"\xed\a\n" +
+	"\aversion\x18\x02 \x01(\x06R\aversion\"\xa2\b\n" +
 	"\aControl\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x120\n" +
 	"\x06status\x18\x02 \x01(\v2\x16.hearth.peer.v1.StatusH\x00R\x06status\x12-\n" +
@@ -2457,7 +2510,8 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06survey\x18\x12 \x01(\v2\x16.hearth.peer.v1.SurveyH\x00R\x06survey\x12<\n" +
 	"\n" +
 	"statistics\x18\x13 \x01(\v2\x1a.hearth.peer.v1.StatisticsH\x00R\n" +
-	"statisticsB\x06\n" +
+	"statistics\x123\n" +
+	"\adecline\x18\x14 \x01(\v2\x17.hearth.peer.v1.DeclineH\x00R\adeclineB\x06\n" +
 	"\x04body\"\xa9\x02\n" +
 	"\x06Status\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12\x12\n" +
@@ -2511,7 +2565,8 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\aversion\x18\x01 \x01(\x06R\aversion\x12\x16\n" +
 	"\x06others\x18\x02 \x03(\x06R\x06others\x12\x1f\n" +
 	"\vevent_order\x18\x03 \x01(\x06R\n" +
-	"eventOrder\"1\n" +
+	"eventOrder\"\t\n" +
+	"\aDecline\"1\n" +
 	"\aMissing\x12\x14\n" +
 	"\x05cache\x18\x01 \x01(\tR\x05cache\x12\x10\n" +
 	"\x03key\x18\x02 \x01(\fR\x03key\"\x84\x01\n" +
@@ -2572,7 +2627,7 @@ func file_hearth_peer_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_hearth_peer_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 30)
+var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
 var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(Decision)(0),               // 0: hearth.peer.v1.Decision
 	(*Frame)(nil),               // 1: hearth.peer.v1.Frame
@@ -2593,35 +2648,36 @@ var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(*Reply)(nil),               // 16: hearth.peer.v1.Reply
 	(*Release)(nil),             // 17: hearth.peer.v1.Release
 	(*Handover)(nil),            // 18: hearth.peer.v1.Handover
-	(*Missing)(nil),             // 19: hearth.peer.v1.Missing
-	(*Ask)(nil),                 // 20: hearth.peer.v1.Ask
-	(*Candidacy)(nil),           // 21: hearth.peer.v1.Candidacy
-	(*Answer)(nil),              // 22: hearth.peer.v1.Answer
-	(*Vote)(nil),                // 23: hearth.peer.v1.Vote
-	(*Offer)(nil),               // 24: hearth.peer.v1.Offer
-	(*Verdict)(nil),             // 25: hearth.peer.v1.Verdict
-	(*Subscribe)(nil),           // 26: hearth.peer.v1.Subscribe
-	(*Unsubscribe)(nil),         // 27: hearth.peer.v1.Unsubscribe
-	(*Survey)(nil),              // 28: hearth.peer.v1.Survey
-	(*Statistics)(nil),          // 29: hearth.peer.v1.Statistics
-	nil,                         // 30: hearth.peer.v1.Status.SettingsEntry
-	(*pipepb.Heartbeat)(nil),    // 31: hearth.v1.Heartbeat
-	(*pipepb.Part)(nil),         // 32: hearth.v1.Part
-	(*pipepb.Goodbye)(nil),      // 33: hearth.v1.Goodbye
-	(*pipepb.Request)(nil),      // 34: hearth.v1.Request
-	(*pipepb.Response)(nil),     // 35: hearth.v1.Response
-	(*pipepb.Notice)(nil),       // 36: hearth.v1.Notice
-	(*pipepb.Invalidation)(nil), // 37: hearth.v1.Invalidation
+	(*Decline)(nil),             // 19: hearth.peer.v1.Decline
+	(*Missing)(nil),             // 20: hearth.peer.v1.Missing
+	(*Ask)(nil),                 // 21: hearth.peer.v1.Ask
+	(*Candidacy)(nil),           // 22: hearth.peer.v1.Candidacy
+	(*Answer)(nil),              // 23: hearth.peer.v1.Answer
+	(*Vote)(nil),                // 24: hearth.peer.v1.Vote
+	(*Offer)(nil),               // 25: hearth.peer.v1.Offer
+	(*Verdict)(nil),             // 26: hearth.peer.v1.Verdict
+	(*Subscribe)(nil),           // 27: hearth.peer.v1.Subscribe
+	(*Unsubscribe)(nil),         // 28: hearth.peer.v1.Unsubscribe
+	(*Survey)(nil),              // 29: hearth.peer.v1.Survey
+	(*Statistics)(nil),          // 30: hearth.peer.v1.Statistics
+	nil,                         // 31: hearth.peer.v1.Status.SettingsEntry
+	(*pipepb.Heartbeat)(nil),    // 32: hearth.v1.Heartbeat
+	(*pipepb.Part)(nil),         // 33: hearth.v1.Part
+	(*pipepb.Goodbye)(nil),      // 34: hearth.v1.Goodbye
+	(*pipepb.Request)(nil),      // 35: hearth.v1.Request
+	(*pipepb.Response)(nil),     // 36: hearth.v1.Response
+	(*pipepb.Notice)(nil),       // 37: hearth.v1.Notice
+	(*pipepb.Invalidation)(nil), // 38: hearth.v1.Invalidation
 }
 var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
-	31, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
-	32, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
+	32, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
+	33, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
 	2,  // 2: hearth.peer.v1.Frame.hello:type_name -> hearth.peer.v1.Hello
-	33, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
-	34, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
-	35, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
-	36, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
-	37, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
+	34, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
+	35, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
+	36, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
+	37, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
+	38, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
 	3,  // 8: hearth.peer.v1.Frame.barriers:type_name -> hearth.peer.v1.Barrier
 	3,  // 9: hearth.peer.v1.Frame.barriers_passed:type_name -> hearth.peer.v1.Barrier
 	4,  // 10: hearth.peer.v1.Frame.changes:type_name -> hearth.peer.v1.Change
@@ -2636,32 +2692,33 @@ var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
 	16, // 19: hearth.peer.v1.Control.reply:type_name -> hearth.peer.v1.Reply
 	17, // 20: hearth.peer.v1.Control.release:type_name -> hearth.peer.v1.Release
 	18, // 21: hearth.peer.v1.Control.handover:type_name -> hearth.peer.v1.Handover
-	19, // 22: hearth.peer.v1.Control.missing:type_name -> hearth.peer.v1.Missing
-	20, // 23: hearth.peer.v1.Control.ask:type_name -> hearth.peer.v1.Ask
-	22, // 24: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
-	24, // 25: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
-	25, // 26: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
-	26, // 27: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
-	27, // 28: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
-	28, // 29: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
-	29, // 30: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
-	30, // 31: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
-	11, // 32: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
-	10, // 33: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
-	10, // 34: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
-	15, // 35: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
-	21, // 36: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
-	23, // 37: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
-	10, // 38: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
-	10, // 39: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
-	0,  // 40: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
-	1,  // 41: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
-	1,  // 42: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
-	42, // [42:43] is the sub-list for method output_type
-	41, // [41:42] is the sub-list for method input_type
-	41, // [41:41] is the sub-list for extension type_name
-	41, // [41:41] is the sub-list for extension extendee
-	0,  // [0:41] is the sub-list for field type_name
+	20, // 22: hearth.peer.v1.Control.missing:type_name -> hearth.peer.v1.Missing
+	21, // 23: hearth.peer.v1.Control.ask:type_name -> hearth.peer.v1.Ask
+	23, // 24: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
+	25, // 25: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
+	26, // 26: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
+	27, // 27: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
+	28, // 28: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
+	29, // 29: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
+	30, // 30: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
+	19, // 31: hearth.peer.v1.Control.decline:type_name -> hearth.peer.v1.Decline
+	31, // 32: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
+	11, // 33: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
+	10, // 34: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
+	10, // 35: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
+	15, // 36: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
+	22, // 37: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
+	24, // 38: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
+	10, // 39: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
+	10, // 40: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
+	0,  // 41: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
+	1,  // 42: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
+	1,  // 43: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
+	43, // [43:44] is the sub-list for method output_type
+	42, // [42:43] is the sub-list for method input_type
+	42, // [42:42] is the sub-list for extension type_name
+	42, // [42:42] is the sub-list for extension extendee
+	0,  // [0:42] is the sub-list for field type_name
 }
 
 func init() { file_hearth_peer_v1_peer_proto_init() }
@@ -2688,6 +2745,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 		(*Control_Unsubscribe)(nil),
 		(*Control_Survey)(nil),
 		(*Control_Statistics)(nil),
+		(*Control_Decline)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2695,7 +2753,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hearth_peer_v1_peer_proto_rawDesc), len(file_hearth_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   30,
+			NumMessages:   31,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

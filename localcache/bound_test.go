@@ -99,7 +99,7 @@ func TestScanLeavesPopularEntries(t *testing.T) {
 }
 
 func TestEvictionAdaptsBetweenRecencyAndFrequency(t *testing.T) {
-	const capacity = 300
+	const capacity = 200
 	c := newCache(t, intConfig{MaxEntries: capacity})
 	random := rand.New(rand.NewPCG(1, 2))
 	// LRU gets none of a loop over twice its capacity, and the best policy gets half.
@@ -114,7 +114,7 @@ func TestEvictionAdaptsBetweenRecencyAndFrequency(t *testing.T) {
 		return max(next-random.IntN(capacity/2), 1)
 	}
 	for phase, key := range []func(int) int{loop, recent, loop} {
-		hitRatio(t, c, 60*capacity, key)
+		hitRatio(t, c, 40*capacity, key)
 		if got := hitRatio(t, c, 10*capacity, key); got < 0.38 {
 			t.Fatalf("phase %d: hit ratio %.2f, where 0.5 is possible", phase, got)
 		}

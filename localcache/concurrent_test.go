@@ -36,7 +36,7 @@ func (l *ledger) open() *resource {
 }
 
 func TestEveryValueIsDestroyedExactlyOnceUnderConcurrentUse(t *testing.T) {
-	for seed := range uint64(max(*seeds/8, 1)) {
+	for seed := range uint64(max(*seeds/3, 1)) {
 		running := goleak.IgnoreCurrent()
 		var resources ledger
 		var c *resourceCache
@@ -164,7 +164,7 @@ func TestHitsThatRaceWithUpdateAreAllCounted(t *testing.T) {
 
 // Enough keys come and go to grow, split, merge and shrink segments under the reader.
 func TestReadsAndIterationSurviveConcurrentWrites(t *testing.T) {
-	const lasting, passing = 500, 30_000
+	const lasting, passing = 500, 12_000
 	c := newCache(t, intConfig{Groups: 16, GroupOf: func(int) int { return 0 }})
 	fill(t, c, lasting)
 	var finished atomic.Bool

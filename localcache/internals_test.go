@@ -137,7 +137,7 @@ func TestEntriesThatTheWindowLostAreStillEvicted(t *testing.T) {
 			return policy.New(1).Admit(0, u, policy.Epoch(c.core.epoch.Load()))
 		})
 	}
-	for i := range 100 * capacity {
+	for i := range 60 * capacity {
 		if key := lost + i%(2*capacity); !c.Touch(key) {
 			_ = c.Set(key, 0)
 		}

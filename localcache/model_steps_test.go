@@ -2,7 +2,6 @@ package localcache_test
 
 import (
 	"fmt"
-	"testing/synctest"
 	"time"
 
 	"github.com/hearthcache/hearth/localcache"
@@ -48,8 +47,7 @@ func (m *model) step() {
 	case n < 930:
 		m.use(key)
 	case n < 980:
-		time.Sleep(time.Duration(m.rand.IntN(25)) * time.Millisecond)
-		synctest.Wait()
+		m.sleep(time.Duration(m.rand.IntN(25)) * time.Millisecond)
 	default:
 		m.rare(key)
 	}
@@ -164,8 +162,7 @@ func (m *model) use(key int) {
 func (m *model) rare(key int) {
 	switch m.rand.IntN(7) {
 	case 0:
-		time.Sleep(m.lifetime() + 100*time.Millisecond)
-		synctest.Wait()
+		m.sleep(m.lifetime() + 100*time.Millisecond)
 		for _, e := range m.entries {
 			if !e.Eternal() && time.Since(e.Deadline()) > 50*time.Millisecond {
 				m.t.Fatalf("the background sweep left %+v", e)

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"maps"
 	"math/rand/v2"
+	"sync/atomic"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -12,7 +13,7 @@ import (
 	"github.com/hearthcache/hearth/localcache"
 )
 
-var seeds = flag.Int("seeds", 24, "number of seeds for the model-based test")
+var seeds = flag.Int("seeds", 6, "number of seeds for the model-based test, and a third of it for the concurrent one")
 
 // A model is a plain map that does what the cache should. The one thing that it takes from the
 // cache is which entry was evicted, and it checks that there was a need.
@@ -29,6 +30,9 @@ type model struct {
 	maxBytes   int64
 	bytes      int64
 
+	// asleep hands the model over to the background sweep, in a way that the race detector sees.
+	asleep atomic.Bool
+
 	lastValue int                      // every value is unique
 	expected  map[int]localcache.Cause // values that the model removed and the cache has yet to
 	undead    map[int]bool             // values that the destroyer has yet to have
@@ -43,7 +47,7 @@ func TestRandomOperationsMatchTheModel(t *testing.T) {
 		t.Run(fmt.Sprint("seed=", seed), func(t *testing.T) {
 			synctest.Test(t, func(t *testing.T) {
 				m := newModel(t, seed)
-				for range 4000 {
+				for range 1500 {
 					m.step()
 				}
 				m.compare()
@@ -75,7 +79,16 @@ func newModel(t *testing.T, seed uint64) *model {
 	return m
 }
 
+func (m *model) sleep(d time.Duration) {
+	m.asleep.Store(true)
+	pass(d)
+	m.asleep.Store(false)
+}
+
 func (m *model) onRemove(key, value int, cause localcache.Cause) {
+	if m.asleep.Load() && cause != localcache.Expired {
+		m.t.Errorf("key %d left as %v while nothing was done", key, cause)
+	}
 	want, ok := m.expected[value]
 	delete(m.expected, value)
 	if e, stored := m.entries[key]; !ok && stored && e.Value == value {

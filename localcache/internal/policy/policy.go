@@ -16,9 +16,19 @@ func (id ID) hash() uint64 {
 }
 
 const (
-	minWindow     = 0.01
-	maxWindow     = 0.9
-	initialWindow = 0.05
+	// The window's share of the entries. It starts at the minimum.
+	minWindow = 0.01
+	maxWindow = 0.9
+
+	// The entries by which a regretted eviction moves the window's edge. Shrinking is the
+	// stronger, since a window that is too large gives up frequency, which is slow to relearn.
+	growStep   = 5
+	shrinkStep = 7.5
+
+	// ghostShare is the number of entries for each ghost of one area.
+	ghostShare = 8
+	// establishedFrequency is that from which a victim is given the benefit of one use.
+	establishedFrequency = 4
 )
 
 // A Policy is the state of a cache that has filled. It is not safe for concurrent use.
@@ -34,7 +44,7 @@ type Policy struct {
 
 // New returns the policy for a cache that holds this many entries.
 func New(entries int) *Policy {
-	p := &Policy{share: initialWindow}
+	p := &Policy{share: minWindow}
 	p.Advance(entries)
 	return p
 }
@@ -45,18 +55,18 @@ func (p *Policy) Advance(entries int) {
 	if p.entries > 2*p.sizedFor || p.entries < p.sizedFor/4 {
 		p.sizedFor = p.entries
 		p.history = newSketch(p.entries)
-		p.rejected, p.retired = make(ghosts, p.entries/8+1), make(ghosts, p.entries/8+1)
+		p.rejected, p.retired = make(ghosts, p.entries/ghostShare+1), make(ghosts, p.entries/ghostShare+1)
 	}
 }
 
 // Admit queues a new key in the window and returns its usage.
 func (p *Policy) Admit(id ID, u Usage, now Epoch) Usage {
-	hash, step := id.hash(), 1/float64(p.entries)
+	hash, entries := id.hash(), float64(p.entries)
 	if p.rejected.has(hash) {
-		p.share = min(p.share+step, maxWindow)
+		p.share = min(p.share+growStep/entries, maxWindow)
 	}
 	if p.retired.has(hash) {
-		p.share = max(p.share-step, minWindow)
+		p.share = max(p.share-shrinkStep/entries, minWindow)
 	}
 	p.window.push(id)
 	frequency := max(p.history.estimate(hash, now), u.frequency(now))
@@ -76,7 +86,12 @@ func (p *Policy) Evicted(id ID, u Usage, now Epoch) {
 
 // Displaces reports whether the candidate from the window is worth more than the victim.
 func Displaces(candidate, victim Usage, now Epoch) bool {
-	return candidate.frequency(now) > victim.frequency(now)
+	bar := victim.frequency(now)
+	if bar >= establishedFrequency {
+		// In a loop, the candidate has just had its turn and the victim is about to.
+		bar++
+	}
+	return candidate.frequency(now) > bar
 }
 
 func (p *Policy) target() int { return max(int(p.share*float64(p.entries)), 1) }

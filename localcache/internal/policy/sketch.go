@@ -14,10 +14,17 @@ type block struct {
 	epoch Epoch
 }
 
-// keysPerBlock sizes a sketch at eight bytes for each entry of the cache.
-const keysPerBlock = 8
+const (
+	// keysPerBlock sizes a sketch at eight bytes for each entry of the cache.
+	keysPerBlock = 8
+	// A small cache gets twice that, up to this many blocks (512 KiB).
+	cheapBlocks = 8192
+)
 
-func newSketch(entries int) sketch { return sketch{make([]block, entries/keysPerBlock+1)} }
+func newSketch(entries int) sketch {
+	blocks := entries/keysPerBlock + 1
+	return sketch{make([]block, max(blocks, min(2*blocks, cheapBlocks)))}
+}
 
 func (s sketch) block(hash uint64, now Epoch) *block {
 	i, _ := bits.Mul64(hash, uint64(len(s.blocks)))

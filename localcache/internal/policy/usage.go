@@ -8,6 +8,8 @@ type Usage uint64
 const (
 	frequencyShift = 16
 	maxFrequency   = 15
+	// enoughFrequency is that from which recency alone picks the victim.
+	enoughFrequency = 3
 
 	inWindow Usage = 1 << 20
 	reused   Usage = 1 << 21 // used again since it was queued in the window
@@ -65,7 +67,7 @@ func (u Usage) Requeued() Usage { return u &^ reused }
 
 // Worth orders the entries of the main area. The lowest is the best victim.
 func (u Usage) Worth(now Epoch) int {
-	return int(min(u.frequency(now), 2))<<16 - u.age(now)
+	return int(min(u.frequency(now), enoughFrequency))<<16 - u.age(now)
 }
 
 func (u Usage) with(frequency uint, now Epoch) Usage {

@@ -76,9 +76,9 @@ func (l listener) beyondLoopback() bool {
 
 func (l listener) remedy() string {
 	if l.forClients {
-		return "set tokens (security.admin_tokens or security.admin_token_file, and likewise for write and read)"
+		return "set tokens (admin_tokens or admin_token_file, and likewise for write and read)"
 	}
-	return "set a cluster secret (security.secrets or security.secret_file)"
+	return "set a cluster secret (secret or secret_file)"
 }
 
 func (c *Config) validate() error {
@@ -86,25 +86,25 @@ func (c *Config) validate() error {
 	listeners := c.listeners()
 	for _, name := range c.Insecure {
 		if !slices.ContainsFunc(listeners, func(l listener) bool { return l.name == name }) {
-			errs = append(errs, fmt.Errorf("security.insecure: %.40q is not listen, admin, gossip or peer", name))
+			errs = append(errs, fmt.Errorf("insecure: %.40q is not listen, admin, gossip or peer", name))
 		}
 	}
 	for _, l := range listeners {
 		if l.beyondLoopback() && !l.guarded && !slices.Contains(c.Insecure, l.name) {
-			errs = append(errs, fmt.Errorf("%s %s: %w: %s, or add %q to security.insecure",
+			errs = append(errs, fmt.Errorf("%s %s: %w: %s, or add %q to insecure",
 				l.name, l.addr, ErrExposed, l.remedy(), l.name))
 		}
 	}
 	for _, host := range c.AdminHosts {
 		if host == "" || strings.ContainsAny(host, "/*, ") {
-			errs = append(errs, fmt.Errorf("security.admin_hosts: %.80q is not a host name, such as hearth.internal", host))
+			errs = append(errs, fmt.Errorf("admin_hosts: %.80q is not a host name, such as hearth.internal", host))
 		}
 	}
 	if len(c.Secrets) > 0 && c.SecretFile != "" {
-		errs = append(errs, errors.New("security.secrets and security.secret_file are both set: keep one, since the order of secrets matters"))
+		errs = append(errs, errors.New("secret and secret_file are both set: keep one, since the order of secrets matters"))
 	}
 	if (c.CertFile == "") != (c.KeyFile == "") {
-		errs = append(errs, errors.New("security.cert_file and security.key_file must be set together"))
+		errs = append(errs, errors.New("cert_file and key_file must be set together"))
 	}
 	return errors.Join(errs...)
 }
@@ -117,7 +117,7 @@ func (c *Config) warn() {
 		case !l.guarded:
 			c.Logger.Warn("listening beyond loopback with no credentials", "listener", l.name, "addr", l.addr)
 		case l.forClients && c.CertFile == "":
-			c.Logger.Warn("tokens cross the network unencrypted; set security.cert_file and security.key_file",
+			c.Logger.Warn("tokens cross the network unencrypted; set cert_file and key_file",
 				"listener", l.name, "addr", l.addr)
 		}
 	}

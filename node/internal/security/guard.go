@@ -77,7 +77,7 @@ func (g *Guard) setCertificate(contents [][]byte) error {
 		err = errors.New("the last certificate of the chain is cut short")
 	}
 	if err != nil {
-		return fmt.Errorf("security.cert_file and security.key_file: %w", err)
+		return fmt.Errorf("cert_file and key_file: %w", err)
 	}
 	g.certificate.Store(&certificate)
 	return nil

@@ -5,9 +5,9 @@ import (
 	"encoding/pem"
 	"fmt"
 	"strings"
+	"unicode/utf8"
 
-	"golang.org/x/text/encoding/unicode"
-	"golang.org/x/text/transform"
+	"github.com/hearthcache/hearth/internal/textfile"
 )
 
 // minLength is the least length of a secret or a token: 96 bits in base64.
@@ -20,7 +20,7 @@ type credential struct{ text, place string }
 func listed(setting string, values []string) []credential {
 	credentials := make([]credential, len(values))
 	for i, value := range values {
-		credentials[i] = credential{strings.TrimSpace(value), fmt.Sprintf("security.%s, item %d", setting, i+1)}
+		credentials[i] = credential{strings.TrimSpace(value), fmt.Sprintf("%s, item %d", setting, i+1)}
 	}
 	return credentials
 }
@@ -28,17 +28,17 @@ func listed(setting string, values []string) []credential {
 // lines returns the credentials in a file, skipping blank lines and # comments.
 // A file with neither is refused, since that is how a rewrite starts.
 func lines(setting string, content []byte) ([]credential, error) {
-	text, _, err := transform.String(unicode.BOMOverride(transform.Nop), string(content))
-	if err != nil {
-		return nil, fmt.Errorf("security.%s is neither UTF-8 nor UTF-16: %w", setting, err)
+	text := textfile.Decode(content)
+	if strings.ContainsRune(text, utf8.RuneError) {
+		return nil, fmt.Errorf("%s is not text", setting)
 	}
 	if strings.TrimSpace(text) == "" {
-		return nil, fmt.Errorf("security.%s is empty", setting)
+		return nil, fmt.Errorf("%s is empty", setting)
 	}
 	var credentials []credential
 	for i, line := range strings.Split(text, "\n") {
 		if line = strings.TrimSpace(line); line != "" && line[0] != '#' {
-			credentials = append(credentials, credential{line, fmt.Sprintf("security.%s, line %d", setting, i+1)})
+			credentials = append(credentials, credential{line, fmt.Sprintf("%s, line %d", setting, i+1)})
 		}
 	}
 	return credentials, nil
@@ -46,7 +46,7 @@ func lines(setting string, content []byte) ([]credential, error) {
 
 func (c credential) checkLength() error {
 	if len(c.text) < minLength {
-		return fmt.Errorf("%s is shorter than %d characters; make one with: openssl rand -hex 32", c.place, minLength)
+		return fmt.Errorf("%s is shorter than %d characters; make one with: hearth secret", c.place, minLength)
 	}
 	return nil
 }

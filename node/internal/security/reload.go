@@ -34,15 +34,15 @@ func (f file) read() ([]byte, error) {
 	}
 	switch {
 	case err != nil:
-		return nil, fmt.Errorf("security.%s cannot be read: %w", f.setting, err)
+		return nil, fmt.Errorf("%s cannot be read: %w", f.setting, err)
 	case len(content) > maxFileSize:
-		return nil, fmt.Errorf("security.%s is larger than 1 MiB", f.setting)
+		return nil, fmt.Errorf("%s is larger than 1 MiB", f.setting)
 	}
 	return content, nil
 }
 
 func readAtMost(path string, limit int64) ([]byte, error) {
-	f, err := os.Open(path) //nolint:gosec // The operator names the file.
+	f, err := os.Open(path)
 	if err != nil {
 		return nil, err
 	}

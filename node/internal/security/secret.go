@@ -61,14 +61,14 @@ func derive(secret, cluster string) (identity, error) {
 }
 
 func (g *Guard) setSecrets(contents [][]byte) (err error) {
-	secrets := listed("secrets", g.config.Secrets)
+	secrets := listed("secret", g.config.Secrets)
 	if g.config.SecretFile != "" {
 		if secrets, err = lines("secret_file", contents[0]); err != nil {
 			return err
 		}
 	}
 	if len(secrets) == 0 {
-		return errors.New("security.secret_file has only comments")
+		return errors.New("secret_file has only comments")
 	}
 	identities := make([]identity, len(secrets))
 	for i, secret := range secrets {

@@ -1,0 +1,91 @@
+package main
+
+import (
+	"fmt"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hearthcache/hearth/internal/config"
+	"github.com/hearthcache/hearth/internal/secret"
+	"github.com/hearthcache/hearth/internal/serve"
+)
+
+func newServe(env config.Environment) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "serve",
+		Short: "Run one node",
+		Long: `Run one node. On SIGTERM or Ctrl-C it hands its entries to the others and
+exits 0; a second signal stops it at once.
+
+Each flag is also a key in the config file and a variable: --max-memory is
+max_memory and HEARTH_MAX_MEMORY. Flags beat variables, which beat the file.
+Caches, secrets and tokens have no flags. An address with no host is on 127.0.0.1.`,
+		Example: `  hearth serve --config hearth.yaml
+  hearth serve --config hearth.yaml --check
+  hearth serve --listen :7410 --admin :7411 --gossip :7412 --peer :7413 --join 127.0.0.1:7402`,
+		Args: arguments(0, 0),
+	}
+	flags := cmd.Flags()
+	flags.SortFlags = false
+	file := flags.StringP("config", "c", "", "YAML config `file` [$HEARTH_CONFIG]")
+	check := flags.Bool("check", false, "validate the config and exit")
+	given := map[string]string{}
+	for _, flag := range config.Flags() {
+		flags.Func(flag.Name, flag.Usage, func(value string) error {
+			if earlier, repeated := given[flag.Name]; repeated && flag.List {
+				value = earlier + "," + value
+			}
+			given[flag.Name] = value
+			return nil
+		})
+	}
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if flags.Changed("config") && strings.TrimSpace(*file) == "" {
+			return fmt.Errorf("%w: --config is empty", errUsage)
+		}
+		settings, err := config.Load(config.Sources{File: *file, Env: env, Flags: given, MemoryLimit: serve.ContainerLimit()})
+		if err != nil {
+			return err
+		}
+		if *check {
+			for _, warning := range settings.Warnings {
+				cmd.PrintErrln("hearth: warning:", inert(warning))
+			}
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), "the config is valid")
+			return err
+		}
+		settings.Node.Logger = settings.Logger(cmd.ErrOrStderr())
+		for _, warning := range settings.Warnings {
+			settings.Node.Logger.Warn(warning)
+		}
+		drain, halt, release := serve.OnSignals(cmd.Context())
+		defer release()
+		return serve.Run(drain, halt, settings.Node)
+	}
+	return cmd
+}
+
+func newSecret() *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "secret",
+		Short:   "Make a random cluster secret or token",
+		Example: "  hearth secret\n  hearth secret --out /etc/hearth/secret",
+		Args:    arguments(0, 0),
+	}
+	out := cmd.Flags().StringP("out", "o", "", "write it to this `file`, unless that exists")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		if *out == "" {
+			_, err := fmt.Fprintln(cmd.OutOrStdout(), secret.New())
+			return err
+		}
+		created, err := secret.Ensure(*out)
+		if created {
+			cmd.PrintErrln("wrote a new secret to", *out)
+		} else if err == nil {
+			cmd.PrintErrln("kept the secret in", *out)
+		}
+		return err
+	}
+	return cmd
+}

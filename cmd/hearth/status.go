@@ -1,0 +1,121 @@
+package main
+
+import (
+	"fmt"
+	"io"
+	"maps"
+	"slices"
+	"strings"
+
+	"github.com/spf13/cobra"
+
+	"github.com/hearthcache/hearth/internal/config"
+	"github.com/hearthcache/hearth/internal/remote"
+	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/units"
+)
+
+func newStatus(env config.Environment) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:     "status",
+		Short:   "Show the cluster as one node sees it",
+		Long:    "Show the members and their states, the caches, the moves under way, and nodes whose settings differ.",
+		Example: "  hearth status\n  hearth status --admin 10.0.0.2:7401 --json | jq .settled",
+		Args:    arguments(0, 0),
+	}
+	to := adminTarget(cmd, env)
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		admin, err := to.admin(cmd)
+		if err != nil {
+			return err
+		}
+		status, err := admin.Status(cmd.Context())
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), status)
+		}
+		return printStatus(cmd.OutOrStdout(), &status)
+	}
+	return cmd
+}
+
+func printStatus(w io.Writer, s *remote.Status) error {
+	state := "settled"
+	if !s.Serving {
+		state = "NOT SERVING (fewer members than min_members)"
+	} else if !s.Settled {
+		state = "not settled"
+	}
+	table := newTable(w)
+	fmt.Fprintf(table, "cluster %s, as %s sees it: %s, members %d, copies %d\n",
+		word(s.Cluster.Cluster), word(s.Node), state, len(s.Members), s.Copies)
+	printMembers(table, s)
+	printCaches(table, s.Nodes)
+	if notes := notesOn(s); len(notes) > 0 {
+		fmt.Fprintf(table, "\n%s\n", strings.Join(notes, "\n"))
+	}
+	return table.Flush()
+}
+
+func printMembers(table io.Writer, s *remote.Status) {
+	memory := map[string]string{}
+	for _, n := range s.Nodes {
+		if n.Error == "" {
+			memory[n.Name] = units.RoundSize(n.StoredBytes) + "/" + units.RoundSize(n.CapacityBytes)
+		}
+	}
+	cell := func(text string) string {
+		if text == "" {
+			return "-"
+		}
+		return word(text)
+	}
+	fmt.Fprint(table, "\nNODE\tSTATE\tCLIENTS\tADMIN\tOWNED\tHELD\tBACKUPS\tSTORED\tVERSION\n")
+	for _, m := range s.Members {
+		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%d\t%d\t%s\t%s\n", cell(m.Name), cell(string(m.State)),
+			cell(m.ClientAddr), cell(m.AdminAddr), m.Owned, m.Held, m.Backups, cell(memory[m.Name]), cell(m.Version))
+	}
+}
+
+func printCaches(table io.Writer, nodes []report.Node) {
+	totals := map[string]report.Cache{}
+	for _, n := range nodes {
+		for name, c := range n.Caches {
+			sum := totals[name]
+			totals[name] = report.Cache{
+				Entries: sum.Entries + c.Entries, Bytes: sum.Bytes + c.Bytes, Hits: sum.Hits + c.Hits, Misses: sum.Misses + c.Misses,
+				Loads: sum.Loads + c.Loads, LoadErrors: sum.LoadErrors + c.LoadErrors, Evictions: sum.Evictions + c.Evictions,
+			}
+		}
+	}
+	fmt.Fprint(table, "\nCACHE\tENTRIES\tSTORED\tHITS\tMISSES\tLOADS\tLOAD ERRORS\tEVICTIONS\n")
+	for _, name := range slices.Sorted(maps.Keys(totals)) {
+		c := totals[name]
+		fmt.Fprintf(table, "%s\t%d\t%s\t%d\t%d\t%d\t%d\t%d\n",
+			word(name), c.Entries, units.RoundSize(c.Bytes), c.Hits, c.Misses, c.Loads, c.LoadErrors, c.Evictions)
+	}
+}
+
+// notesOn lists the moves under way, and what needs an operator's eye.
+func notesOn(s *remote.Status) []string {
+	var notes []string
+	for _, n := range s.Nodes {
+		for _, m := range n.Moves {
+			notes = append(notes, fmt.Sprintf("moving: %s to %s, %d partitions and %d backups left", word(m.From), word(m.To), m.Partitions, m.Copies))
+		}
+	}
+	for _, n := range s.Nodes {
+		if n.Error != "" {
+			notes = append(notes, fmt.Sprintf("warning: %s did not answer, and is not counted: %s", word(n.Name), inert(n.Error)))
+		}
+	}
+	for _, m := range s.Members {
+		if len(m.Differs) > 0 {
+			notes = append(notes, fmt.Sprintf("warning: the settings of %s differ from those of %s: %s", word(m.Name), word(s.Node), word(strings.Join(m.Differs, ", "))))
+		}
+	}
+	return notes
+}

@@ -1,0 +1,63 @@
+// Package serve runs one node as a process of its own.
+package serve
+
+import (
+	"context"
+	"errors"
+	"log/slog"
+	"math"
+
+	"github.com/KimMachineGun/automemlimit/memlimit"
+
+	"github.com/hearthcache/hearth/internal/memory"
+	"github.com/hearthcache/hearth/internal/units"
+	"github.com/hearthcache/hearth/internal/version"
+	"github.com/hearthcache/hearth/node"
+)
+
+// ErrCutShort means that a drain was ended by a second signal.
+var ErrCutShort = errors.New("stopped before the drain had finished")
+
+// ContainerLimit returns the memory limit of the process's cgroup, or zero if
+// it has none.
+func ContainerLimit() int64 {
+	limit, err := memlimit.FromCgroup()
+	if err != nil || limit >= math.MaxInt64 {
+		return 0
+	}
+	return int64(limit)
+}
+
+// Run runs a node until it stops by itself or drain ends. Then the node hands
+// its partitions over, unless halt ends too. config needs its Logger and MaxMemory.
+func Run(drain, halt context.Context, config node.Config) error {
+	memory.LimitRuntime(config.MaxMemory)
+	n, err := node.Start(drain, config)
+	if err != nil {
+		if drain.Err() != nil {
+			return nil //nolint:nilerr // Told to stop before it held anything.
+		}
+		return err
+	}
+	addrs, log := n.Addrs(), config.Logger
+	log.Info("serving", slog.String("name", n.Name()),
+		slog.String("listen", addrs.Client), slog.String("admin", addrs.Admin),
+		slog.String("gossip", addrs.Gossip), slog.String("peer", addrs.Peer),
+		slog.String("max_memory", units.FormatSize(config.MaxMemory)), slog.String("version", version.String()))
+
+	select {
+	case <-n.Done():
+		return n.Err()
+	case <-drain.Done():
+	}
+	log.Info("draining on a signal; a second one stops at once")
+	err = n.Shutdown(halt)
+	if err != nil && halt.Err() != nil {
+		return ErrCutShort
+	}
+	if err != nil {
+		// The node did as it was told, and a supervisor must not take that for a crash.
+		log.Warn("the drain did not finish", slog.Any("error", err))
+	}
+	return nil
+}

@@ -1,0 +1,85 @@
+// Package testprocess runs clusters of real "hearth serve" processes on
+// loopback, for tests and benchmarks.
+//
+// Whatever goes wrong fails the test, so its functions belong on the test's own
+// goroutine. Every process ends with its test, and shows its log if that failed.
+package testprocess
+
+import (
+	"bytes"
+	"fmt"
+	"os"
+	"os/exec"
+	"path/filepath"
+	"strings"
+	"sync"
+	"testing"
+	"time"
+)
+
+const module = "github.com/hearthcache/hearth"
+
+// Binary is cmd/hearth, built when it is first needed. A package's tests share
+// one, which TestMain removes.
+type Binary struct {
+	// Race builds it with the race detector, whatever the tests are built with.
+	Race bool
+	// Built, if set, is a program to use in place of building one.
+	Built string
+
+	once      sync.Once
+	dir, path string
+	err       error
+}
+
+// Path returns the program's file.
+func (b *Binary) Path(tb testing.TB) string {
+	tb.Helper()
+	if b.Built != "" {
+		return b.Built
+	}
+	b.once.Do(func() {
+		began := time.Now()
+		b.err = b.build()
+		tb.Logf("building cmd/hearth took %.1f s", time.Since(began).Seconds())
+	})
+	if b.err != nil {
+		tb.Fatal(b.err)
+	}
+	return b.path
+}
+
+// Remove deletes the program.
+func (b *Binary) Remove() { _ = os.RemoveAll(b.dir) }
+
+func (b *Binary) build() error {
+	root, err := goTool("", "list", "-m", "-f", "{{.Dir}}", module)
+	if err != nil {
+		return err
+	}
+	// "go test" keeps a result until something that the test read has changed.
+	sources, err := goTool(root, "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", "./cmd/hearth")
+	if err != nil {
+		return err
+	}
+	for dir := range strings.Lines(sources) {
+		_, _ = os.ReadDir(strings.TrimSpace(dir))
+	}
+	if b.dir, err = os.MkdirTemp("", "hearth-binary-"); err != nil {
+		return err
+	}
+	b.path = filepath.Join(b.dir, "hearth"+executableSuffix)
+	_, err = goTool(root, "build", "-buildvcs=false", fmt.Sprintf("-race=%t", b.Race), "-o", b.path, "./cmd/hearth")
+	return err
+}
+
+func goTool(dir string, args ...string) (string, error) {
+	var complaints bytes.Buffer
+	cmd := exec.Command("go", args...) //nolint:gosec // The arguments are this file's own.
+	cmd.Dir, cmd.Stderr = dir, &complaints
+	output, err := cmd.Output()
+	if err != nil {
+		return "", fmt.Errorf("go %s: %w\n%s", strings.Join(args, " "), err, &complaints)
+	}
+	return strings.TrimSpace(string(output)), nil
+}

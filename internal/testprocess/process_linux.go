@@ -1,0 +1,11 @@
+package testprocess
+
+import (
+	"os/exec"
+	"syscall"
+)
+
+const executableSuffix = ""
+
+// dieWithParent covers a test that times out or is killed, and runs no clean-up.
+func dieWithParent(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }

@@ -30,6 +30,7 @@ type core[K comparable, V any] struct {
 	seed       maphash.Seed
 	stripeBits uint32        // a group is spread over 1<<stripeBits tables
 	tables     []table[K, V] // table i belongs to shard i modulo len(shards)
+	lengths    []uint32      // of the tables, each under its lock; apart, so that inserts disturb no reader
 	shards     []shard[K, V]
 	reads      readCounters
 	config     Config[K, V]
@@ -86,6 +87,7 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 		seed:       maphash.MakeSeed(),
 		stripeBits: uint32(stripeBits),
 		tables:     make([]table[K, V], config.Groups<<stripeBits),
+		lengths:    make([]uint32, config.Groups<<stripeBits),
 		shards:     make([]shard[K, V], shards),
 		reads:      readCounters{stripes: new([1 << readStripeBits]readCounter)},
 		config:     config,

@@ -11,8 +11,8 @@ import (
 const listenerGrace = time.Second
 
 // Close ends the cache for good. It stops the sweep, fails the loads under way and destroys
-// every value before it returns. Listeners get a second to hear of that. It does not wait for
-// a loader that ignores its context, whose result is destroyed when it comes.
+// every stored value before it returns. Listeners get a second to hear of that. It does not wait
+// for a loader that ignores its context, whose result is destroyed when it comes.
 //
 // Afterwards reads miss, and loads and writes give [ErrClosed]. Closing again does no harm.
 func (c *Cache[K, V]) Close() {

@@ -35,12 +35,13 @@ type Config[K comparable, V any] struct {
 	Idle time.Duration
 
 	// Loader fetches the value of a key that Get misses. Its context has the values of
-	// the first caller's, and ends only at LoadTimeout or Close.
+	// the first caller's but not its cancellation: LoadTimeout or Close ends it early.
 	Loader func(context.Context, K) (V, error)
 	// LoaderWithOptions replaces Loader for a loader that chooses its entry's
 	// lifetimes or metadata.
 	LoaderWithOptions func(context.Context, K) (V, []Option, error)
-	// LoadTimeout limits one load. Zero means one minute.
+	// LoadTimeout limits one load, whose waiters then get context.DeadlineExceeded, wrapped.
+	// Zero means one minute.
 	LoadTimeout time.Duration
 	// NegativeTTL is how long a loader's ErrNotFound is remembered. Zero means not at all.
 	NegativeTTL time.Duration
@@ -48,6 +49,7 @@ type Config[K comparable, V any] struct {
 	// Destroyer frees a value. It runs exactly once for each value that leaves the cache or
 	// is loaded and not stored, except those that Swap and Take hand back. It runs with no
 	// lock held, on the goroutine that removed the value, and may call into the cache.
+	// A caller who read the value earlier may still be using it.
 	Destroyer func(K, V, Cause)
 	// OnRemove is for quick bookkeeping. It runs exactly once for each stored value that
 	// leaves, under a lock and before any reader can see the value gone. It must not block,

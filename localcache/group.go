@@ -47,7 +47,7 @@ func (g Group[K, V]) Len() (n int) {
 	for t := g.first; t < g.end; t++ {
 		sh := c.shardOf(t)
 		sh.mu.Lock()
-		n += c.tables[t].count
+		n += int(c.lengths[t])
 		sh.mu.Unlock()
 	}
 	return n

@@ -36,6 +36,9 @@ func TestLayoutsKeepTheirSizes(t *testing.T) {
 	if size := unsafe.Sizeof(bucket[int, int]{}); size != cacheLine {
 		t.Errorf("a bucket takes %d bytes", size)
 	}
+	if size := unsafe.Sizeof(segment[int, int]{}); size != 2*cacheLine {
+		t.Errorf("a segment takes %d bytes", size)
+	}
 	if size := unsafe.Sizeof(shard[int, int]{}); size%cacheLine != 0 {
 		t.Errorf("a shard takes %d bytes", size)
 	}

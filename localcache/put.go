@@ -151,7 +151,7 @@ func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) 
 	}
 	s = c.roomFor(w.location, s)
 	c.noteDeadline(s, s.insert(e), e.deadline())
-	c.tables[w.table].count++
+	c.lengths[w.table]++
 	c.shardOf(w.table).count.Add(1)
 	w.inserted = true
 }

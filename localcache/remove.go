@@ -16,9 +16,9 @@ const (
 	Deleted                    // by Delete, Take, CompareAndDelete or Clear
 	Closed                     // the cache was closed
 	Discarded                  // loaded but never stored; only the destroyer hears of these
-
-	causeCount = iota + 1
 )
+
+const causeCount = Discarded + 1
 
 // String returns the cause's name in lower case.
 func (c Cause) String() string {
@@ -73,7 +73,7 @@ func (c *core[K, V]) remove(s *segment[K, V], at place, e *entry[K, V], cause Ca
 
 func (c *core[K, V]) unlink(s *segment[K, V], at place, e *entry[K, V]) {
 	s.remove(e.hash, at)
-	c.tables[s.table].count--
+	c.lengths[s.table]--
 	c.shardOf(s.table).count.Add(-1)
 	c.budget.release(e.size())
 }

@@ -39,6 +39,7 @@ type segment[K comparable, V any] struct {
 	timer wheel.Timer[*segment[K, V]]
 	index int32 // in the shard's list, or -1 once retired
 	count int32
+	_     [16]byte // to two cache lines, so that readers keep the first while the second changes
 }
 
 // A place is a slot in a segment.

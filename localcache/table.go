@@ -22,30 +22,39 @@ const (
 // A table holds one stripe of one group, by extendible hashing: the top bits of a hash pick
 // a segment, and a segment that outgrows splitCount splits alone. An empty table is 16 bytes.
 type table[K comparable, V any] struct {
-	directory atomic.Pointer[directory[K, V]] // nil while the table is empty
-	count     int                             // guarded by the shard's lock
+	some      atomic.Pointer[segment[K, V]]   // any one of the segments, or nil if there is none
+	directory atomic.Pointer[directory[K, V]] // nil unless there are several, to spare a cache miss
 }
 
 type directory[K comparable, V any] struct {
 	depth    uint32
 	segments []atomic.Pointer[segment[K, V]]
-	inline   [4]atomic.Pointer[segment[K, V]] // backs a short list, to spare a cache miss
+	inline   [4]atomic.Pointer[segment[K, V]] // backs a short list, to spare another
 }
 
 // segment returns the segment for hash, or nil if the table is empty.
 func (t *table[K, V]) segment(hash uint32) *segment[K, V] {
-	d := t.directory.Load()
-	if d == nil {
-		return nil
+	for {
+		if d := t.directory.Load(); d != nil {
+			return d.segments[uint64(hash)<<(d.depth&31)>>32].Load()
+		}
+		// A part of the table here means that it has split since the line above.
+		if s := t.some.Load(); s == nil || s.depth == 0 {
+			return s
+		}
 	}
-	return d.segments[uint64(hash)<<(d.depth&31)>>32].Load()
 }
 
 // publish makes segments, all of one depth, the homes of their hashes.
 func (t *table[K, V]) publish(segments ...*segment[K, V]) {
 	depth := segments[0].depth
+	if depth == 0 {
+		t.some.Store(segments[0])
+		t.directory.Store(nil)
+		return
+	}
 	d := t.directory.Load()
-	if d == nil || d.depth < depth || depth == 0 && d.depth > 0 {
+	if d == nil || d.depth < depth {
 		d = d.withDepth(depth)
 	}
 	for _, s := range segments {
@@ -55,9 +64,10 @@ func (t *table[K, V]) publish(segments ...*segment[K, V]) {
 		}
 	}
 	t.directory.Store(d)
+	t.some.Store(segments[0])
 }
 
-// withDepth returns a copy of d that is one bit deeper, or for depth zero a blank directory.
+// withDepth returns a copy of d that is one bit deeper, or for a nil d a blank directory.
 func (d *directory[K, V]) withDepth(depth uint32) *directory[K, V] {
 	next := &directory[K, V]{depth: depth}
 	if n := 1 << depth; n <= len(next.inline) {
@@ -65,7 +75,7 @@ func (d *directory[K, V]) withDepth(depth uint32) *directory[K, V] {
 	} else {
 		next.segments = make([]atomic.Pointer[segment[K, V]], n)
 	}
-	if depth > 0 {
+	if d != nil {
 		for i := range next.segments {
 			next.segments[i].Store(d.segments[i/2].Load())
 		}
@@ -123,7 +133,7 @@ func (c *core[K, V]) compact(s *segment[K, V]) {
 	}
 	switch {
 	case s.depth == 0 && s.count == 0:
-		t.directory.Store(nil)
+		t.some.Store(nil)
 		c.retire(s)
 	case len(s.buckets) > 1 && int(s.count)*10 < len(s.buckets)*sparseLoad:
 		c.resizeSegment(s)

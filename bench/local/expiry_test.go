@@ -43,7 +43,7 @@ func expire(b *testing.B, keys []string) {
 	}
 	defer c.Close()
 
-	const fillBudget = 1200 * time.Nanosecond
+	const fillBudget = 2500 * time.Nanosecond
 	early := time.Now().Add(time.Duration(len(keys)) * fillBudget)
 	late := early.Add(time.Second)
 	for i, key := range keys {

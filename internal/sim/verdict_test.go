@@ -87,7 +87,7 @@ func (r *run) history() *history.History {
 				r.abandon(h, op)
 			}
 			op.Straddles = op.Kind.Writes() && r.merges && r.minMembers == 1 && op.Outcome == history.Answered &&
-				op.Overlaps(r.apart) && op.To-op.From > 2*r.link.Delay && !c.embedded
+				op.Overlaps(r.apart) && op.To-op.From > 2*r.link.Delay
 		}
 		h.Ops = append(h.Ops, c.ops...)
 	}
@@ -150,6 +150,11 @@ func (r *run) judgeMerge(h *history.History) []history.Violation {
 	}
 	found := slices.Concat(h.FreshSince(freshSince), h.LinearizableSince(r.apart.To))
 	if len(r.deaths) > 0 && r.deaths[0].at < r.apart.To {
+		return found
+	}
+	// A flush is a write to every partition, which under min_members outdates its other copies.
+	flushed := func(op *history.Op) bool { return op.Kind == history.Flush && op.Overlaps(r.apart) }
+	if r.minMembers > 1 && !r.keepsEachKey && slices.ContainsFunc(h.Ops, flushed) {
 		return found
 	}
 	keys := r.allKeys()

@@ -25,9 +25,10 @@ type hearsay struct {
 	// successor is whom the partition was handed to, until that node claims it.
 	successor      uint64
 	successorUntil wire.Time
-	// knownEpoch is the newest that anybody has claimed.
-	knownEpoch uint64
-	votes      []vote
+	// knownEpoch is the newest that it has heard of, and writtenEpoch the
+	// newest that was announced to have writes.
+	knownEpoch, writtenEpoch uint64
+	votes                    []vote
 }
 
 type claim struct {
@@ -84,7 +85,9 @@ func (p *partition) claimMessage() *peerpb.Control {
 	own := p.ownClaim()
 	return &peerpb.Control{
 		Partition: uint32(p.index),
-		Body:      &peerpb.Control_Claim{Claim: &peerpb.Claim{Epoch: own.Epoch, Root: own.Root, Weight: own.Weight}},
+		Body: &peerpb.Control_Claim{Claim: &peerpb.Claim{
+			Epoch: own.Epoch, Root: own.Root, Weight: own.Weight, WrittenEpoch: p.writtenEpoch,
+		}},
 	}
 }
 
@@ -96,44 +99,17 @@ func (c *Cluster) claim(p *partition) {
 	c.kick()
 }
 
-// claimOnceEstablished claims a partition won in an election, when its heirs
-// have joined. Under min_members it then serves only once that many nodes
-// know of the epoch, so that any later majority can tell an older copy from it.
+// claimOnceEstablished claims a partition won in an election, when its heirs have joined.
 func (c *Cluster) claimOnceEstablished(p *partition) {
-	if p.claimed || slices.ContainsFunc(p.backups, func(b backup) bool { return b.heir && !b.confirmed }) {
-		return
+	if !p.claimed && !slices.ContainsFunc(p.backups, func(b backup) bool { return b.heir && !b.confirmed }) {
+		c.claim(p)
 	}
-	c.claim(p)
-	if c.config.MinMembers == 1 {
-		return
-	}
-	quorum := new(c.config.MinMembers - 1)
-	p.quorum = quorum
-	for _, peer := range c.peers.all() {
-		c.countHearer(p, peer)
-	}
-}
-
-// countHearer counts peer toward p's quorum once it has read the claim.
-func (c *Cluster) countHearer(p *partition, peer *peer) {
-	quorum := p.quorum
-	peer.Barrier(func() {
-		p.mu.Lock()
-		defer p.mu.Unlock()
-		if p.quorum != quorum || peer.closed.Load() {
-			return
-		}
-		if *quorum--; *quorum == 0 {
-			p.quorum = nil
-			c.kick()
-		}
-	})
 }
 
 func (c *Cluster) onClaim(p *partition, from *peer, message *peerpb.Claim) {
 	p.forgetClaim(from)
 	p.claims = append(p.claims, claim{from, lineage.Claim{Epoch: message.GetEpoch(), Root: message.GetRoot(), Weight: message.GetWeight()}})
-	p.knownEpoch = max(p.knownEpoch, message.GetEpoch())
+	p.knownEpoch, p.writtenEpoch = max(p.knownEpoch, message.GetEpoch()), max(p.writtenEpoch, message.GetWrittenEpoch())
 	if p.successor == from.Member.Boot {
 		p.successor = 0
 	}
@@ -148,7 +124,7 @@ func (c *Cluster) onRetract(p *partition, from *peer, successor uint64, now wire
 		p.successor, p.successorUntil = successor, now.Add(successorFor)
 	}
 	if p.holder == from {
-		c.orphan(p)
+		c.orphan(p, "its holder has given it up")
 		p.retryAt = now.Add(attachGrace)
 	}
 	signal(c.rerouted)

@@ -144,7 +144,7 @@ func (c *Cluster) Close() {
 	c.cancel()
 	c.mesh.Close()
 	c.eachPartition(func(p *partition) {
-		c.orphan(p)
+		c.orphan(p, "the node is stopping")
 		c.abortFlights(p)
 	})
 	c.workers.Wait()

@@ -9,7 +9,6 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/lineage"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
-	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 const (
@@ -38,9 +37,9 @@ type round struct {
 
 // tally is what the voters said of one partition.
 type tally struct {
-	taken      bool
-	knownEpoch uint64
-	orphans    []orphanCopy
+	taken                    bool
+	knownEpoch, writtenEpoch uint64
+	orphans                  []orphanCopy
 }
 
 type orphanCopy struct {
@@ -116,6 +115,7 @@ func (c *Cluster) endRound(v *view) bool {
 		for _, vote := range answer.GetVotes() {
 			t := tallies[int(vote.GetPartition())]
 			t.taken, t.knownEpoch = t.taken || vote.GetTaken(), max(t.knownEpoch, vote.GetKnownEpoch())
+			t.writtenEpoch = max(t.writtenEpoch, vote.GetWrittenEpoch())
 			if vote.GetLine() != nil {
 				t.orphans = append(t.orphans, orphanCopy{voter, lineOf(vote.GetLine()), vote.GetWasHolder()})
 			}
@@ -172,7 +172,11 @@ func (c *Cluster) wins(p *partition, t *tally, now wire.Time) bool {
 // backups before anything is acknowledged, so that it has as many as are left.
 func (c *Cluster) takeOver(p *partition, t *tally, now wire.Time) {
 	old, knownEpoch := p.line, max(t.knownEpoch, p.knownEpoch)
-	outdated := c.config.MinMembers > 1 && lineage.Number(knownEpoch) > lineage.Number(old.Epoch())
+	p.writtenEpoch = max(p.writtenEpoch, t.writtenEpoch)
+	outdated := old.Predates(p.writtenEpoch)
+	if outdated {
+		old.Missed = p.writtenEpoch
+	}
 	switch {
 	case p.role == roleNone:
 		p.receipts.Start = now
@@ -200,14 +204,4 @@ func (c *Cluster) takeOver(p *partition, t *tally, now wire.Time) {
 	}
 	c.claimOnceEstablished(p)
 	c.commit(p)
-}
-
-// disown empties a copy that a later epoch, now out of reach, has outdated.
-// Under min_members a miss is allowed, and a stale value is not.
-func (c *Cluster) disown(p *partition, now wire.Time) {
-	c.abortFlights(p)
-	for cache := range c.store.Caches() {
-		c.removeAll(p, cache, p.line.Version, func(store.Record) {})
-	}
-	p.receipts.Start = now
 }

@@ -71,7 +71,7 @@ func (c *Cluster) afterBarriers(p *partition, peers []*peer, next func()) {
 func (c *Cluster) handOver(p *partition) {
 	to := p.move.to
 	if p.committed != p.line.Version || to.closed.Load() {
-		c.orphan(p) // a backup has stopped following
+		c.orphan(p, "a backup has stopped following")
 		return
 	}
 	handover := &peerpb.Handover{Version: p.line.Version, EventOrder: p.events.lastOrder()}
@@ -89,7 +89,7 @@ func (c *Cluster) handOver(p *partition) {
 
 func (c *Cluster) onDecline(p *partition, from *peer) {
 	if p.holder == from {
-		c.orphan(p)
+		c.orphan(p, "its new holder has declined it")
 		p.successor = 0
 	}
 }
@@ -104,7 +104,7 @@ func (c *Cluster) onHandover(p *partition, from *peer, handover *peerpb.Handover
 	if p.holder != from || p.line.Version != handover.GetVersion() ||
 		slices.ContainsFunc(heirs, func(b backup) bool { return b.peer == nil }) {
 		if p.holder == from {
-			c.orphan(p)
+			c.orphan(p, "a handover cannot be taken")
 		}
 		p.forgetClaim(from)
 		from.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_Decline{Decline: &peerpb.Decline{}}})
@@ -112,6 +112,7 @@ func (c *Cluster) onHandover(p *partition, from *peer, handover *peerpb.Handover
 	}
 	p.forgetClaim(from)
 	c.become(p, p.line.Version, heirs)
+	p.announced = p.writtenEpoch == p.line.Epoch() // and heard, or it could not have moved
 	c.resumeEvents(p, handover.GetEventOrder())
 	c.claim(p)
 	for i := range p.backups {

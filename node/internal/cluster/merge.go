@@ -22,9 +22,9 @@ func (c *Cluster) onOffer(p *partition, from *peer, line lineage.Line) {
 	decision := peerpb.Decision_DECISION_UNSPECIFIED
 	switch b := p.backupOn(from); {
 	case b != nil && b.confirmed:
-		c.orphan(p) // it was counted on, and has stopped following
+		c.orphan(p, "a backup has stopped following")
 	case p.role != roleHolder || !p.claimed:
-	case p.line.Covers(line):
+	case p.line.Covers(line), line.Predates(p.line.Missed):
 		decision = peerpb.Decision_DECISION_DISCARD
 	default:
 		decision = peerpb.Decision_DECISION_SEND

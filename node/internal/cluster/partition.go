@@ -64,9 +64,11 @@ type holding struct {
 	// heirs, so that an epoch which anybody has heard of has outdated all others.
 	claimed bool
 	weight  uint32
-	// quorum counts down the nodes that must hear the claim before it serves.
-	quorum  *int
-	touched touchSet
+	// announced says that the others have been told that the epoch has writes,
+	// and quorum counts down those that must hear it before the first.
+	announced bool
+	quorum    *int
+	touched   touchSet
 	// eventsPending says that the event log may hold events back.
 	eventsPending bool
 }
@@ -84,7 +86,7 @@ func (c *Cluster) become(p *partition, committed uint64, heirs []backup) {
 }
 
 // orphan takes p out of service, and keeps its copy.
-func (c *Cluster) orphan(p *partition) {
+func (c *Cluster) orphan(p *partition, why string) {
 	switch p.role {
 	case roleHolder:
 		c.stopHolding(p, 0)
@@ -94,6 +96,7 @@ func (c *Cluster) orphan(p *partition) {
 	case roleNone, roleOrphan:
 		return
 	}
+	c.logger.Debug("a copy is out of service", "partition", p.index, "cause", why)
 	p.role, p.retryAt, p.setbacks = roleOrphan, 0, 0
 	c.kick()
 }
@@ -144,10 +147,15 @@ func (p *partition) backupOn(peer *peer) *backup {
 	return nil
 }
 
-// onLinkEnd forgets peer, and orphans the copy if it depended on it.
-func (c *Cluster) onLinkEnd(p *partition, peer *peer) {
-	if p.holder == peer || p.backupOn(peer) != nil {
-		c.orphan(p)
+// onLinkEnd forgets peer, and orphans the copy if it depended on it. A backup
+// that has left has taken its copy with it, and so needs no election.
+func (c *Cluster) onLinkEnd(p *partition, peer *peer, left bool) {
+	switch b := p.backupOn(peer); {
+	case b != nil && left && (b.confirmed || !b.heir) && (p.move == nil || p.move.to != peer):
+		p.backups = slices.DeleteFunc(p.backups, func(b backup) bool { return b.peer == peer })
+		c.commit(p)
+	case b != nil || p.holder == peer:
+		c.orphan(p, "a link has ended")
 	}
 	if p.offeredTo == peer {
 		p.offeredTo = nil

@@ -57,7 +57,7 @@ func (from *peer) Close(left bool) {
 	c := from.cluster
 	from.closed.Store(true)
 	c.peers.remove(func(p *peer) bool { return p == from })
-	c.eachPartition(func(p *partition) { c.onLinkEnd(p, from) })
+	c.eachPartition(func(p *partition) { c.onLinkEnd(p, from, left) })
 	c.failForwards(from)
 	c.watches.subscriptions.remove(func(s *subscription) bool { return s.peer == from })
 	if !left && from.hasClaimed {

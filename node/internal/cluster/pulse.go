@@ -44,7 +44,7 @@ func (c *Cluster) beat(now wire.Time) {
 	if before != 0 && now >= before || before == 0 && until > now {
 		c.eachPartition(func(p *partition) {
 			if p.role == roleHolder {
-				c.orphan(p)
+				c.orphan(p, "the node's standing has lapsed")
 			}
 		})
 		c.kick()

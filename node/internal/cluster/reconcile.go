@@ -131,7 +131,7 @@ func (run *pass) visit(p *partition) {
 	if !calm && run.census.calm {
 		run.census.calm, run.census.restless = false, p
 	}
-	if place == 0 && (!p.claimed || p.quorum != nil) || place > 0 && p.role != roleBackup {
+	if place == 0 && !p.claimed || place > 0 && p.role != roleBackup {
 		run.census.hasShare = false
 	}
 }
@@ -154,7 +154,7 @@ func (run *pass) visitUnheld(p *partition, mayStand bool) {
 func (run *pass) visitHolder(p *partition, wanted []*member) (calm bool) {
 	rival, prevails := p.rivalry()
 	if prevails {
-		run.orphan(p)
+		run.orphan(p, "another holder prevails")
 		return false
 	}
 	busy := !p.claimed || p.quorum != nil

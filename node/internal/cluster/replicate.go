@@ -130,7 +130,7 @@ func (c *Cluster) onReply(p *partition, from *peer, reply *peerpb.Reply, now wir
 		p.setbacks = 0
 	case b.heir && !b.releasing:
 		// It has a copy from this epoch or the last, and has gone its own way.
-		c.orphan(p)
+		c.orphan(p, "an heir does not follow")
 		return
 	default:
 		if !b.releasing {

@@ -82,7 +82,7 @@ func (c *Cluster) route(p *partition, op *operation, response *wire.Response) bo
 // obstacle says why the holder of p may not serve what arrived at now, if so.
 func (c *Cluster) obstacle(p *partition, now wire.Time) string {
 	switch {
-	case now >= wire.Time(c.serveUntil.Load()) || p.quorum != nil || !p.claimed:
+	case now >= wire.Time(c.serveUntil.Load()) || !p.claimed:
 		return "the holder is making sure of its standing"
 	case p.move != nil && p.move.frozen:
 		return "the partition is changing hands"

@@ -124,7 +124,7 @@ func (c *Cluster) install(p *partition, snapshot *incoming, now wire.Time) {
 }
 
 func lineMessage(line lineage.Line) *peerpb.Line {
-	message := &peerpb.Line{Root: line.Root, Version: line.Version}
+	message := &peerpb.Line{Root: line.Root, Version: line.Version, Missed: line.Missed}
 	for _, e := range line.Epochs {
 		message.Epochs = append(message.Epochs, &peerpb.Epoch{Id: e.ID, ParentEnd: e.ParentEnd, Founder: e.Founder, Heirs: e.Heirs})
 	}
@@ -132,7 +132,7 @@ func lineMessage(line lineage.Line) *peerpb.Line {
 }
 
 func lineOf(message *peerpb.Line) lineage.Line {
-	line := lineage.Line{Root: message.GetRoot(), Version: message.GetVersion()}
+	line := lineage.Line{Root: message.GetRoot(), Version: message.GetVersion(), Missed: message.GetMissed()}
 	line.Epochs = make([]lineage.Epoch, len(message.GetEpochs()))
 	for i, e := range message.GetEpochs() {
 		line.Epochs[i] = lineage.Epoch{ID: e.GetId(), ParentEnd: e.GetParentEnd(), Founder: e.GetFounder(), Heirs: e.GetHeirs()}

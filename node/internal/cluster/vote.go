@@ -25,7 +25,7 @@ func (c *Cluster) onAsk(from *peer, ask *peerpb.Ask, now wire.Time) error {
 		err := c.inPartition(int(candidacy.GetPartition()), func(p *partition) {
 			// A holder that stands for election has given up holding.
 			if p.holder == from {
-				c.orphan(p)
+				c.orphan(p, "its holder stands for election")
 			}
 			if !answer.GetUnsure() {
 				answer.Votes = append(answer.Votes, c.voteOn(p, from, candidacy, ask.GetVoters(), now))
@@ -58,7 +58,7 @@ func (c *Cluster) unsure(from *peer, ask *peerpb.Ask) bool {
 }
 
 func (c *Cluster) voteOn(p *partition, from *peer, candidacy *peerpb.Candidacy, voters []uint64, now wire.Time) *peerpb.Vote {
-	cast := &peerpb.Vote{Partition: uint32(p.index), KnownEpoch: p.knownEpoch}
+	cast := &peerpb.Vote{Partition: uint32(p.index), KnownEpoch: p.knownEpoch, WrittenEpoch: p.writtenEpoch}
 	holder := c.knownHolder(p, now)
 	p.votes = slices.DeleteFunc(p.votes, func(v vote) bool { return now >= v.until || v.candidate == from })
 	promised := slices.ContainsFunc(p.votes, func(v vote) bool {
@@ -70,7 +70,8 @@ func (c *Cluster) voteOn(p *partition, from *peer, candidacy *peerpb.Candidacy, 
 		cast.Taken = true
 		return cast
 	}
-	p.standing = false
+	// Epochs that nobody hears claimed must not pile up above those that are.
+	p.standing, p.knownEpoch = false, max(p.knownEpoch, candidacy.GetVersion())
 	p.votes = append(p.votes, vote{from, now.Add(voteFor)})
 	if p.role == roleOrphan {
 		cast.Line, cast.WasHolder = lineMessage(p.line), p.wasHolder

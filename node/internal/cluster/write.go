@@ -24,6 +24,9 @@ func (c *Cluster) write(p *partition, op *operation, response *wire.Response) bo
 	if op.Op != wire.OpFlush {
 		old = c.decide(p, op, &change, response)
 	}
+	if (op.Op == wire.OpFlush || change.Kind == wire.ChangePut) && !c.mayWrite(p) {
+		return c.retry(response, "the holder is telling min_members of its first write")
+	}
 	var item store.Item
 	if change.Kind == wire.ChangePut {
 		if item = c.prepare(p, op.cache.stored, &change); !c.fits(&item, response) {

@@ -41,6 +41,9 @@ type Line struct {
 	Root uint64
 	// Version is that of the latest change.
 	Version uint64
+	// Missed is the newest epoch with writes that the line had to go on
+	// without. It is kept only under min_members.
+	Missed uint64
 }
 
 // Epoch returns the id of the current epoch.
@@ -68,6 +71,11 @@ func (l Line) Continued(after, random, founder uint64, heirs []uint64) Line {
 
 // Includes reports whether epoch is part of l.
 func (l Line) Includes(epoch uint64) bool { return l.index(epoch) >= 0 }
+
+// Predates reports whether l may have values that the writes of epoch replaced.
+func (l Line) Predates(epoch uint64) bool {
+	return epoch != 0 && !l.Includes(epoch) && Number(epoch) >= Number(l.Epoch())
+}
 
 func (l Line) index(epoch uint64) int {
 	return slices.IndexFunc(l.Epochs, func(e Epoch) bool { return e.ID == epoch })

@@ -1132,10 +1132,12 @@ func (x *Status) GetSettings() map[string]uint64 {
 
 // Claim says that the sender holds the partition.
 type Claim struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Epoch         uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
-	Root          uint64                 `protobuf:"fixed64,2,opt,name=root,proto3" json:"root,omitempty"`
-	Weight        uint32                 `protobuf:"varint,3,opt,name=weight,proto3" json:"weight,omitempty"`
+	state  protoimpl.MessageState `protogen:"open.v1"`
+	Epoch  uint64                 `protobuf:"fixed64,1,opt,name=epoch,proto3" json:"epoch,omitempty"`
+	Root   uint64                 `protobuf:"fixed64,2,opt,name=root,proto3" json:"root,omitempty"`
+	Weight uint32                 `protobuf:"varint,3,opt,name=weight,proto3" json:"weight,omitempty"`
+	// Under min_members, the newest epoch that may have writes.
+	WrittenEpoch  uint64 `protobuf:"fixed64,4,opt,name=written_epoch,json=writtenEpoch,proto3" json:"written_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1191,6 +1193,13 @@ func (x *Claim) GetWeight() uint32 {
 	return 0
 }
 
+func (x *Claim) GetWrittenEpoch() uint64 {
+	if x != nil {
+		return x.WrittenEpoch
+	}
+	return 0
+}
+
 // Retract withdraws a Claim.
 type Retract struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1239,10 +1248,12 @@ func (x *Retract) GetSuccessor() uint64 {
 
 // Line is the history of a copy.
 type Line struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Epochs        []*Epoch               `protobuf:"bytes,1,rep,name=epochs,proto3" json:"epochs,omitempty"`
-	Root          uint64                 `protobuf:"fixed64,2,opt,name=root,proto3" json:"root,omitempty"`
-	Version       uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`
+	state   protoimpl.MessageState `protogen:"open.v1"`
+	Epochs  []*Epoch               `protobuf:"bytes,1,rep,name=epochs,proto3" json:"epochs,omitempty"`
+	Root    uint64                 `protobuf:"fixed64,2,opt,name=root,proto3" json:"root,omitempty"`
+	Version uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`
+	// The newest epoch with writes that it had to go on without.
+	Missed        uint64 `protobuf:"fixed64,4,opt,name=missed,proto3" json:"missed,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1294,6 +1305,13 @@ func (x *Line) GetRoot() uint64 {
 func (x *Line) GetVersion() uint64 {
 	if x != nil {
 		return x.Version
+	}
+	return 0
+}
+
+func (x *Line) GetMissed() uint64 {
+	if x != nil {
+		return x.Missed
 	}
 	return 0
 }
@@ -2059,8 +2077,9 @@ type Vote struct {
 	// The voter's own orphan, if any.
 	Line      *Line `protobuf:"bytes,3,opt,name=line,proto3" json:"line,omitempty"`
 	WasHolder bool  `protobuf:"varint,4,opt,name=was_holder,json=wasHolder,proto3" json:"was_holder,omitempty"`
-	// The newest epoch that the voter has seen claimed.
+	// The newest epoch that the voter has heard of, and the newest with writes.
 	KnownEpoch    uint64 `protobuf:"fixed64,5,opt,name=known_epoch,json=knownEpoch,proto3" json:"known_epoch,omitempty"`
+	WrittenEpoch  uint64 `protobuf:"fixed64,6,opt,name=written_epoch,json=writtenEpoch,proto3" json:"written_epoch,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2126,6 +2145,13 @@ func (x *Vote) GetWasHolder() bool {
 func (x *Vote) GetKnownEpoch() uint64 {
 	if x != nil {
 		return x.KnownEpoch
+	}
+	return 0
+}
+
+func (x *Vote) GetWrittenEpoch() uint64 {
+	if x != nil {
+		return x.WrittenEpoch
 	}
 	return 0
 }
@@ -2524,17 +2550,19 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\bsettings\x18\b \x03(\v2$.hearth.peer.v1.Status.SettingsEntryR\bsettings\x1a;\n" +
 	"\rSettingsEntry\x12\x10\n" +
 	"\x03key\x18\x01 \x01(\tR\x03key\x12\x14\n" +
-	"\x05value\x18\x02 \x01(\x06R\x05value:\x028\x01\"I\n" +
+	"\x05value\x18\x02 \x01(\x06R\x05value:\x028\x01\"n\n" +
 	"\x05Claim\x12\x14\n" +
 	"\x05epoch\x18\x01 \x01(\x06R\x05epoch\x12\x12\n" +
 	"\x04root\x18\x02 \x01(\x06R\x04root\x12\x16\n" +
-	"\x06weight\x18\x03 \x01(\rR\x06weight\"'\n" +
+	"\x06weight\x18\x03 \x01(\rR\x06weight\x12#\n" +
+	"\rwritten_epoch\x18\x04 \x01(\x06R\fwrittenEpoch\"'\n" +
 	"\aRetract\x12\x1c\n" +
-	"\tsuccessor\x18\x01 \x01(\x06R\tsuccessor\"c\n" +
+	"\tsuccessor\x18\x01 \x01(\x06R\tsuccessor\"{\n" +
 	"\x04Line\x12-\n" +
 	"\x06epochs\x18\x01 \x03(\v2\x15.hearth.peer.v1.EpochR\x06epochs\x12\x12\n" +
 	"\x04root\x18\x02 \x01(\x06R\x04root\x12\x18\n" +
-	"\aversion\x18\x03 \x01(\x06R\aversion\"f\n" +
+	"\aversion\x18\x03 \x01(\x06R\aversion\x12\x16\n" +
+	"\x06missed\x18\x04 \x01(\x06R\x06missed\"f\n" +
 	"\x05Epoch\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x06R\x02id\x12\x1d\n" +
 	"\n" +
@@ -2583,7 +2611,7 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06Answer\x12\x14\n" +
 	"\x05round\x18\x01 \x01(\x04R\x05round\x12\x16\n" +
 	"\x06unsure\x18\x02 \x01(\bR\x06unsure\x12*\n" +
-	"\x05votes\x18\x03 \x03(\v2\x14.hearth.peer.v1.VoteR\x05votes\"\xa4\x01\n" +
+	"\x05votes\x18\x03 \x03(\v2\x14.hearth.peer.v1.VoteR\x05votes\"\xc9\x01\n" +
 	"\x04Vote\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
 	"\x05taken\x18\x02 \x01(\bR\x05taken\x12(\n" +
@@ -2591,7 +2619,8 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
 	"was_holder\x18\x04 \x01(\bR\twasHolder\x12\x1f\n" +
 	"\vknown_epoch\x18\x05 \x01(\x06R\n" +
-	"knownEpoch\"1\n" +
+	"knownEpoch\x12#\n" +
+	"\rwritten_epoch\x18\x06 \x01(\x06R\fwrittenEpoch\"1\n" +
 	"\x05Offer\x12(\n" +
 	"\x04line\x18\x01 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"Y\n" +
 	"\aVerdict\x12\x18\n" +

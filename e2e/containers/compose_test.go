@@ -5,6 +5,7 @@ import (
 	"context"
 	"fmt"
 	"os"
+	"os/exec"
 	"path/filepath"
 	"runtime"
 	"slices"
@@ -24,6 +25,15 @@ func TestCompose(t *testing.T) {
 	run(t, command("docker", "build", "--force-rm", "--build-arg", "GO_IMAGE="+builder, "--tag", image, "."))
 	t.Cleanup(func() { tidy(t, command("docker", "image", "rm", image)) })
 
+	t.Run("TheImageAloneAsksForCredentials", func(t *testing.T) {
+		t.Cleanup(func() { _ = command("docker", "rm", "--force", image).Run() })
+		ctx, cancel := context.WithTimeout(t.Context(), patience)
+		defer cancel()
+		out, err := exec.CommandContext(ctx, "docker", "run", "--name", image, "--network", "none", image).CombinedOutput()
+		if err == nil || !strings.Contains(string(out), "secret") || !strings.Contains(string(out), "token") {
+			t.Errorf("it ended with %v:\n%s", err, out)
+		}
+	})
 	t.Run("ANodeCutOffForOverAMinuteRejoinsAndNothingIsStale", func(t *testing.T) {
 		t.Parallel()
 		testSplit(t, up(t, compose, builder))

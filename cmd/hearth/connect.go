@@ -90,9 +90,19 @@ func (t *target) resolve(cmd *cobra.Command) error {
 	return nil
 }
 
-func (t *target) addresses(variable, fallback string) []string {
+func (t *target) addresses(variable, fallback string) ([]string, error) {
 	written := cmp.Or(strings.Join(t.addrs, ","), t.env[variable], fallback)
-	return strings.Fields(strings.ReplaceAll(written, ",", " "))
+	addrs := strings.Fields(strings.ReplaceAll(written, ",", " "))
+	if len(addrs) == 0 {
+		return nil, fmt.Errorf("%w: the address is empty", errUsage)
+	}
+	for _, addr := range addrs {
+		// Some resolvers would take the number for an IP address.
+		if strings.Trim(addr, "0123456789") == "" {
+			return nil, fmt.Errorf("%w: %q is not a host:port; write :%[2]s for that port on this machine", errUsage, addr)
+		}
+	}
+	return addrs, nil
 }
 
 // connect returns a client, which the caller closes.
@@ -100,9 +110,13 @@ func (t *target) connect(cmd *cobra.Command) (*client.Client, error) {
 	if err := t.resolve(cmd); err != nil {
 		return nil, err
 	}
+	addrs, err := t.addresses("HEARTH_ADDR", defaultClientAddr)
+	if err != nil {
+		return nil, err
+	}
 	ctx, cancel := context.WithTimeout(cmd.Context(), time.Duration(t.timeout))
 	defer cancel()
-	return t.access.Connect(ctx, t.addresses("HEARTH_ADDR", defaultClientAddr))
+	return t.access.Connect(ctx, addrs)
 }
 
 // withCache connects, and runs use with a context that --timeout bounds.
@@ -115,16 +129,24 @@ func (t *target) withCache(cmd *cobra.Command, name string, use func(context.Con
 	ctx, cancel := context.WithTimeout(cmd.Context(), time.Duration(t.timeout))
 	defer cancel()
 	if err = use(ctx, c.Cache(name)); errors.Is(err, context.DeadlineExceeded) {
-		return fmt.Errorf("no answer within %v (--timeout): %w", &t.timeout, err)
+		return t.late(err)
 	}
 	return err
+}
+
+func (t *target) late(cause error) error {
+	return fmt.Errorf("no answer within %v (--timeout): %w", &t.timeout, cause)
 }
 
 func (t *target) admin(cmd *cobra.Command) (*remote.Admin, error) {
 	if err := t.resolve(cmd); err != nil {
 		return nil, err
 	}
-	return t.access.Admin(strings.Join(t.addresses("HEARTH_ADMIN", defaultAdminAddr), ","), time.Duration(t.timeout))
+	addrs, err := t.addresses("HEARTH_ADMIN", defaultAdminAddr)
+	if err != nil {
+		return nil, err
+	}
+	return t.access.Admin(strings.Join(addrs, ","), time.Duration(t.timeout))
 }
 
 // duration is a flag that is written as in the config file.

@@ -106,7 +106,7 @@ with "missing". GET /stats gives the number of such requests.`,
 		defer release()
 		listener, err := new(net.ListenConfig).Listen(ctx, "tcp", net.JoinHostPort(host, port))
 		if err != nil {
-			return err
+			return fmt.Errorf("cannot listen (choose another address with --listen): %w", err)
 		}
 		fmt.Fprintf(cmd.OutOrStdout(), "origin: http://%s/users/{key}\n", listener.Addr())
 		return sample.Serve(ctx, listener)

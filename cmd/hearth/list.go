@@ -6,6 +6,7 @@ import (
 	"context"
 	"fmt"
 	"io"
+	"time"
 
 	"github.com/spf13/cobra"
 
@@ -44,8 +45,16 @@ bytes, use -0 or --json.`,
 		defer c.Close()
 		raw := *null && !isTerminal(cmd.OutOrStdout())
 		out := bufio.NewWriter(cmd.OutOrStdout())
-		for key, err := range c.Cache(args[0]).Keys(cmd.Context(), prefixOf(args)) {
+		// --timeout bounds the wait for each key, and not a long list or a slow reader.
+		ctx, giveUp := context.WithCancel(cmd.Context())
+		defer giveUp()
+		silence := time.AfterFunc(time.Duration(to.timeout), giveUp)
+		defer silence.Stop()
+		for key, err := range c.Cache(args[0]).Keys(ctx, prefixOf(args)) {
+			silence.Stop()
 			switch {
+			case err != nil && ctx.Err() != nil:
+				err = to.late(context.DeadlineExceeded)
 			case err != nil:
 			case *asJSON:
 				err = printJSON(out, keyJSON(key))
@@ -57,6 +66,7 @@ bytes, use -0 or --json.`,
 			if err != nil {
 				return cmp.Or(err, out.Flush())
 			}
+			silence.Reset(time.Duration(to.timeout))
 		}
 		return out.Flush()
 	}

@@ -59,8 +59,10 @@ Exit codes: 0 done, 1 failed, 2 bad usage or config, 3 key not found.`,
 	root.AddCommand(newVersion())
 	for _, cmd := range root.Commands() {
 		markFailures(cmd)
-		cmd.ValidArgsFunction = cobra.NoFileCompletions
+		addCompletions(cmd)
 	}
+	addBuiltIns(root)
+	root.SetFlagErrorFunc(explainDash)
 	return root
 }
 
@@ -90,7 +92,7 @@ func complain(w io.Writer, cmd *cobra.Command, err error) int {
 	_, ran := errors.AsType[failure](err)
 	code := exitFailure
 	switch {
-	case !ran || errors.Is(err, errUsage):
+	case !ran || errors.Is(err, errUsage) || errors.Is(err, cache.ErrInvalid):
 		code, message = exitUsage, fmt.Sprintf("%s\nSee '%s --help'.", message, cmd.CommandPath())
 	case errors.Is(err, node.ErrInvalidConfig):
 		code = exitUsage

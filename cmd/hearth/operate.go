@@ -69,9 +69,16 @@ Interrupting this command does not stop the drain.`,
 		if errors.Is(err, remote.ErrLastNode) {
 			return fmt.Errorf("%w; add --force to stop it and lose them", err)
 		}
-		if err == nil && !*asJSON {
-			_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s has stopped\n", word(last.Node))
+		if err != nil {
+			return err
 		}
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), struct {
+				Node    string `json:"node"`
+				Stopped bool   `json:"stopped"`
+			}{last.Node, true})
+		}
+		_, err = fmt.Fprintf(cmd.OutOrStdout(), "%s has stopped\n", word(last.Node))
 		return err
 	}
 	return cmd

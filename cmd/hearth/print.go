@@ -53,12 +53,14 @@ func printValue(w io.Writer, value []byte) error {
 
 // printJSON writes one line. It also escapes the controls that JSON allows as they are.
 func printJSON[V any](w io.Writer, value V) error {
-	encoded, err := json.Marshal(value)
-	if err != nil {
+	var encoded strings.Builder
+	encoder := json.NewEncoder(&encoded)
+	encoder.SetEscapeHTML(false)
+	if err := encoder.Encode(value); err != nil {
 		return err
 	}
-	line := make([]byte, 0, len(encoded)+1)
-	for _, r := range string(encoded) {
+	line := make([]byte, 0, encoded.Len())
+	for _, r := range strings.TrimSuffix(encoded.String(), "\n") {
 		if strconv.IsGraphic(r) {
 			line = utf8.AppendRune(line, r)
 			continue
@@ -67,7 +69,7 @@ func printJSON[V any](w io.Writer, value V) error {
 			line = fmt.Appendf(line, `\u%04x`, unit)
 		}
 	}
-	_, err = w.Write(append(line, '\n'))
+	_, err := w.Write(append(line, '\n'))
 	return err
 }
 

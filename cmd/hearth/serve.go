@@ -24,7 +24,12 @@ Caches, secrets and tokens have no flags. An address with no host is on 127.0.0.
 		Example: `  hearth serve --config hearth.yaml
   hearth serve --config hearth.yaml --check
   hearth serve --listen :7410 --admin :7411 --gossip :7412 --peer :7413 --join 127.0.0.1:7402`,
-		Args: arguments(0, 0),
+		Args: func(_ *cobra.Command, args []string) error {
+			if len(args) > 0 {
+				return fmt.Errorf("unexpected argument %q; a config file goes after --config, and seeds after --join with commas between", args[0])
+			}
+			return nil
+		},
 	}
 	flags := cmd.Flags()
 	flags.SortFlags = false
@@ -70,12 +75,17 @@ func newSecret() *cobra.Command {
 	cmd := &cobra.Command{
 		Use:     "secret",
 		Short:   "Make a random cluster secret or token",
+		Long:    "Print 256 random bits, for use as a cluster secret or a token.",
 		Example: "  hearth secret\n  hearth secret --out /etc/hearth/secret",
 		Args:    arguments(0, 0),
 	}
 	out := cmd.Flags().StringP("out", "o", "", "write it to this `file`, unless that exists")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		if *out == "" {
+			// An unset shell variable must not put the secret in a log.
+			if cmd.Flags().Changed("out") {
+				return fmt.Errorf("%w: --out is empty", errUsage)
+			}
 			_, err := fmt.Fprintln(cmd.OutOrStdout(), secret.New())
 			return err
 		}

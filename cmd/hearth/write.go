@@ -115,8 +115,11 @@ func newFlush(env config.Environment) *cobra.Command {
 	yes := cmd.Flags().BoolP("yes", "y", false, "do not ask")
 	cmd.RunE = func(cmd *cobra.Command, args []string) error {
 		if !*yes && isTerminal(cmd.InOrStdin()) {
-			addrs := strings.Join(to.addresses("HEARTH_ADDR", defaultClientAddr), ",")
-			cmd.PrintErrf("Delete every entry of %s in the cluster at %s? [y/N] ", word(args[0]), word(addrs))
+			addrs, err := to.addresses("HEARTH_ADDR", defaultClientAddr)
+			if err != nil {
+				return err
+			}
+			cmd.PrintErrf("Delete every entry of %s in the cluster at %s? [y/N] ", word(args[0]), word(strings.Join(addrs, ",")))
 			answer, _ := bufio.NewReader(cmd.InOrStdin()).ReadString('\n')
 			if answer = strings.ToLower(strings.TrimSpace(answer)); answer != "y" && answer != "yes" {
 				return errors.New("nothing was flushed")

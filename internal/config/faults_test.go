@@ -63,7 +63,10 @@ func mistakes() map[string]string {
 		"secret: &hush":                            `starts with ! or &`,
 		`admin_tokens: ""`:                         `admin_tokens: is empty`,
 		"admin_tokens: [hush-hush-hush-hush, [a]]": `item 2 must be a single value`,
-		"admin: 0.0.0.0":                           `beyond loopback`,
+		"admin: 0.0.0.0":                           `f:1: admin 0.0.0.0:7401: refusing to listen beyond loopback`,
+		"admin: none":                              `f:1: admin: "none" is not an address`,
+		"\ninsecure: all":                          `f:2: insecure: "all" is not`,
+		users + "ttl: never":                       `1h30m or 7d, or off`,
 	}
 }
 

@@ -100,20 +100,9 @@ func TestFlagsBeatVariablesWhichBeatTheFile(t *testing.T) {
 // A key that set another's field, or a field with no key, would fail this.
 func TestEveryFieldOfTheNodeHasItsOwnKey(t *testing.T) {
 	var settings Settings
-	r := &reader{places: map[string]string{}}
-	values := []string{"1", "1s", "debug", "json"}
-	for _, k := range nodeKeys() {
-		for _, value := range values {
-			r.single(&settings, k, k.name, value)
-		}
-	}
-	for _, k := range cacheKeys() {
-		for _, value := range append(values, "{a: b}", "1") {
-			if k.name == "origin" || k.name == "origin_headers" || value != "{a: b}" {
-				r.file(&settings, "caches: {c: {"+k.name+": "+value+"}}")
-			}
-		}
-	}
+	var cache node.CacheConfig
+	setAll(nodeKeys(), &settings)
+	setAll(cacheKeys(), &cache)
 	var check func(v reflect.Value)
 	check = func(v reflect.Value) {
 		for field, value := range v.Fields() {
@@ -125,7 +114,18 @@ func TestEveryFieldOfTheNodeHasItsOwnKey(t *testing.T) {
 		}
 	}
 	check(reflect.ValueOf(settings.Node))
-	check(reflect.ValueOf(settings.Node.Caches["c"]))
+	check(reflect.ValueOf(cache))
+}
+
+// setAll gives each key the first value that it takes.
+func setAll[T any](keys []key[T], into *T) {
+	for _, k := range keys {
+		for _, value := range []string{"1", "1s", "debug", "json", "{a: b}"} {
+			if k.set(&reader{places: map[string]string{}}, into, must(parse(value))) == nil {
+				break
+			}
+		}
+	}
 }
 
 func TestCachesShareSettingsThroughAnchors(t *testing.T) {
@@ -138,6 +138,12 @@ func TestScalarsAreReadAsWritten(t *testing.T) {
 	got := must(load(Sources{}, "f", "cluster: 1.10\nname: no\nadmin: off\nsecret: 00000000000000001e3\nread_tokens: ['one,token-with-a-comma']"))
 	expect(t, "values", []string{got.Node.Cluster, got.Node.Name, got.Node.Admin, got.Node.Security.Secrets[0], got.Node.Security.ReadTokens[0]},
 		[]string{"1.10", "no", node.Off, "00000000000000001e3", "one,token-with-a-comma"})
+}
+
+func TestOffSurvivesAToolThatRewritesItAsFalse(t *testing.T) {
+	got := must(load(Sources{}, "f", "listen: OFF\nadmin: false\ncaches: {a: {ttl: false}}"))
+	expect(t, "listeners", []string{got.Node.Listen, got.Node.Admin}, []string{node.Off, node.Off})
+	expect(t, "caches", got.Node.Caches, map[string]node.CacheConfig{"a": {}})
 }
 
 func TestPathsInAFileAreRelativeToIt(t *testing.T) {

@@ -1,6 +1,7 @@
 package config
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"slices"
@@ -122,7 +123,9 @@ func (r *reader) validate(config node.Config) {
 		found := &fault{message: strings.TrimPrefix(err.Error(), node.ErrInvalidConfig.Error()+": ")}
 		var keyed interface{ ConfigKey() string }
 		if errors.As(err, &keyed) {
-			found.place = r.places[keyed.ConfigKey()]
+			// A fault in the credentials has no key, but most start with one.
+			first, _, _ := strings.Cut(found.message, " ")
+			found.place = r.places[cmp.Or(keyed.ConfigKey(), strings.TrimRight(first, ":,"))]
 		}
 		r.faults = append(r.faults, found)
 	}

@@ -16,6 +16,7 @@ import (
 	"go.yaml.in/yaml/v3"
 
 	"github.com/hearthcache/hearth/internal/units"
+	"github.com/hearthcache/hearth/node"
 )
 
 var (
@@ -49,6 +50,18 @@ func text(_ *reader, value *yaml.Node) (string, error) {
 		return "", errors.New("has a $VARIABLE, which Hearth does not expand; write the value, or set the key's HEARTH_ variable")
 	}
 	return trimmed, nil
+}
+
+// address reads a listener's address. The words of a switch would pass for host names.
+func address(r *reader, value *yaml.Node) (string, error) {
+	written, err := text(r, value)
+	switch {
+	case units.IsOff(written):
+		return node.Off, nil
+	case slices.Contains([]string{"no", "none", "disabled", "on", "yes", "true", "enabled"}, strings.ToLower(written)):
+		return "", fmt.Errorf("%q is not an address; write one like :7400, or off", written)
+	}
+	return written, err
 }
 
 // parsed reads one value that is no secret.

@@ -78,15 +78,16 @@ func supervise(ctx context.Context, n *node.Node, stopAll func(error)) {
 }
 
 func (c *Cluster) grow(ctx context.Context, logger *slog.Logger) (*node.Node, error) {
+	name := fmt.Sprintf("node-%d", len(c.Nodes)+1)
 	config := node.Config{
 		Cluster: "dev",
-		Name:    fmt.Sprintf("node-%d", len(c.Nodes)+1),
+		Name:    name,
 		Listen:  anyPort, Admin: anyPort, Gossip: anyPort, Peer: anyPort,
 		MaxMemory: nodeMemory,
 		Caches: map[string]node.CacheConfig{
 			"users": {Origin: c.Origin + "/users/{key}", TTL: 5 * time.Minute, NegativeTTL: 10 * time.Second},
 		},
-		Logger: logger,
+		Logger: logger.With("node", name),
 	}
 	if len(c.Nodes) > 0 {
 		config.Join = []string{c.Nodes[0].Addrs().Gossip}

@@ -16,6 +16,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/units"
 )
 
 const (
@@ -40,8 +41,8 @@ func (a Access) Admin(addr string, timeout time.Duration) (*Admin, error) {
 	hostPort, secure := strings.CutPrefix(addr, "https://")
 	a.TLS = a.TLS || secure
 	hostPort = dialable(strings.TrimSuffix(strings.TrimPrefix(hostPort, "http://"), "/"))
-	if parsed, err := url.Parse("http://" + hostPort); err != nil || parsed.Host != hostPort || strings.Contains(addr, ",") || addr == "off" {
-		return nil, fmt.Errorf("%q is not the address of one admin endpoint; write it like 127.0.0.1:7401", addr)
+	if parsed, err := url.Parse("http://" + hostPort); err != nil || parsed.Host != hostPort || strings.Contains(addr, ",") || units.IsOff(addr) {
+		return nil, fmt.Errorf("%w: %q is not the address of one admin endpoint; write it like 127.0.0.1:7401", cache.ErrInvalid, addr)
 	}
 	config, err := a.ClientConfig(nil)
 	return &Admin{hostPort, config.Token, config.TLS, timeout}, err
@@ -166,7 +167,7 @@ func (a *Admin) explain(ctx context.Context, err error) error {
 	case errors.Is(err, http.ErrSchemeMismatch):
 		return fmt.Errorf("%s does not use TLS; leave out --tls, --ca-file and --server-name", a.addr)
 	case isClientPort(ctx, a.addr, a.tls):
-		return fmt.Errorf("%s is a client port; this command needs the node's admin address (port 7401 by default)", a.addr)
+		return fmt.Errorf("%s is a client or peer port; this command needs the node's admin address (port 7401 by default)", a.addr)
 	}
 	return fmt.Errorf("%w from an admin endpoint at %s: %w", errNoAnswer, a.addr, err)
 }

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"log/slog"
 	"math"
+	"os/signal"
+	"syscall"
 
 	"github.com/KimMachineGun/automemlimit/memlimit"
 
@@ -31,6 +33,9 @@ func ContainerLimit() int64 {
 // Run runs a node until it stops by itself or drain ends. Then the node hands
 // its partitions over, unless halt ends too. config needs its Logger and MaxMemory.
 func Run(drain, halt context.Context, config node.Config) error {
+	// In "hearth serve 2>&1 | tee log", Ctrl-C ends tee first, and the next log
+	// line would end the node before it had drained.
+	signal.Ignore(syscall.SIGPIPE)
 	memory.LimitRuntime(config.MaxMemory)
 	n, err := node.Start(drain, config)
 	if err != nil {
@@ -47,17 +52,16 @@ func Run(drain, halt context.Context, config node.Config) error {
 
 	select {
 	case <-n.Done():
-		return n.Err()
 	case <-drain.Done():
+		log.Info("stopping on a signal; a second one stops at once")
 	}
-	log.Info("draining on a signal; a second one stops at once")
-	err = n.Shutdown(halt)
-	if err != nil && halt.Err() != nil {
+	switch err = n.Shutdown(halt); {
+	case !errors.Is(err, node.ErrDrainIncomplete):
+		return err
+	case halt.Err() != nil:
 		return ErrCutShort
 	}
-	if err != nil {
-		// The node did as it was told, and a supervisor must not take that for a crash.
-		log.Warn("the drain did not finish", slog.Any("error", err))
-	}
+	// The node did as it was told, and a supervisor must not take that for a crash.
+	log.Warn("stopped", slog.Any("error", err))
 	return nil
 }

@@ -15,6 +15,8 @@ var (
 	durationPart = regexp.MustCompile(`^` + numberPattern + ` ?([a-zµμ]+) ?`)
 	monthOrMin   = regexp.MustCompile(`^\s*[\d.]+\s*M\s*$`)
 
+	errNotDuration = errors.New("is not a duration; write it like 500ms, 30s, 5m, 1h30m or 7d")
+
 	durationUnits = map[string]time.Duration{
 		"ns": time.Nanosecond, "us": time.Microsecond, "µs": time.Microsecond, "μs": time.Microsecond, "ms": time.Millisecond,
 		"s": time.Second, "sec": time.Second, "secs": time.Second, "second": time.Second, "seconds": time.Second,
@@ -43,7 +45,7 @@ func ParseDuration(text string) (time.Duration, error) {
 		match := durationPart.FindStringSubmatch(rest)
 		// Units must shrink from left to right, so that 5m5m is taken for the slip that it is.
 		if match == nil || durationUnits[match[2]] == 0 || previous != 0 && durationUnits[match[2]] >= previous {
-			return 0, errors.New("is not a duration; write it like 500ms, 30s, 5m, 1h30m or 7d")
+			return 0, errNotDuration
 		}
 		previous = durationUnits[match[2]]
 		part, err := scale(match[1], int64(previous))
@@ -79,8 +81,19 @@ func FormatDuration(d time.Duration) string {
 
 // ParseLifetime is ParseDuration that also takes "off" for zero.
 func ParseLifetime(text string) (time.Duration, error) {
-	if normalize(text) == "off" {
+	if IsOff(text) {
 		return 0, nil
 	}
-	return ParseDuration(text)
+	d, err := ParseDuration(text)
+	if errors.Is(err, errNotDuration) {
+		err = fmt.Errorf("%w, or off", err)
+	}
+	return d, err
+}
+
+// IsOff reports whether text is "off", or "false", which is what a tool that
+// reads and writes YAML 1.1, such as Helm or Ansible, makes of it.
+func IsOff(text string) bool {
+	word := normalize(text)
+	return word == "off" || word == "false"
 }

@@ -1,0 +1,35 @@
+package main
+
+import (
+	"strings"
+	"testing"
+
+	"github.com/hearthcache/hearth/internal/remote"
+	"github.com/hearthcache/hearth/internal/report"
+)
+
+func TestStatusOfAClusterInTrouble(t *testing.T) {
+	var out strings.Builder
+	err := printStatus(&out, &remote.Status{
+		Cluster: report.Cluster{Cluster: "shop", Node: "a", Serving: true, Copies: 2, Members: []report.Member{
+			{Name: "a", State: report.Ready}, {Name: "b", State: report.Joining}, {Name: "c", State: report.Unreachable, Version: "\x1b[2J"},
+		}},
+		Nodes: []report.Node{
+			{Name: "a", Caches: map[string]report.Cache{"users": {Entries: 1, Hits: 10}}, Moves: []report.Move{{From: "a", To: "b", Partitions: 7, Copies: 9}}},
+			{Name: "b", Caches: map[string]report.Cache{"users": {Entries: 2, Hits: 20}}},
+			{Name: "c", Error: "no link"},
+		},
+	})
+	if err != nil {
+		t.Fatal(err)
+	}
+	shown := strings.Join(strings.Fields(out.String()), " ")
+	for _, want := range []string{
+		"not settled, members 3", `c unreachable - - 0 0 0 - "\x1b[2J"`, "users 3 0B 30",
+		"moving: a to b, 7 partitions and 9 backups left", "warning: c did not answer, and is not counted: no link",
+	} {
+		if !strings.Contains(shown, want) {
+			t.Errorf("%s is not in:\n%s", want, &out)
+		}
+	}
+}

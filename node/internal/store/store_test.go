@@ -1,0 +1,224 @@
+package store
+
+import (
+	"bytes"
+	"fmt"
+	"math/rand/v2"
+	"reflect"
+	"slices"
+	"strings"
+	"sync"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const partitions = 300 // more than one byte's worth
+
+// fixture is a Store that notes what it loses.
+type fixture struct {
+	*Store
+	mu     sync.Mutex
+	losses map[string][]wire.EventKind // by key
+}
+
+func simulate(t *testing.T, capacity int64, test func(t *testing.T, s *fixture)) {
+	synctest.Test(t, func(t *testing.T) {
+		s := &fixture{losses: map[string][]wire.EventKind{}}
+		var err error
+		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Clock: wire.NewClock(0), Lost: func(_ *Cache, r Record, why wire.EventKind) {
+			s.mu.Lock()
+			defer s.mu.Unlock()
+			s.losses[r.Key()] = append(s.losses[r.Key()], why)
+		}})
+		if err != nil {
+			t.Fatal(err)
+		}
+		defer s.Close()
+		test(t, s)
+	})
+}
+
+func (s *fixture) lossesOf(key string) []wire.EventKind {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return s.losses[key]
+}
+
+// put stores e, which was created now.
+func (s *fixture) put(partition int, e wire.Entry) (wire.Entry, Record) {
+	e.Created, e.LastAccess = s.clock.Now(), s.clock.Now()
+	if e.TTL > 0 {
+		e.Expires = e.Created.Add(e.TTL)
+	}
+	item := NewItem(partition, s.Cache(e.Cache), &e)
+	s.Put(&item)
+	return e, item.Record
+}
+
+func randomEntry(random *rand.Rand, version uint64) wire.Entry {
+	e := wire.Entry{
+		Cache: []string{"a", "ab"}[random.IntN(2)], Key: strings.Repeat("b", 1+random.IntN(4)), Version: version,
+		Value: bytes.Repeat([]byte{byte(version)}, random.IntN(300)), Hits: random.Uint64N(1000),
+		Traits: []wire.Traits{0, wire.Loaded, wire.Tombstone, wire.Negative | wire.Loaded}[random.IntN(4)],
+		TTL:    time.Duration(random.IntN(2)) * time.Hour, Idle: time.Duration(random.IntN(2)) * time.Minute,
+		StaleAt: wire.Time(random.IntN(2)), RefreshAt: wire.Time(2 * random.IntN(2)),
+	}
+	if random.IntN(2) == 0 {
+		e.Metadata = wire.EncodeMetadata(map[string]string{"version": fmt.Sprint(version)})
+	}
+	return e
+}
+
+func TestStoreAgreesWithAMapAndCountsExactly(t *testing.T) {
+	type place struct {
+		partition  int
+		cache, key string
+	}
+	used := []int{0, 1, 256}
+	simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+		random, model := rand.New(rand.NewPCG(1, 2)), map[place]wire.Entry{}
+		for version := range uint64(500) {
+			partition := used[random.IntN(len(used))]
+			e, record := s.put(partition, randomEntry(random, version))
+			model[place{partition, e.Cache, e.Key}] = e
+			if step := random.IntN(40); step < 10 {
+				s.Remove(record)
+				delete(model, place{partition, e.Cache, e.Key})
+			} else if step == 10 {
+				s.Drop(partition)
+				for at := range model {
+					if at.partition == partition {
+						delete(model, at)
+					}
+				}
+			}
+
+			var walked, values, size int64
+			for _, partition := range used {
+				for item := range s.Walk(partition) {
+					got := s.Entry(item)
+					peeked, _ := s.Peek(partition, s.Cache(got.Cache), got.Key)
+					if want := model[place{partition, got.Cache, got.Key}]; !reflect.DeepEqual(got, want) || peeked != *item || item.Partition() != partition {
+						t.Fatalf("step %d: got %+v, want %+v", version, got, want)
+					}
+					if walked, size = walked+1, size+s.SizeOf(item.Record); got.HasValue() {
+						values++
+					}
+				}
+				values -= s.Cache("a").Entries(partition) + s.Cache("ab").Entries(partition)
+			}
+			if size -= s.Cache("a").Bytes() + s.Cache("ab").Bytes(); walked != int64(len(model)) || values != 0 || size != 0 || len(s.losses) > 0 {
+				t.Fatalf("step %d: %d of %d records; the counts are off by %d entries and %d bytes; lost %v", version, walked, len(model), values, size, s.losses)
+			}
+		}
+	})
+}
+
+func TestReadExtendsTheIdleLifetimeAndPeekDoesNot(t *testing.T) {
+	simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+		c := s.Cache("c")
+		s.put(0, wire.Entry{Cache: "c", Key: "read", Idle: time.Minute, TTL: 2 * time.Minute})
+		s.put(0, wire.Entry{Cache: "c", Key: "peeked", Idle: time.Minute})
+		time.Sleep(40 * time.Second)
+		s.Read(0, c, "read")
+		s.Peek(0, c, "peeked")
+		time.Sleep(40 * time.Second)
+		item, _ := s.Peek(0, c, "read")
+		if _, found := s.Read(0, c, "peeked"); found || item.Hits != 1 || item.End().Sub(s.clock.Now()).Round(time.Second) != 20*time.Second {
+			t.Fatalf("the peeked entry is there: %v; the other is %+v", found, item)
+		}
+		s.Read(0, c, "read")
+		if item, _ = s.Peek(0, c, "read"); item.End() != item.Expires || item.Deadline() != item.Expires {
+			t.Fatalf("the ttl does not end %+v first", item)
+		}
+	})
+}
+
+func TestExpiredValuesAreReportedAndExpiredWritesRemembered(t *testing.T) {
+	for _, c := range []struct {
+		traits               wire.Traits
+		reported, remembered bool
+	}{{0, true, true}, {wire.Loaded, true, false}, {wire.Tombstone, false, true}, {wire.Negative | wire.Loaded, false, false}} {
+		simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+			s.put(7, wire.Entry{Cache: "c", Key: "k", Version: 42, Traits: c.traits, TTL: time.Second})
+			time.Sleep(time.Minute)
+			var want [Buckets]uint64
+			if c.remembered {
+				want[BucketOf("k")] = 42
+			}
+			cache := s.Cache("c")
+			if slices.Equal(s.lossesOf("k"), []wire.EventKind{wire.EventExpire}) != c.reported || cache.Forgotten(7) != want || cache.Bytes() != 0 {
+				t.Errorf("traits %b: reported %v, remembered %v, %d bytes left", c.traits, s.lossesOf("k"), cache.Forgotten(7), cache.Bytes())
+			}
+			if s.Drop(7); cache.Forgotten(7) != [Buckets]uint64{} {
+				t.Error("a dropped partition is remembered")
+			}
+		})
+	}
+}
+
+func TestEveryWriteIsEitherKeptOrReportedAndRememberedWithinTheBound(t *testing.T) {
+	const writes, capacity = 2000, 256 << 10
+	simulate(t, 2*capacity, func(t *testing.T, s *fixture) {
+		c := s.Cache("c")
+		for i := range writes {
+			s.put(i%partitions, wire.Entry{Cache: "c", Key: fmt.Sprint(i), Version: uint64(i + 1), Value: make([]byte, i)})
+			if c.Bytes() > s.Capacity() {
+				t.Fatalf("%d bytes are stored", c.Bytes())
+			}
+		}
+		if err := s.Resize(capacity); err != nil || c.Bytes() > capacity || c.Bytes() < capacity/2 {
+			t.Fatalf("%d bytes are stored after Resize: %v", c.Bytes(), err)
+		}
+		for i := range writes {
+			key := fmt.Sprint(i)
+			_, kept := s.Peek(i%partitions, c, key)
+			remembered := c.Forgotten(i % partitions)[BucketOf(key)] > uint64(i)
+			if losses := s.lossesOf(key); kept && len(losses) > 0 || !kept && (!remembered || !slices.Equal(losses, []wire.EventKind{wire.EventEvict})) {
+				t.Fatalf("write %d: kept %v, remembered %v, reported %v", i, kept, remembered, losses)
+			}
+		}
+	})
+}
+
+func TestRecordThatCannotFitTakesTheOlderOneWithIt(t *testing.T) {
+	simulate(t, 64<<10, func(t *testing.T, s *fixture) {
+		s.put(0, wire.Entry{Cache: "c", Key: "k", Version: 1})
+		s.put(0, wire.Entry{Cache: "c", Key: "k", Version: 2, Value: make([]byte, 64<<10)})
+		c := s.Cache("c")
+		if s.Len(0) != 0 || c.Bytes() != 0 || c.Entries(0) != 0 || c.Forgotten(0)[BucketOf("k")] != 2 || len(s.lossesOf("k")) != 1 {
+			t.Fatalf("%d records, %d bytes, remembered %v, reported %v", s.Len(0), c.Bytes(), c.Forgotten(0), s.lossesOf("k"))
+		}
+	})
+}
+
+func TestCachesAreMadeOnceAndOnlyUnderLegalNames(t *testing.T) {
+	simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+		var callers sync.WaitGroup
+		for range 4 {
+			callers.Go(func() {
+				for i := range 20 {
+					if _, record := s.put(0, wire.Entry{Cache: fmt.Sprint(i), Key: "k"}); s.CacheOf(record) != s.Cache(fmt.Sprint(i)) {
+						t.Errorf("a record of cache %d is in %s", i, s.CacheOf(record).Name)
+					}
+				}
+			})
+		}
+		callers.Wait()
+		if s.Cache("-bad") != nil || len(slices.Collect(s.Caches())) != 20 {
+			t.Errorf("%d caches", len(slices.Collect(s.Caches())))
+		}
+	})
+}
+
+func TestSizeIsWhatTheAllocatorGives(t *testing.T) {
+	sizer := newSizer()
+	for length := 16; length < 100<<10; length += 1 + length/7 {
+		if got, want := sizer.of(length)-entryOverhead, cap(slices.Grow([]byte(nil), length)); got != int64(want) {
+			t.Errorf("%d bytes count as %d and take %d", length, got, want)
+		}
+	}
+}

@@ -101,7 +101,9 @@ func simulate(t *testing.T, test func(t *testing.T, b *bench)) {
 func (b *bench) open() (client, server *end) {
 	opened := make(chan *end)
 	var dialer sync.WaitGroup
-	dialer.Go(func() { _ = b.client.Dial(b.t.Context(), Target{Addr: b.addr, Method: "/test/Pipe"}, serveInto(opened)) })
+	dialer.Go(func() {
+		_ = b.client.Dial(b.t.Context(), Target{Addr: b.addr, Method: "/test/Pipe"}, serveInto(opened))
+	})
 	b.t.Cleanup(dialer.Wait)
 	return <-opened, <-b.accepted
 }

@@ -18,7 +18,7 @@ import (
 func (e *endpoint) checkBrowser(r *http.Request) error {
 	if e.Guard.AdminRole("") > security.None && !e.answersTo(r.Host) {
 		return foreignHost.because("an endpoint with no tokens does not answer to the host %.80q: "+
-			"use its IP address, add the name to security.admin_hosts, or set tokens", r.Host)
+			"use its IP address, add the name to admin_hosts, or set tokens", r.Host)
 	}
 	if fromAnotherSite(r) {
 		return foreignOrigin.because("a page of another site may not use the admin endpoint")

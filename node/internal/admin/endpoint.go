@@ -102,7 +102,7 @@ func (e *endpoint) refuseConnection(conn net.Conn) {
 	if _, err := bufio.NewReader(conn).Peek(1); err != nil {
 		return
 	}
-	p := overloaded.because("the admin endpoint has %d connections open, which is limits.max_connections", e.MaxConnections)
+	p := overloaded.because("the admin endpoint has %d connections open, which is max_connections", e.MaxConnections)
 	body := p.body()
 	response := http.Response{
 		StatusCode: p.status, ProtoMajor: 1, ProtoMinor: 1, Close: true,

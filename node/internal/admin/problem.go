@@ -83,7 +83,7 @@ func problemOf(err error) *problem {
 }
 
 func (p *problem) body() []byte {
-	data, _ := json.Marshal(map[string]*problem{"error": p}) //nolint:errchkjson // Two strings always encode.
+	data, _ := json.Marshal(map[string]*problem{"error": p}) // Two strings always encode.
 	return append(data, '\n')
 }
 

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
-	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -56,9 +55,9 @@ func describe(err error) string {
 	case strings.Contains(text, "server preface"):
 		return "that is no client address of a Hearth node, or it takes TLS (" + text + ")"
 	case status.Code(err) == codes.Unauthenticated:
-		return strings.TrimPrefix(text, cache.ErrUnauthorized.Error()+": ")
+		return strings.TrimPrefix(text, "unauthorized: ")
 	default:
-		return strings.TrimPrefix(text, cache.ErrOverloaded.Error()+": ")
+		return strings.TrimPrefix(text, "overloaded: ")
 	}
 }
 

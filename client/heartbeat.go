@@ -16,8 +16,9 @@ const (
 	// pingTimeout ends the wait at about the time when backups take over.
 	pingTimeout = 1250 * time.Millisecond
 	// stallAfter is the gap between rounds that shows that this process was
-	// held up, and so cannot blame a node for the silence.
+	// held up. It then takes stallGrace to read what came meanwhile.
 	stallAfter = 500 * time.Millisecond
+	stallGrace = 500 * time.Millisecond
 )
 
 var (
@@ -34,8 +35,8 @@ func (r *router) maintain() {
 		now := r.clock.Now()
 		r.mu.Lock()
 		for _, c := range r.conns {
-			if now.Sub(last) > stallAfter {
-				c.pingedAt = 0
+			if now.Sub(last) > stallAfter && c.pingedAt != 0 {
+				c.pingedAt = max(c.pingedAt, now.Add(stallGrace-pingTimeout))
 			}
 			r.check(c, now)
 		}

@@ -1,18 +1,25 @@
 package node
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"fmt"
+	"slices"
 	"sync"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/node/internal/membership"
 )
 
-// farewellTimeout bounds each wait for others to let go of a node that has
-// drained: first its clients, then its peers.
-const farewellTimeout = 3 * time.Second
+const (
+	// farewellTimeout bounds each wait for others to let go of a node that has
+	// drained: first its clients, then its peers.
+	farewellTimeout = 3 * time.Second
+	// lastFarewellTimeout is for clients that have no other node to go to.
+	lastFarewellTimeout = 500 * time.Millisecond
+)
 
 // The reasons, for use with [errors.Is], for which a node may stop uncleanly.
 var (
@@ -77,8 +84,9 @@ func (n *Node) Err() error {
 func (n *Node) run() {
 	defer close(n.done)
 	var followers sync.WaitGroup
+	keys := n.guard.GossipKeys()
 	followers.Go(func() { n.guard.Run(n.halting) })
-	followers.Go(func() { n.follow(n.halting) })
+	followers.Go(func() { n.follow(n.halting, keys) })
 	select {
 	case <-n.draining.Done():
 		n.err = n.handOver()
@@ -95,19 +103,32 @@ func (n *Node) run() {
 	followers.Wait()
 }
 
-func (n *Node) follow(ctx context.Context) {
+func (n *Node) follow(ctx context.Context, keys [][]byte) {
 	for {
 		select {
 		case <-n.gossip.Changed():
 			n.cluster.SetMembers(n.gossip.Members())
 		case <-n.guard.KeysChanged():
-			if err := n.gossip.SetKeys(n.guard.GossipKeys()); err != nil {
-				n.config.Logger.Error("gossip cannot use the new secrets", "error", err)
-			}
+			keys = n.rekey(keys)
 		case <-ctx.Done():
 			return
 		}
 	}
+}
+
+// rekey puts the current secrets to use, and returns their keys.
+func (n *Node) rekey(old [][]byte) [][]byte {
+	keys := n.guard.GossipKeys()
+	if err := n.gossip.SetKeys(keys); err != nil {
+		n.config.Logger.Error("gossip cannot use the new secrets", "error", err)
+	}
+	removed := func(key []byte) bool {
+		return !slices.ContainsFunc(keys, func(kept []byte) bool { return bytes.Equal(kept, key) })
+	}
+	if slices.ContainsFunc(old, removed) {
+		n.cluster.Relink() // or it would keep the links that it opened
+	}
+	return keys
 }
 
 func (n *Node) handOver() error {
@@ -126,7 +147,11 @@ func (n *Node) handOver() error {
 }
 
 func (n *Node) dismissClients() {
-	ctx, cancel := context.WithTimeout(n.halting, farewellTimeout)
+	timeout := lastFarewellTimeout
+	if slices.ContainsFunc(n.cluster.Cluster().Members, func(m report.Member) bool { return m.State == report.Ready || m.State == report.Joining }) {
+		timeout = farewellTimeout
+	}
+	ctx, cancel := context.WithTimeout(n.halting, timeout)
 	defer cancel()
 	var servers sync.WaitGroup
 	if n.rpc != nil {

@@ -95,5 +95,9 @@ type Request struct {
 	Born, Sent         Time
 }
 
+// Follows reports whether r is a part, other than the first, of an operation
+// on a whole cache. Statistics count the operation once.
+func (r *Request) Follows() bool { return !r.Op.Keyed() && (r.Partition > 0 || len(r.Value) > 0) }
+
 // Has reports whether any of flags is set.
 func (r *Request) Has(flags Flags) bool { return r.Flags&flags != 0 }

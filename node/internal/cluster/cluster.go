@@ -120,6 +120,9 @@ func (c *Cluster) Run(members []membership.Member) {
 	c.workers.Go(c.reconcile)
 }
 
+// Relink has every peer show its credentials again.
+func (c *Cluster) Relink() { c.mesh.Relink() }
+
 // SetMembers takes in whom gossip believes alive.
 func (c *Cluster) SetMembers(members []membership.Member) { c.mesh.SetMembers(members) }
 

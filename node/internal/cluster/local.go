@@ -31,11 +31,14 @@ func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	if len(call.Request.Value) > 0 && c.Crowded() {
 		c.WaitRoom(ctx)
 	}
-	now := c.clock.Now()
-	c.CountRequests(call.Request.Op, 1)
+	now, count := c.clock.Now(), 1
+	if call.Request.Follows() {
+		count = 0
+	}
+	c.CountRequests(call.Request.Op, count)
 	var response wire.Response
 	if c.Serve(&call.Request, Caller{Call: call}, now, &response) {
-		c.TimeRequests(now, 1)
+		c.TimeRequests(now, count)
 		call.Answer(&response)
 	}
 }

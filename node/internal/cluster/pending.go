@@ -30,8 +30,8 @@ type pending struct {
 	Caller
 	since wire.Time
 	size  int64
-	op    wire.Op
 	flags wire.Flags
+	timed bool
 }
 
 // admission bounds the pending operations.
@@ -84,11 +84,11 @@ func (c *Cluster) postpone(op *operation) pending {
 	size := int64(len(op.Key) + len(op.Value) + len(op.Metadata))
 	c.admission.count.Add(1)
 	c.admission.bytes.Add(size)
-	return pending{Caller: op.caller, since: op.now, size: size, op: op.Op, flags: op.Flags}
+	return pending{Caller: op.caller, since: op.now, size: size, flags: op.Flags, timed: !op.caller.forwarded && !op.Follows()}
 }
 
 func (c *Cluster) finish(done *pending, response *wire.Response) {
-	if !done.forwarded {
+	if done.timed {
 		c.statistics.latency.observe(c.clock.Now().Sub(done.since), 1)
 	}
 	c.admission.count.Add(-1)

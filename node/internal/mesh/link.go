@@ -108,7 +108,7 @@ func (m *Mesh[S]) run(p *peer[S], link *Link) error {
 	p.link, p.Session, p.heard, p.left, p.failure = nil, none, link.Heard(), left, err
 	p.State = Lost
 	now := m.Clock.Now()
-	if left || errors.Is(err, errSilent) && now.Sub(max(p.heard, m.awakeSince)) > DownAfter {
+	if left || errors.Is(err, errSilent) && now.Sub(max(p.heard, m.blameFrom)) > DownAfter {
 		m.markDown(p)
 	}
 	m.publish()

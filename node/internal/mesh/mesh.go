@@ -35,14 +35,18 @@ const (
 
 	heartbeatEvery = 200 * time.Millisecond
 	// stallAfter is the gap between ticks that shows that this process was
-	// frozen, and so cannot blame others for the silence.
+	// frozen. It then takes stallGrace to read what came meanwhile.
 	stallAfter = 500 * time.Millisecond
+	stallGrace = 750 * time.Millisecond
 	// rememberFor keeps a departed node in mind, so that late gossip about it
 	// makes nobody wait for it again.
 	rememberFor = time.Minute
 )
 
-var errSilent = errors.New("no heartbeat")
+var (
+	errSilent  = errors.New("no heartbeat")
+	errRekeyed = errors.New("the cluster secrets have changed")
+)
 
 // Session is the user's state for one link. A peer's sessions never overlap.
 type Session interface {
@@ -102,7 +106,8 @@ type Mesh[S Session] struct {
 	dials              uint64
 	leaving            bool
 	lastTick, lastBeat wire.Time
-	awakeSince         wire.Time
+	// blameFrom is the earliest moment from which a silence counts.
+	blameFrom wire.Time
 }
 
 type peer[S Session] struct {
@@ -178,7 +183,7 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	if now.Sub(m.lastTick) > stallAfter {
-		m.awakeSince = now
+		m.blameFrom = now.Add(stallGrace - DownAfter)
 	}
 	m.lastTick = now
 	// The slack keeps a tick that comes a little early from skipping a beat.
@@ -190,7 +195,7 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 		if p.link != nil {
 			p.heard = p.link.Heard()
 		}
-		silence := now.Sub(max(p.heard, m.awakeSince))
+		silence := now.Sub(max(p.heard, m.blameFrom))
 		switch {
 		case p.link != nil && silence > DownAfter:
 			p.link.Close(errSilent)
@@ -226,6 +231,17 @@ func (m *Mesh[S]) publish() {
 	}) {
 		m.roster.Store(roster)
 		m.Changed()
+	}
+}
+
+// Relink ends every link, so that each peer has to show its credentials again.
+func (m *Mesh[S]) Relink() {
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	for _, p := range m.peers {
+		if p.link != nil {
+			p.link.Close(errRekeyed)
+		}
 	}
 }
 

@@ -10,7 +10,6 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/node/internal/security"
 )
 
 const (
@@ -120,11 +119,13 @@ func (s *Server) tend(ctx context.Context) {
 		for session := range s.clients.sessions {
 			s.clients.update(session)
 			session.reassure(now)
-			if tokens != before && s.Guard.ClientRole(session.token) == security.None {
-				session.conn.Close(status.Error(codes.Unauthenticated, badToken))
-			}
 		}
 		s.clients.mu.Unlock()
+		if tokens != before {
+			for _, check := range s.revocable.Range {
+				check.(func())()
+			}
+		}
 	}
 }
 

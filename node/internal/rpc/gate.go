@@ -38,10 +38,15 @@ func (s *Server) admit(ctx context.Context, info *tap.Info) (context.Context, er
 		}
 		context.AfterFunc(ctx, func() { s.streams.close(connection) })
 	}
-	return ctx, nil
+	return newCall(ctx), nil
 }
 
 func refusal(kind error, cause string) error { return unary.Status(fmt.Errorf("%w: %s", kind, cause)) }
+
+func tokenOf(ctx context.Context) string {
+	header, _ := metadata.FromIncomingContext(ctx)
+	return bearerToken(header)
+}
 
 func bearerToken(header metadata.MD) string {
 	for _, value := range header.Get("authorization") {

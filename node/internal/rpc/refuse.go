@@ -26,9 +26,21 @@ func (s *Server) refuse(conn net.Conn) {
 		}),
 	)...)
 	only := &onlyConn{conns: make(chan net.Conn, 1), addr: conn.LocalAddr()}
-	only.conns <- conn
-	time.AfterFunc(refusalTime, server.Stop)
+	only.conns <- lastConn{conn, only}
+	defer server.Stop()
+	defer time.AfterFunc(refusalTime, func() { _ = only.Close() }).Stop()
 	_ = server.Serve(only)
+}
+
+// lastConn closes its listener with itself.
+type lastConn struct {
+	net.Conn
+	listener net.Listener
+}
+
+func (c lastConn) Close() error {
+	_ = c.listener.Close()
+	return c.Conn.Close()
 }
 
 // onlyConn is a listener that accepts one connection.

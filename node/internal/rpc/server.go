@@ -56,6 +56,8 @@ type Server struct {
 	workers sync.WaitGroup
 	streams streamCounts
 	clients clients
+	// revocable maps each open stream's *call to a func() that ends it if its token is gone.
+	revocable sync.Map
 }
 
 // Serve serves on listener in the background, until Shutdown.
@@ -63,6 +65,8 @@ func Serve(listener net.Listener, config Config) *Server {
 	s := &Server{Config: config, health: health.NewServer()}
 	s.grpc = grpc.NewServer(append(config.Endpoint.ServerOptions(config.Guard.ServerTLS()),
 		grpc.InTapHandle(s.admit),
+		grpc.UnaryInterceptor(interceptUnary),
+		grpc.StreamInterceptor(s.interceptStream),
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.MaxHeaderListSize(maxHeaderSize),
 		grpc.MaxRecvMsgSize(config.MaxValueSize+messageOverhead),
@@ -71,7 +75,7 @@ func Serve(listener net.Listener, config Config) *Server {
 	)...)
 	pipepb.RegisterPipeServer(s.grpc, pipeService{server: s})
 	unary.Register(s.grpc, config.Caches)
-	grpc_health_v1.RegisterHealthServer(s.grpc, s.health)
+	s.grpc.RegisterService(s.healthService(), s.health)
 	reflection.Register(s.grpc)
 	s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
 	s.publishTable()

@@ -41,6 +41,8 @@ type session struct {
 	tracked  bool
 	request  wire.Request
 	response wire.Response
+	// held says that answers wait for the end of the frame.
+	held bool
 	// The statistics of a frame are added at its end.
 	arrived  wire.Time
 	requests [wire.NumOps]int
@@ -106,11 +108,14 @@ func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 		return err
 	}
 	s.arrived = now
-	if op := s.request.Op; op < wire.NumOps {
-		s.requests[op]++
+	counted := s.request.Op < wire.NumOps && !s.request.Follows()
+	if counted {
+		s.requests[s.request.Op]++
 	}
 	if s.serve(max(now, wire.Time(s.resumed.Load()))) {
-		s.answered++
+		if s.held = true; counted {
+			s.answered++
+		}
 		s.conn.Begin().Response(&s.response, s.request.ID)
 		s.conn.Hold()
 	}
@@ -172,6 +177,9 @@ func (s *session) EndFrame() {
 	if s.answered > 0 {
 		c.TimeRequests(s.arrived, s.answered)
 		s.answered = 0
+	}
+	if s.held {
+		s.held = false
 		s.conn.Flush()
 	}
 	// An idle session must keep neither a frame nor a record alive.

@@ -1,0 +1,115 @@
+package rpc
+
+import (
+	"context"
+	"slices"
+	"time"
+
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/health/grpc_health_v1"
+
+	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/node/internal/security"
+)
+
+// requestTimeout is how long a call has to send its request, whole.
+const requestTimeout = 30 * time.Second
+
+// call is the context of an admitted call, which the server can end.
+type call struct {
+	context.Context
+	end  context.CancelCauseFunc
+	late *time.Timer
+}
+
+type callKey struct{}
+
+func newCall(ctx context.Context) *call {
+	ctx, end := context.WithCancelCause(ctx)
+	c := &call{ctx, end, time.AfterFunc(requestTimeout, func() { end(context.DeadlineExceeded) })}
+	context.AfterFunc(ctx, func() { c.late.Stop() })
+	return c
+}
+
+func callOf(ctx context.Context) *call { return ctx.Value(callKey{}).(*call) }
+
+func (c *call) Value(key any) any {
+	if key == (callKey{}) {
+		return c
+	}
+	return c.Context.Value(key)
+}
+
+// Err decides the code with which gRPC fails a call whose request is late.
+func (c *call) Err() error {
+	if cause := context.Cause(c.Context); cause == context.DeadlineExceeded { //nolint:errorlint // Err returns nothing wrapped.
+		return cause
+	}
+	return c.Context.Err()
+}
+
+func interceptUnary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
+	callOf(ctx).late.Stop()
+	return handle(ctx, request)
+}
+
+// interceptStream ends a stream whose token is revoked. Pipes and reflection,
+// whose clients send when they please, have no single request to be late with.
+func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+	c := callOf(stream.Context())
+	if info.IsClientStream {
+		c.late.Stop()
+	} else {
+		stream = awaited{stream, c}
+	}
+	if info.FullMethod == grpc_health_v1.Health_Check_FullMethodName {
+		return handle(service, stream)
+	}
+	revoked, token := refusal(cache.ErrUnauthorized, badToken), tokenOf(stream.Context())
+	s.revocable.Store(c, func() {
+		if s.Guard.ClientRole(token) == security.None {
+			c.end(revoked)
+		}
+	})
+	defer s.revocable.Delete(c)
+	err := handle(service, stream)
+	if context.Cause(c) == revoked { //nolint:errorlint // It is this very value.
+		return revoked
+	}
+	return err
+}
+
+// awaited is a stream whose request has yet to arrive.
+type awaited struct {
+	grpc.ServerStream
+	call *call
+}
+
+func (a awaited) RecvMsg(request any) error {
+	defer a.call.late.Stop()
+	return a.ServerStream.RecvMsg(request)
+}
+
+// healthService is gRPC's, but Check leaves unread the request of a caller with
+// no token, who could otherwise make the node hold a largest message a stream.
+func (s *Server) healthService() *grpc.ServiceDesc {
+	service := grpc_health_v1.Health_ServiceDesc
+	service.Methods = slices.DeleteFunc(slices.Clone(service.Methods), func(m grpc.MethodDesc) bool { return m.MethodName == "Check" })
+	service.Streams = append(slices.Clone(service.Streams), grpc.StreamDesc{
+		StreamName: "Check", ServerStreams: true,
+		Handler: func(_ any, stream grpc.ServerStream) error {
+			request := new(grpc_health_v1.HealthCheckRequest)
+			if s.Guard.ClientRole(tokenOf(stream.Context())) != security.None {
+				if err := stream.RecvMsg(request); err != nil {
+					return err
+				}
+			}
+			response, err := s.health.Check(stream.Context(), request)
+			if err != nil {
+				return err
+			}
+			return stream.SendMsg(response)
+		},
+	})
+	return &service
+}

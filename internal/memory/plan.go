@@ -1,7 +1,10 @@
 // Package memory divides max_memory among a node's uses.
 package memory
 
-import "runtime/debug"
+import (
+	"os"
+	"runtime/debug"
+)
 
 // Plan is the shares of one node's memory, in bytes.
 type Plan struct {
@@ -24,7 +27,13 @@ func NewPlan(total int64) Plan {
 }
 
 // LimitRuntime has the garbage collector keep the whole process within total.
-func LimitRuntime(total int64) { debug.SetMemoryLimit(total) }
+// Far below that it collects seldom, since the memory is there to be used.
+func LimitRuntime(total int64) {
+	debug.SetMemoryLimit(total)
+	if os.Getenv("GOGC") == "" {
+		debug.SetGCPercent(400)
+	}
+}
 
 // Governor decides the bound on entries.
 type Governor struct{ plan Plan }

@@ -1,0 +1,4 @@
+// Package embedded benchmarks a node inside the calling program.
+//
+//	go test -run '^$' -bench . ./embedded
+package embedded

@@ -5,6 +5,8 @@ package processes
 import (
 	"encoding/json"
 	"strconv"
+	"sync"
+	"sync/atomic"
 	"syscall"
 	"testing"
 	"time"
@@ -74,18 +76,39 @@ func (p *probe) round() time.Duration {
 	return time.Since(began)
 }
 
-// expectService holds the cluster to P4. What a round takes when nothing is
-// wrong is the cost of the test on this machine, and does not count.
+// expectService holds the cluster to P4. The test's own slowness does not
+// count: what a round takes when nothing is wrong, and its longest wait for a core.
 func (p *probe) expectService(victim *testprocess.Node, fault syscall.Signal) {
 	p.t.Helper()
 	before := p.round()
 	victim.Signal(fault)
-	took := p.round()
+	at := time.Now().Format(clockFormat)
+	var took time.Duration
+	stall := longestStall(func() { took = p.round() })
 	own := (before + p.round()) / 2
-	p.t.Logf("%s %v: all partitions had answered after %.2f s, of which the probe itself takes %.2f s", victim.Name, fault, took.Seconds(), own.Seconds())
-	if took-own > resumeWithin {
-		p.t.Errorf("service resumed after %v, want at most %v", took-own, resumeWithin)
+	p.t.Logf("%s %v at %s: all partitions had answered after %.2f s (%.2f s with no fault; this process stalled for at most %.2f s)",
+		victim.Name, fault, at, took.Seconds(), own.Seconds(), stall.Seconds())
+	if delay := took - own - stall; delay > resumeWithin {
+		p.t.Errorf("service resumed after %v, want at most %v", delay, resumeWithin)
 	}
+}
+
+// longestStall returns the longest that this process was kept from running meanwhile.
+func longestStall(during func()) (longest time.Duration) {
+	const nap = 10 * time.Millisecond
+	var done atomic.Bool
+	var sleeper sync.WaitGroup
+	defer sleeper.Wait()
+	defer done.Store(true)
+	sleeper.Go(func() {
+		for !done.Load() {
+			began := time.Now()
+			time.Sleep(nap)
+			longest = max(longest, time.Since(began)-nap)
+		}
+	})
+	during()
+	return
 }
 
 // heldBy returns the probe's keys that n holds.

@@ -12,6 +12,9 @@ import (
 	"github.com/hearthcache/hearth/internal/testprocess"
 )
 
+// clockFormat gives a time that can be found in the nodes' logs.
+const clockFormat = "15:04:05.000"
+
 // traffic is callers that each repeat a call until they are stopped. A caller
 // whose call fails ends, and fails the test.
 type traffic struct {
@@ -39,7 +42,7 @@ func (tr *traffic) add(call func(ctx context.Context) error) {
 			cancel()
 			if err != nil {
 				if tr.tb.Context().Err() == nil {
-					tr.tb.Errorf("at %s: %v", time.Now().Format("15:04:05.000"), err)
+					tr.tb.Errorf("at %s: %v", time.Now().Format(clockFormat), err)
 				}
 				return
 			}

@@ -14,6 +14,7 @@ import (
 // openCaches gives each declared cache the function that loads its misses.
 func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]cluster.CacheConfig, error) {
 	caches, bodies := map[string]cluster.CacheConfig{}, origin.NewBudget(plan.Bodies)
+	bodies.Governor = plan.Governor
 	for name, c := range n.config.Caches {
 		opened := cluster.CacheConfig{
 			TTL: c.TTL, Idle: c.Idle, Jitter: c.Jitter, NegativeTTL: c.NegativeTTL, RefreshAfter: c.RefreshAfter,

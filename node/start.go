@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/report"
@@ -53,7 +54,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 }
 
 func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
-	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(n.config.MaxMemory)
+	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(ctx, n.config.MaxMemory)
 	caches, err := n.openCaches(env.Network, plan)
 	if err != nil {
 		return err
@@ -67,12 +68,14 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 	if err != nil {
 		return err
 	}
+	links, sessions := pipe.NewEndpoint(env.Network, clock, 0), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
+	links.Governor, sessions.Governor = plan.Governor, plan.Governor
 	n.cluster, err = cluster.Start(cluster.Config{
 		Name: config.Cluster, Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions),
 		Copies: config.Copies, MinMembers: config.MinMembers, MaxValueSize: int(config.MaxValueSize),
 		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
 		FoundAfter: config.foundAfter(), Clock: clock, Pause: env.Pause, Logger: config.Logger,
-		Endpoint: pipe.NewEndpoint(env.Network, clock, 0), ServerTLS: n.guard.PeerServerTLS(), ClientTLS: n.guard.PeerClientTLS(),
+		Endpoint: links, ServerTLS: n.guard.PeerServerTLS(), ClientTLS: n.guard.PeerClientTLS(),
 	}, limit.Listener(ports.peer, config.Limits.MaxConnections+reservedForPeers, nil))
 	if err != nil {
 		n.gossip.Close()
@@ -82,16 +85,17 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 	n.life.begin()
 	n.cluster.Run(n.gossip.Members())
 
+	node := administered{n.cluster, n, n.cluster.BorrowingBackend()}
 	if ports.client != nil {
 		n.rpc = rpc.Serve(ports.client, rpc.Config{
-			Cluster: n.cluster, Caches: n.Cache, Guard: n.guard, Clock: clock, Pause: env.Pause,
-			Endpoint: pipe.NewEndpoint(env.Network, clock, plan.Assembly), MaxValueSize: int(config.MaxValueSize),
+			Cluster: n.cluster, Caches: node.Cache, Guard: n.guard, Clock: clock, Pause: env.Pause,
+			Endpoint: sessions, Memory: plan, MaxValueSize: int(config.MaxValueSize),
 			MaxConnections: config.Limits.MaxConnections, MaxStreams: config.Limits.MaxStreams,
 		})
 	}
 	if ports.admin != nil {
 		n.admin = admin.Serve(ports.admin, admin.Config{
-			Node: administered{n.cluster, n}, Guard: n.guard, Hosts: config.Security.AdminHosts,
+			Node: node, Governor: plan.Governor, Guard: n.guard, Hosts: config.Security.AdminHosts,
 			EffectiveConfig: config.effective(), MaxValueSize: config.MaxValueSize,
 			MaxConnections: config.Limits.MaxConnections, Logger: config.Logger,
 		})
@@ -126,9 +130,12 @@ type reports interface {
 // administered is a Node as the admin endpoint sees it.
 type administered struct {
 	reports
-	node *Node
+	node    *Node
+	backend dispatch.Backend
 }
 
-func (a administered) Cache(name string) *cache.Cache { return a.node.Cache(name) }
-func (a administered) Ready() bool                    { return a.node.cluster.State().Ready }
-func (a administered) StartDrain()                    { a.node.drain() }
+func (a administered) Cache(name string) *cache.Cache {
+	return cache.Bind(name, a.backend, &a.node.calls)
+}
+func (a administered) Ready() bool { return a.node.cluster.State().Ready }
+func (a administered) StartDrain() { a.node.drain() }

@@ -1,45 +1,47 @@
-// Package memory divides max_memory among a node's uses.
+// Package memory divides max_memory among a node's uses, and holds a server's
+// whole process to it.
+//
+// Work in progress has fixed shares, past which it waits or is refused. An
+// embedded node gives entries a fixed share too, since the heap is its host's.
+// A server has a Governor, which measures the process and gives entries all
+// that nothing else is using.
 package memory
 
-import (
-	"os"
-	"runtime/debug"
-)
+import "context"
 
 // Plan is the shares of one node's memory, in bytes.
 type Plan struct {
 	Total int64
-	// Entries bounds entries, backups and tombstones, and LargestEntry one of them.
+	// Entries bounds entries, backups and tombstones, until a Governor knows
+	// better, and LargestEntry one of them.
 	Entries, LargestEntry int64
 	// InFlight bounds the values that wait for a backup or another node.
 	InFlight int64
-	// Assembly bounds large requests being received, and Bodies the values being loaded.
+	// Assembly bounds large frames being received, and Bodies the values being loaded.
 	Assembly, Bodies int64
-	Receipts         int64
+	// Calls bounds the large requests and answers of gRPC calls.
+	Calls    int64
+	Receipts int64
+	// Governor is nil in an embedded node.
+	Governor *Governor
 }
 
-// NewPlan divides total.
-func NewPlan(total int64) Plan {
+type governorKey struct{}
+
+// With returns a context that has the node started with it use governor.
+func With(ctx context.Context, governor *Governor) context.Context {
+	return context.WithValue(ctx, governorKey{}, governor)
+}
+
+// NewPlan divides total, for the node that is started with ctx.
+func NewPlan(ctx context.Context, total int64) Plan {
+	governor, _ := ctx.Value(governorKey{}).(*Governor)
 	return Plan{
-		Total: total, Entries: total * 6 / 10, LargestEntry: total * 6 / 10,
-		InFlight: total / 32, Assembly: total / 32, Bodies: total / 16, Receipts: total / 32,
+		Total: total, Entries: total * 6 / 10, LargestEntry: total * 6 / 10, Governor: governor,
+		InFlight: total / 32, Assembly: total / 32, Bodies: total / 16, Calls: total / 16, Receipts: total / 32,
 	}
 }
 
-// LimitRuntime has the garbage collector keep the whole process within total.
-// Far below that it collects seldom, since the memory is there to be used.
-func LimitRuntime(total int64) {
-	debug.SetMemoryLimit(total)
-	if os.Getenv("GOGC") == "" {
-		debug.SetGCPercent(400)
-	}
-}
-
-// Governor decides the bound on entries.
-type Governor struct{ plan Plan }
-
-// Governor returns the Governor of a node with this plan.
-func (p Plan) Governor() *Governor { return &Governor{plan: p} }
-
-// Capacity returns the bound on entries, which take stored bytes now.
-func (g *Governor) Capacity(int64) int64 { return g.plan.Entries }
+// LargestValue returns the largest value that a server can handle within total.
+// It may be receiving, copying and sending several at once.
+func LargestValue(total int64) int64 { return total / 16 }

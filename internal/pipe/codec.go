@@ -21,6 +21,9 @@ func (c codec) Marshal(v any) (mem.BufferSlice, error) {
 	if frame, ok := v.(*encoded); ok {
 		return frame.data, nil
 	}
+	if data, ok := v.(mem.BufferSlice); ok { // a message that its sender has encoded
+		return data, nil
+	}
 	return c.CodecV2.Marshal(v)
 }
 

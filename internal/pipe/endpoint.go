@@ -11,7 +11,9 @@ import (
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/experimental"
 
+	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/wire"
 )
@@ -20,8 +22,14 @@ import (
 // connection's memory, and spares the pings that gRPC would size it with.
 const window = 1 << 20
 
+// socketBuffer lets a full frame pass in one system call.
+const socketBuffer = fullFrame + 16<<10
+
 // Endpoint is what the connections of one client or one server share.
 type Endpoint struct {
+	// Governor, if set before use, makes room for large frames.
+	Governor *memory.Governor
+
 	clock   wire.Clock
 	network seam.Network
 	pool    bufferPool
@@ -53,7 +61,8 @@ func (e *Endpoint) ServerOptions(tlsConfig *tls.Config) []grpc.ServerOption {
 		grpc.ForceServerCodecV2(newCodec()),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(2 * window),
-		grpc.SharedWriteBuffer(true),
+		grpc.WriteBufferSize(socketBuffer),
+		experimental.BufferPool(&e.pool),
 		grpc.WaitForHandlers(true),
 	}
 }
@@ -112,7 +121,9 @@ func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) er
 		grpc.WithIdleTimeout(0),
 		grpc.WithStaticStreamWindowSize(window),
 		grpc.WithStaticConnWindowSize(2*window),
-		grpc.WithSharedWriteBuffer(true),
+		grpc.WithWriteBufferSize(socketBuffer),
+		grpc.WithReadBufferSize(socketBuffer),
+		experimental.WithBufferPool(&e.pool),
 	)
 	if err != nil {
 		return err

@@ -2,6 +2,7 @@
 package serve
 
 import (
+	"cmp"
 	"context"
 	"errors"
 	"log/slog"
@@ -14,6 +15,7 @@ import (
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/version"
+	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -36,8 +38,11 @@ func Run(drain, halt context.Context, config node.Config) error {
 	// In "hearth serve 2>&1 | tee log", Ctrl-C ends tee first, and the next log
 	// line would end the node before it had drained.
 	signal.Ignore(syscall.SIGPIPE)
-	memory.LimitRuntime(config.MaxMemory)
-	n, err := node.Start(drain, config)
+	if largest := memory.LargestValue(config.MaxMemory); cmp.Or(config.MaxValueSize, wire.MaxValue) > largest {
+		config.MaxValueSize = largest
+		config.Logger.Info("max_value_size is lowered to what max_memory allows", slog.String("max_value_size", units.FormatSize(largest)))
+	}
+	n, err := node.Start(memory.With(drain, memory.NewGovernor(config.MaxMemory)), config)
 	if err != nil {
 		if drain.Err() != nil {
 			return nil //nolint:nilerr // Told to stop before it held anything.

@@ -93,7 +93,7 @@ func (e *endpoint) checkRole(r *http.Request, needed security.Role) error {
 }
 
 // refuseConnection answers a connection past the limit.
-func (e *endpoint) refuseConnection(conn net.Conn) {
+func (e *endpoint) refuseConnection(conn net.Conn, full bool) {
 	e.metrics.CountError(overloaded.code)
 	if config := e.Guard.ServerTLS(); config != nil {
 		conn = tls.Server(conn, config)
@@ -103,6 +103,9 @@ func (e *endpoint) refuseConnection(conn net.Conn) {
 		return
 	}
 	p := overloaded.because("the admin endpoint has %d connections open, which is max_connections", e.MaxConnections)
+	if !full {
+		p = overloaded.because("connections have taken all the memory that max_memory allows")
+	}
 	body := p.body()
 	response := http.Response{
 		StatusCode: p.status, ProtoMajor: 1, ProtoMinor: 1, Close: true,

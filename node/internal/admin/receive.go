@@ -19,6 +19,9 @@ func (e *endpoint) receive(body io.Reader, r *http.Request, claim *claim) ([]byt
 	if err := claim.wait(r.Context(), r.ContentLength); err != nil {
 		return nil, err
 	}
+	if !e.Governor.Allocating(r.ContentLength) {
+		return nil, noRoom(r.ContentLength)
+	}
 	value := make([]byte, r.ContentLength)
 	_, err := io.ReadFull(body, value)
 	return value, bodyProblem(err)
@@ -32,6 +35,9 @@ func (e *endpoint) receiveChunked(body io.Reader, r *http.Request, claim *claim)
 	if err == nil && len(value) > smallValue {
 		if err := claim.wait(r.Context(), e.MaxValueSize); err != nil {
 			return nil, err
+		}
+		if !e.Governor.Allocating(e.MaxValueSize) {
+			return nil, noRoom(e.MaxValueSize)
 		}
 		value, err = io.ReadAll(io.MultiReader(bytes.NewReader(value), body))
 	}

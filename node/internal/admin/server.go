@@ -14,6 +14,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/limit"
@@ -54,6 +55,8 @@ type Config struct {
 	EffectiveConfig json.RawMessage
 	MaxValueSize    int64
 	MaxConnections  int
+	// Governor is nil in an embedded node.
+	Governor *memory.Governor
 	// Logger may be nil, to log nothing.
 	Logger *slog.Logger
 }
@@ -92,7 +95,7 @@ func Serve(l net.Listener, config Config) *Server {
 		ConnState:         s.track,
 		ErrorLog:          log.New(serverLog{config.Logger}, "", 0),
 	}
-	l = limit.Listener(l, config.MaxConnections, e.refuseConnection)
+	l = limit.Within(l, config.MaxConnections, config.Governor.Connecting, e.refuseConnection)
 	if tlsConfig := config.Guard.ServerTLS(); tlsConfig != nil {
 		l = tls.NewListener(l, tlsConfig)
 	}

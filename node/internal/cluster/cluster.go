@@ -77,6 +77,7 @@ type Cluster struct {
 	touches    touchQueue
 	admission  admission
 	statistics statistics
+	prefetches sync.Pool
 }
 
 // Start begins to serve, and to accept peers on listener.
@@ -96,7 +97,9 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	c.board.changed = make(chan struct{})
 	c.watches.local = map[uint64]*subscription{}
 	var err error
-	c.store, err = store.New(store.Config{Partitions: config.Partitions, Capacity: config.Memory.Entries, Clock: c.clock, Lost: c.onLost})
+	c.store, err = store.New(store.Config{
+		Partitions: config.Partitions, Capacity: config.Memory.Entries, Governor: config.Memory.Governor, Clock: c.clock, Lost: c.onLost,
+	})
 	if err != nil {
 		return nil, err
 	}

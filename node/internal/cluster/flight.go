@@ -162,6 +162,9 @@ func (c *Cluster) land(p *partition, f *flight, result *landing, now wire.Time) 
 		c.keepAbsence(p, f, 0, now)
 	}
 
+	if outcome.Status == wire.Overloaded {
+		c.statistics.overloaded.Add(uint64(len(f.waiters)))
+	}
 	for _, waiting := range f.waiters {
 		response := outcome
 		if record != "" {

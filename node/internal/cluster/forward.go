@@ -89,6 +89,11 @@ func (c *Cluster) onResponse(from *peer, data []byte) error {
 	if waiting.Conn != nil && waiting.Conn.Backlog() > c.config.Memory.InFlight && len(response.Value) > 0 {
 		response = wire.Response{Status: wire.Lost, Message: "answers come faster than they are read"}
 	}
+	// A write has happened, and is not to be called refused.
+	if !c.config.Memory.Governor.Allocating(int64(len(response.Value))) && len(response.Value) > 0 && waiting.flags&wire.WantOld == 0 {
+		c.CountOverloaded()
+		response = wire.Failure(wire.Overloaded, "node %s has all the bytes in flight that max_memory allows", c.config.Self.Name)
+	}
 	c.finish(&waiting, &response)
 	return nil
 }

@@ -11,12 +11,18 @@ import (
 type local struct {
 	*dispatch.Dispatcher
 	cluster *Cluster
+	borrows bool
 }
 
-// Backend returns the way in for the embedding program, the admin endpoint and
-// the unary RPCs.
-func (c *Cluster) Backend() dispatch.Backend {
-	l := &local{cluster: c}
+// Backend returns the way in for the embedding program.
+func (c *Cluster) Backend() dispatch.Backend { return c.newLocal(false) }
+
+// BorrowingBackend returns the way in for the admin endpoint and the unary RPCs.
+// It lends stored values: a copy for each of a thousand readers could be gigabytes.
+func (c *Cluster) BorrowingBackend() dispatch.Backend { return c.newLocal(true) }
+
+func (c *Cluster) newLocal(borrows bool) *local {
+	l := &local{cluster: c, borrows: borrows}
 	l.Dispatcher = dispatch.New(l, c.clock, len(c.partitions))
 	return l
 }
@@ -24,6 +30,7 @@ func (c *Cluster) Backend() dispatch.Backend {
 // Send implements dispatch.Route.
 func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	c := l.cluster
+	call.Borrows = l.borrows
 	if c.stopped.Load() {
 		call.Answer(&wire.Response{Status: wire.Closed, Message: "the node has stopped"})
 		return

@@ -75,18 +75,13 @@ func (c *Cluster) quorumLease() wire.Time {
 // tidy does what may be late: touches, old receipts, and the memory bound.
 func (c *Cluster) tidy() {
 	trimmed := c.clock.Now()
-	governor := c.config.Memory.Governor()
 	c.every(pulseEvery, func(now wire.Time) {
 		c.sendDueTouches(now)
 		if used := c.receipts.Used(); used > c.receipts.Limit || used > 0 && now.Sub(trimmed) > receiptLife/4 {
 			c.trimReceipts(now)
 			trimmed = now
 		}
-		if capacity := governor.Capacity(c.storedBytes()); capacity != c.store.Capacity() {
-			if err := c.store.Resize(capacity); err != nil {
-				c.logger.Error("cannot change the memory bound", "error", err)
-			}
-		}
+		c.config.Memory.Governor.Tick()
 	})
 }
 

@@ -62,19 +62,15 @@ func (c *Cluster) TimeRequests(since wire.Time, n int) {
 	c.statistics.latency.observe(c.clock.Now().Sub(since), n)
 }
 
-func (c *Cluster) storedBytes() (total int64) {
-	for cache := range c.store.Caches() {
-		total += cache.Bytes()
-	}
-	return total
-}
+// CountOverloaded counts a request or a connection that was refused for a limit.
+func (c *Cluster) CountOverloaded() { c.statistics.overloaded.Add(1) }
 
 // Stats returns this node's statistics.
 func (c *Cluster) Stats() report.Node {
 	s := &c.statistics
 	node := report.Node{
 		Name: c.config.Self.Name, Caches: map[string]report.Cache{}, Requests: map[string]uint64{},
-		StoredBytes: c.storedBytes(), CapacityBytes: c.store.Capacity(), MaxMemory: c.config.Memory.Total,
+		StoredBytes: c.store.Bytes(), CapacityBytes: c.store.Capacity(), MaxMemory: c.config.Memory.Total,
 		Latency: s.latency.report(), Forwarded: s.forwarded.Load(), Overloaded: s.overloaded.Load(),
 		Handovers: s.handovers.Load(), Takeovers: s.takeovers.Load(), Merges: s.merges.Load(), MovedEntries: s.movedEntries.Load(),
 	}

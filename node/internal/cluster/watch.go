@@ -75,6 +75,7 @@ func (c *Cluster) Watch(cache, prefix string, watcher Watcher, ready func(), ref
 		*refusal = wire.Failure(wire.Closed, "the node has stopped")
 		return 0
 	case len(c.watches.local) >= maxWatches:
+		c.CountOverloaded()
 		*refusal = wire.Failure(wire.Overloaded, "node %s has %d watchers, the limit", c.config.Self.Name, maxWatches)
 		return 0
 	}

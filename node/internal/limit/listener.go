@@ -25,16 +25,27 @@ const (
 // not nil, gets a second to write to it, on a goroutine that Close waits for,
 // and then it is closed.
 func Listener(l net.Listener, most int, refuse func(net.Conn)) net.Listener {
+	var tell func(net.Conn, bool)
+	if refuse != nil {
+		tell = func(c net.Conn, _ bool) { refuse(c) }
+	}
+	return Within(l, most, func() bool { return true }, tell)
+}
+
+// Within is Listener that also refuses a connection if room reports false.
+// refuse is told whether the cause is that most are open.
+func Within(l net.Listener, most int, room func() bool, refuse func(c net.Conn, full bool)) net.Listener {
 	if most <= 0 {
 		return l
 	}
-	return &listener{Listener: l, most: int64(most), refuse: refuse, refusing: map[net.Conn]struct{}{}}
+	return &listener{Listener: l, most: int64(most), room: room, refuse: refuse, refusing: map[net.Conn]struct{}{}}
 }
 
 type listener struct {
 	net.Listener
 	most     int64
-	refuse   func(net.Conn)
+	room     func() bool
+	refuse   func(net.Conn, bool)
 	open     atomic.Int64
 	refusals sync.WaitGroup
 
@@ -49,17 +60,18 @@ func (l *listener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		if l.open.Add(1) <= l.most {
+		full := l.open.Add(1) > l.most
+		if !full && l.room() {
 			return &conn{Conn: c, release: sync.OnceFunc(func() { l.open.Add(-1) })}, nil
 		}
 		l.open.Add(-1)
-		if !l.startRefusal(c) {
+		if !l.startRefusal(c, full) {
 			_ = c.Close()
 		}
 	}
 }
 
-func (l *listener) startRefusal(c net.Conn) bool {
+func (l *listener) startRefusal(c net.Conn, full bool) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
 	if l.refuse == nil || l.closed || len(l.refusing) >= maxRefusals {
@@ -68,7 +80,7 @@ func (l *listener) startRefusal(c net.Conn) bool {
 	l.refusing[c] = struct{}{}
 	l.refusals.Go(func() {
 		_ = c.SetDeadline(time.Now().Add(refusalTimeout))
-		l.refuse(c)
+		l.refuse(c, full)
 		// Closing with input unread sends a reset, which can overtake the answer.
 		if closeWrite(c) == nil {
 			_, _ = io.CopyN(io.Discard, c, maxDiscard)

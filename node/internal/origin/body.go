@@ -58,5 +58,6 @@ func enlarge(ctx context.Context, value []byte, length, limit int64, share *clai
 	if err := share.grow(ctx, size); err != nil {
 		return nil, fmt.Errorf("waiting for memory to read the body: %w", err)
 	}
+	share.budget.Governor.Allocating(size)
 	return append(make([]byte, 0, size), value...), nil
 }

@@ -4,6 +4,8 @@ import (
 	"context"
 	"slices"
 	"sync"
+
+	"github.com/hearthcache/hearth/internal/memory"
 )
 
 // Budget bounds the memory of the bodies that a node is reading.
@@ -14,6 +16,9 @@ import (
 // one body at a time in order of arrival. Whoever has it can always finish.
 // The rest is a pool for everyone.
 type Budget struct {
+	// Governor, if set before use, makes room for what is granted.
+	Governor *memory.Governor
+
 	bytes int64
 
 	mu       sync.Mutex

@@ -3,6 +3,7 @@ package rpc
 import (
 	"context"
 	"slices"
+	"sync"
 	"time"
 
 	"google.golang.org/grpc"
@@ -48,11 +49,6 @@ func (c *call) Err() error {
 	return c.Context.Err()
 }
 
-func interceptUnary(ctx context.Context, request any, _ *grpc.UnaryServerInfo, handle grpc.UnaryHandler) (any, error) {
-	callOf(ctx).late.Stop()
-	return handle(ctx, request)
-}
-
 // interceptStream ends a stream whose token is revoked. Pipes and reflection,
 // whose clients send when they please, have no single request to be late with.
 func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
@@ -60,18 +56,18 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	if info.IsClientStream {
 		c.late.Stop()
 	} else {
-		stream = awaited{stream, c}
+		stream = boundedStream{stream, s}
 	}
 	if info.FullMethod == grpc_health_v1.Health_Check_FullMethodName {
 		return handle(service, stream)
 	}
 	revoked, token := refusal(cache.ErrUnauthorized, badToken), tokenOf(stream.Context())
-	s.revocable.Store(c, func() {
+	s.revocable.add(c, func() {
 		if s.Guard.ClientRole(token) == security.None {
 			c.end(revoked)
 		}
 	})
-	defer s.revocable.Delete(c)
+	defer s.revocable.remove(c)
 	err := handle(service, stream)
 	if context.Cause(c) == revoked { //nolint:errorlint // It is this very value.
 		return revoked
@@ -79,15 +75,53 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	return err
 }
 
-// awaited is a stream whose request has yet to arrive.
-type awaited struct {
-	grpc.ServerStream
-	call *call
+// revocable is the open streams, each with what ends it if its token is gone.
+type revocable struct {
+	mu     sync.Mutex
+	checks map[*call]func()
 }
 
-func (a awaited) RecvMsg(request any) error {
-	defer a.call.late.Stop()
-	return a.ServerStream.RecvMsg(request)
+func (r *revocable) add(c *call, check func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.checks == nil {
+		r.checks = map[*call]func(){}
+	}
+	r.checks[c] = check
+}
+
+func (r *revocable) remove(c *call) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	delete(r.checks, c)
+}
+
+func (r *revocable) checkAll() {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, check := range r.checks {
+		check()
+	}
+}
+
+// boundedStream is a stream of answers to one request, held to the room for calls.
+type boundedStream struct {
+	grpc.ServerStream
+	server *Server
+}
+
+func (b boundedStream) RecvMsg(request any) error {
+	taken, err := b.server.receive(b.Context(), request, b.ServerStream.RecvMsg)
+	b.server.release(taken)
+	return err
+}
+
+func (b boundedStream) SendMsg(answer any) error {
+	answer, err := b.server.encode(b.Context(), answer, false)
+	if err != nil {
+		return err
+	}
+	return b.ServerStream.SendMsg(answer)
 }
 
 // healthService is gRPC's, but Check leaves unread the request of a caller with

@@ -122,9 +122,10 @@ func (s *Server) tend(ctx context.Context) {
 		}
 		s.clients.mu.Unlock()
 		if tokens != before {
-			for _, check := range s.revocable.Range {
-				check.(func())()
-			}
+			s.revocable.checkAll()
+		}
+		if s.Memory.Governor.Exhausted() {
+			s.shed()
 		}
 	}
 }

@@ -4,11 +4,9 @@ import (
 	"context"
 	"fmt"
 	"strings"
-	"sync"
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
-	"google.golang.org/grpc/peer"
 	"google.golang.org/grpc/tap"
 
 	"github.com/hearthcache/hearth/cache"
@@ -30,15 +28,22 @@ func (s *Server) admit(ctx context.Context, info *tap.Info) (context.Context, er
 		return nil, refusal(cache.ErrUnauthorized, badToken)
 	case role < security.Write && unary.Writes(info.FullMethodName):
 		return nil, refusal(cache.ErrForbidden, needsWriter)
+	case s.Memory.Governor.Exhausted():
+		return nil, s.overloaded(noMemory)
 	}
-	if from, known := peer.FromContext(ctx); known {
-		connection := from.Addr.String()
-		if !s.streams.open(connection, s.MaxStreams) {
-			return nil, refusal(cache.ErrOverloaded, fmt.Sprintf("the connection has max_streams (%d) calls open", s.MaxStreams))
-		}
-		context.AfterFunc(ctx, func() { s.streams.close(connection) })
+	calls := &connectionOf(ctx).calls
+	if calls.Add(1) > int64(s.MaxStreams) {
+		calls.Add(-1)
+		return nil, s.overloaded(fmt.Sprintf("the connection has max_streams (%d) calls open", s.MaxStreams))
 	}
+	context.AfterFunc(ctx, func() { calls.Add(-1) })
 	return newCall(ctx), nil
+}
+
+// overloaded counts a refusal for a limit, and returns its error.
+func (s *Server) overloaded(cause string) error {
+	s.Cluster.CountOverloaded()
+	return refusal(cache.ErrOverloaded, cause)
 }
 
 func refusal(kind error, cause string) error { return unary.Status(fmt.Errorf("%w: %s", kind, cause)) }
@@ -55,32 +60,4 @@ func bearerToken(header metadata.MD) string {
 		}
 	}
 	return ""
-}
-
-// streamCounts counts the open calls of each connection. HTTP/2's own limit
-// would make a client queue in silence, where this one gives it an error.
-type streamCounts struct {
-	mu     sync.Mutex
-	counts map[string]int
-}
-
-func (c *streamCounts) open(connection string, most int) bool {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.counts[connection] >= most {
-		return false
-	}
-	if c.counts == nil {
-		c.counts = map[string]int{}
-	}
-	c.counts[connection]++
-	return true
-}
-
-func (c *streamCounts) close(connection string) {
-	c.mu.Lock()
-	defer c.mu.Unlock()
-	if c.counts[connection]--; c.counts[connection] == 0 {
-		delete(c.counts, connection)
-	}
 }

@@ -9,20 +9,23 @@ import (
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/tap"
-
-	"github.com/hearthcache/hearth/cache"
 )
 
 // refusalTime is how long a connection past the limit has to make a call and hear why not.
 const refusalTime = 500 * time.Millisecond
 
 // refuse answers every call on conn with the limit that it is past.
-func (s *Server) refuse(conn net.Conn) {
+func (s *Server) refuse(conn net.Conn, full bool) {
+	cause := noMemory
+	if full {
+		cause = fmt.Sprintf("the node has max_connections (%d) open", s.MaxConnections)
+	}
+	err := s.overloaded(cause)
 	server := grpc.NewServer(append(s.Endpoint.ServerOptions(s.Guard.ServerTLS()),
 		grpc.ConnectionTimeout(refusalTime),
 		grpc.MaxHeaderListSize(maxHeaderSize),
 		grpc.InTapHandle(func(context.Context, *tap.Info) (context.Context, error) {
-			return nil, refusal(cache.ErrOverloaded, fmt.Sprintf("the node has max_connections (%d) open", s.MaxConnections))
+			return nil, err
 		}),
 	)...)
 	only := &onlyConn{conns: make(chan net.Conn, 1), addr: conn.LocalAddr()}

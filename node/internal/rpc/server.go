@@ -6,8 +6,10 @@ import (
 	"context"
 	"net"
 	"sync"
+	"sync/atomic"
 	"time"
 
+	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/health"
 	"google.golang.org/grpc/health/grpc_health_v1"
@@ -15,6 +17,7 @@ import (
 	"google.golang.org/grpc/reflection"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/internal/wire"
@@ -42,6 +45,7 @@ type Config struct {
 	Endpoint       *pipe.Endpoint
 	Clock          wire.Clock
 	Pause          func()
+	Memory         memory.Plan
 	MaxValueSize   int
 	MaxConnections int
 	MaxStreams     int
@@ -50,31 +54,33 @@ type Config struct {
 // Server is a running client listener.
 type Server struct {
 	Config
-	grpc    *grpc.Server
-	health  *health.Server
-	cancel  context.CancelFunc
-	workers sync.WaitGroup
-	streams streamCounts
-	clients clients
-	// revocable maps each open stream's *call to a func() that ends it if its token is gone.
-	revocable sync.Map
+	grpc      *grpc.Server
+	health    *health.Server
+	cancel    context.CancelFunc
+	workers   sync.WaitGroup
+	clients   clients
+	revocable revocable
+	// room bounds the large requests and answers of calls.
+	room *semaphore.Weighted
+	// shedAt is the wire.Time of the latest shed.
+	shedAt atomic.Int64
 }
 
-// Serve serves on listener in the background, until Shutdown.
-func Serve(listener net.Listener, config Config) *Server {
+// Serve serves on l in the background, until Shutdown.
+func Serve(l net.Listener, config Config) *Server {
 	s := &Server{Config: config, health: health.NewServer()}
+	s.room = semaphore.NewWeighted(s.roomSize())
 	s.grpc = grpc.NewServer(append(config.Endpoint.ServerOptions(config.Guard.ServerTLS()),
 		grpc.InTapHandle(s.admit),
-		grpc.UnaryInterceptor(interceptUnary),
 		grpc.StreamInterceptor(s.interceptStream),
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.MaxHeaderListSize(maxHeaderSize),
-		grpc.MaxRecvMsgSize(config.MaxValueSize+messageOverhead),
+		grpc.MaxRecvMsgSize(int(s.largestRequest())),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: unusedTimeout, Time: time.Minute}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	)...)
 	pipepb.RegisterPipeServer(s.grpc, pipeService{server: s})
-	unary.Register(s.grpc, config.Caches)
+	unary.Register(s, config.Caches)
 	s.grpc.RegisterService(s.healthService(), s.health)
 	reflection.Register(s.grpc)
 	s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
@@ -82,7 +88,8 @@ func Serve(listener net.Listener, config Config) *Server {
 
 	var ctx context.Context
 	ctx, s.cancel = context.WithCancel(context.Background())
-	s.workers.Go(func() { _ = s.grpc.Serve(limit.Listener(listener, config.MaxConnections, s.refuse)) })
+	l = limit.Within(l, config.MaxConnections, config.Memory.Governor.Connecting, s.refuse)
+	s.workers.Go(func() { _ = s.grpc.Serve(listener{l, s}) })
 	s.workers.Go(func() { s.followReadiness(ctx) })
 	s.workers.Go(func() { s.followTable(ctx) })
 	s.workers.Go(func() { s.tend(ctx) })

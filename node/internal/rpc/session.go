@@ -96,6 +96,9 @@ func (s *session) refreshRole() {
 	s.role = s.server.Guard.ClientRole(s.token)
 }
 
+// BeginFrame implements pipe.Previewer.
+func (s *session) BeginFrame(frame []byte) { s.server.Cluster.Prefetch(frame) }
+
 // Handle implements pipe.Handler.
 func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 	if kind != wire.KindRequest {
@@ -131,6 +134,7 @@ func (s *session) awaitRoom() error {
 		return nil
 	}
 	s.conn.Kick()
+	s.announceBacklog()
 	if crowded {
 		c.WaitRoom(s.conn.Context())
 	}
@@ -180,6 +184,7 @@ func (s *session) EndFrame() {
 	}
 	if s.held {
 		s.held = false
+		s.announceBacklog()
 		s.conn.Flush()
 	}
 	// An idle session must keep neither a frame nor a record alive.

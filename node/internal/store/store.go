@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/localcache"
 )
@@ -17,7 +18,9 @@ import (
 type Config struct {
 	Partitions int
 	Capacity   int64
-	Clock      wire.Clock
+	// Governor, if not nil, decides the capacity from then on.
+	Governor *memory.Governor
+	Clock    wire.Clock
 	// Lost hears of each value that expires or is evicted. It runs under the
 	// local cache's locks, on any goroutine, and may take only leaf locks.
 	Lost func(cache *Cache, record Record, why wire.EventKind)
@@ -30,6 +33,7 @@ type Store struct {
 	clock      wire.Clock
 	lost       func(*Cache, Record, wire.EventKind)
 	sizer      sizer
+	governor   *memory.Governor
 	capacity   atomic.Int64
 	directory  atomic.Pointer[directory]
 	keys       sync.Pool
@@ -46,7 +50,7 @@ type Item struct {
 
 // New returns an empty Store.
 func New(config Config) (*Store, error) {
-	s := &Store{partitions: config.Partitions, clock: config.Clock, lost: config.Lost, sizer: newSizer()}
+	s := &Store{partitions: config.Partitions, clock: config.Clock, lost: config.Lost, sizer: newSizer(), governor: config.Governor}
 	s.capacity.Store(config.Capacity)
 	s.directory.Store(&directory{byName: map[string]*Cache{}})
 	s.keys.New = func() any { return new([]byte) }
@@ -58,7 +62,11 @@ func New(config Config) (*Store, error) {
 		GroupOf:  func(key string) int { return int(key[0]) | int(key[1])<<8 },
 		OnRemove: s.onRemove,
 	})
-	return s, err
+	if err != nil {
+		return nil, err
+	}
+	s.governor.Govern(s)
+	return s, nil
 }
 
 // Close drops every record.
@@ -66,6 +74,14 @@ func (s *Store) Close() { s.records.Close() }
 
 // SizeOf returns the memory that r takes when stored.
 func (s *Store) SizeOf(r Record) int64 { return s.sizer.of(len(r)) }
+
+// Bytes returns the memory of all records.
+func (s *Store) Bytes() (total int64) {
+	for cache := range s.Caches() {
+		total += cache.Bytes()
+	}
+	return total
+}
 
 // Capacity returns the bound on the memory of all records.
 func (s *Store) Capacity() int64 { return s.capacity.Load() }
@@ -188,6 +204,7 @@ func (s *Store) Put(item *Item) {
 		s.Remove(item.Record)
 		s.onRemove("", item.Record, localcache.Evicted)
 	}
+	s.governor.Allocating(int64(len(item.Record) + entryOverhead))
 }
 
 // Remove deletes whatever is stored under the key of r, and leaves no trace.

@@ -1,0 +1,159 @@
+package memory
+
+import (
+	"sync"
+	"sync/atomic"
+	"time"
+)
+
+const (
+	// looksPerLimit is how often the process is measured while as many bytes
+	// as its limit come in. A timer alone would be a hundred megabytes late.
+	looksPerLimit = 128
+	// connectionSize is about the most that an idle connection takes.
+	connectionSize = 128 << 10
+	// recheckAfter is how long a shortage is believed without a new collection.
+	recheckAfter = time.Second
+	// largeMemory is how long room is kept for another value like a large one.
+	largeMemory = 10 * time.Second
+	// maxRescues bounds the collections that one allocation waits for.
+	maxRescues = 4
+)
+
+// Entries is the memory that a Governor can take back.
+type Entries interface {
+	Bytes() int64
+	Resize(capacity int64) error
+}
+
+// Governor keeps a process that runs one node within its limit. In rising order
+// of need it paces the collector, evicts entries, makes those who allocate wait
+// for a collection, and has connections and then calls refused.
+//
+// A nil Governor does nothing, and always has room. No method may be called
+// under a lock of the local cache, the event log or a pipe, since it may evict.
+type Governor struct {
+	// limit is the runtime's.
+	limit   int64
+	runtime collector
+	// unseen is the bytes announced since the latest look.
+	unseen    atomic.Int64
+	exhausted atomic.Bool
+
+	mu       sync.Mutex
+	entries  Entries
+	capacity int64
+	growth   int
+	now      usage
+	cycle    cycle
+	// other is the live heap that is not entries.
+	other int64
+	// ceiling, if not zero, bounds entries while the heap is too fragmented to
+	// hold what would fit by its live bytes.
+	ceiling int64
+	// largest is the largest recent allocation.
+	largest   int64
+	largestAt time.Time
+}
+
+// NewGovernor takes charge of the runtime, to keep the process within total.
+func NewGovernor(total int64) *Governor {
+	LimitRuntime(total)
+	return &Governor{limit: total - programSize, runtime: newGoRuntime(), growth: mostGrowth}
+}
+
+// Govern puts entries in its charge. It comes before any other method.
+func (g *Governor) Govern(entries Entries) {
+	if g == nil {
+		return
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	g.entries = entries
+	g.look()
+}
+
+// Tick notices what nobody has announced.
+func (g *Governor) Tick() {
+	if g == nil {
+		return
+	}
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	if g.exhausted.Load() && time.Since(g.cycle.began) > recheckAfter {
+		g.collect()
+	}
+	g.makeRoom(0)
+}
+
+// Allocating announces size bytes, and waits while room is made for them. It
+// reports false if eviction cannot do that, and so work should be refused.
+func (g *Governor) Allocating(size int64) bool {
+	if g == nil {
+		return true
+	}
+	step := g.limit / looksPerLimit
+	switch unseen := g.unseen.Add(size); {
+	case unseen < step:
+		return !g.exhausted.Load()
+	case unseen >= 2*step:
+		g.mu.Lock()
+	case !g.mu.TryLock():
+		return !g.exhausted.Load()
+	}
+	defer g.mu.Unlock()
+	if size >= g.largest {
+		g.largest, g.largestAt = size, time.Now()
+	}
+	return g.makeRoom(size)
+}
+
+// Exhausted reports whether what is not entries has taken nearly everything.
+func (g *Governor) Exhausted() bool { return g != nil && g.exhausted.Load() }
+
+// Connecting reports whether there is room for one more connection.
+func (g *Governor) Connecting() bool {
+	if g == nil {
+		return true
+	}
+	g.Allocating(connectionSize)
+	g.mu.Lock()
+	defer g.mu.Unlock()
+	fits := func() bool { return g.budget()-g.other-g.cycle.connected > g.limit/3 }
+	if !fits() && (g.cycle.connected > g.limit/32 || time.Since(g.cycle.began) > recheckAfter) {
+		g.collect()
+	}
+	if !fits() {
+		return false
+	}
+	g.cycle.connected += connectionSize
+	return true
+}
+
+// makeRoom allows for twice size, since what is received is then copied.
+func (g *Governor) makeRoom(size int64) bool {
+	defer g.unseen.Store(0)
+	g.look()
+	excess := func() int64 { return g.now.inUse + 2*size - g.limit - g.limit/64 }
+	for rescue := 0; excess() > 0 && rescue < maxRescues; rescue++ {
+		if rescue > 0 {
+			// It was not garbage. Evicting a small entry may free no page, so each try evicts more.
+			stored := g.entries.Bytes()
+			if stored <= g.floor() {
+				break
+			}
+			g.ceiling = max(stored-(excess()+g.headroom())<<(rescue-1), g.floor())
+			g.resize()
+		}
+		g.collect()
+	}
+	return excess() <= 0 && !g.exhausted.Load()
+}
+
+// collect runs a whole collection, which leaves no doubt about what is live.
+func (g *Governor) collect() {
+	stored := g.entries.Bytes()
+	g.cycle.least, g.cycle.most, g.cycle.forced = stored, stored, true
+	g.runtime.collect()
+	g.look()
+}

@@ -19,7 +19,7 @@ const (
 )
 
 func TestChangesSpreadQuicklyAndDeathsInSeconds(t *testing.T) {
-	for _, size := range []int{2, 3, 10, 100} {
+	for _, size := range []int{2, 3, 10, *members} {
 		t.Run(fmt.Sprint(size), func(t *testing.T) {
 			simulate(t, func(t *testing.T, s *sim) {
 				hosts, nodes := s.form(size)

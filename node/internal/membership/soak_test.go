@@ -8,7 +8,10 @@ import (
 	"time"
 )
 
-var soak = flag.Duration("soak", 0, "how long to saturate the cores under a cluster on loopback")
+var (
+	soak    = flag.Duration("soak", 0, "how long to saturate the cores under a cluster on loopback")
+	members = flag.Int("members", 30, "the size of the largest simulated cluster; 100 takes some seconds")
+)
 
 func TestSaturatedCoresEvictNobody(t *testing.T) {
 	if *soak == 0 {

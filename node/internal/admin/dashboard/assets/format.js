@@ -18,11 +18,13 @@ const scaled = (units) =>
 
 export const count = known((n) => Math.round(n).toLocaleString("en"));
 export const rate = known((n) => `${n < 10 ? +n.toFixed(1) : count(n)}/s`);
-export const percent = known((share) => `${+(share * 100).toFixed(1)}%`);
+export const percent = known((share) => `${share === 0 || share === 1 ? share * 100 : (share * 100).toFixed(1)}%`);
 export const bytes = scaled({ B: 1, KiB: 1024, MiB: 1024, GiB: 1024, TiB: 1024 });
 export const nanoseconds = scaled({ ns: 1, "µs": 1000, ms: 1000, s: 1000, min: 60, h: 60, d: 24 });
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
-export const clock = (date) => date.toLocaleTimeString([], { hour12: false });
+export const clock = (date) => date.toLocaleTimeString([], { hourCycle: "h23" });
+export const moment = (date) =>
+  `${[date.getFullYear(), date.getMonth() + 1, date.getDate()].map((n) => String(n).padStart(2, "0")).join("-")} ${clock(date)}`;
 
 export const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 export const overCaches = (node, field) => sum(Object.values(node.caches ?? {}).map((cache) => cache[field]));

@@ -1,6 +1,6 @@
 import { get, getJSON } from "./api.js";
 import { byId, html, member, show } from "./dom.js";
-import { bytes, count, nanoseconds } from "./format.js";
+import { bytes, count, moment, nanoseconds } from "./format.js";
 import { markPartition } from "./ring.js";
 
 const PREVIEW_BYTES = 4096;
@@ -27,7 +27,7 @@ function describeLocation({ partition, owner, holder, backups }) {
 }
 
 function describeSnapshot(snapshot) {
-  const when = (time) => new Date(time).toLocaleString([], { dateStyle: "short", timeStyle: "medium", hour12: false });
+  const when = (time) => moment(new Date(time));
   const lifetime = (ns) => (ns ? nanoseconds(ns) : "off");
   return [
     ["Size", bytes(snapshot.size)],

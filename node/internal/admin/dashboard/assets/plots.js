@@ -50,7 +50,7 @@ function plot(id, label, topOf) {
 const requests = plot("requests", format.rate, (most) => roundUp(most, 10));
 const hitRatio = plot("hit-ratio", format.percent, () => 1);
 const latency = plot("latency", format.nanoseconds, (most) => roundUp(most || 1e6, 10));
-const memory = plot("memory", format.bytes, (most) => roundUp(most, 2));
+const memory = plot("memory", format.bytes, (most) => roundUp(most || 2 ** 20, 2));
 
 export function extendPlots({ time, total }, step) {
   const rates = [...step.requestsByNode.values()];

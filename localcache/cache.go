@@ -146,6 +146,8 @@ func (c *core[K, V]) shardOf(table uint32) *shard[K, V] {
 
 // borrow copies a key behind the back of escape analysis, which would otherwise move every
 // caller's key to the heap because GroupOf might keep it.
+//
+//nolint:gosec // The pointer is read back at once, while key is live.
 func borrow[K any](key *K) K {
 	address := uintptr(unsafe.Pointer(key))
 	return **(**K)(unsafe.Pointer(&address))

@@ -66,7 +66,7 @@ type Config[K comparable, V any] struct {
 
 	// ExactHits keeps each entry's hit count and last access exact under any load. Without it
 	// they are sampled while several goroutines together pass two million hits a second,
-	// which makes those hits about twice as fast. Lifetimes and Stats are always exact.
+	// which makes those hits up to twice as fast. Lifetimes and Stats are always exact.
 	ExactHits bool
 
 	// CopyKey copies a key before it is stored, for keys that alias a caller's buffer.

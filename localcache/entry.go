@@ -78,6 +78,8 @@ func impliedTTL(created, expires int64) time.Duration {
 }
 
 // newEntry packs an entry into the smallest layout that holds a.
+//
+//nolint:gosec // The entry is not shared yet.
 func newEntry[K comparable, V any](key K, value V, hash uint32, a *attributes) *entry[K, V] {
 	var e *entry[K, V]
 	shape, hits := uint32(a.size)<<layoutBits, a.hits
@@ -98,15 +100,20 @@ func newEntry[K comparable, V any](key K, value V, hash uint32, a *attributes) *
 	}
 	e.key, e.value, e.hash, e.shape = key, value, hash, shape
 	e.created, e.expires = a.created, a.expires
-	e.accessed.Store(a.accessed)
-	if hits > 0 {
-		e.usage.Store(uint64(policy.WithHits(hits)))
-	}
+	*(*int64)(unsafe.Pointer(&e.accessed)) = a.accessed // as in presetUsage
+	e.presetUsage(policy.WithHits(hits))
 	return e
 }
 
+// presetUsage is for an entry that is not yet in a table. An atomic store would stall until
+// the entry's fresh memory had arrived.
+//
+//nolint:gosec // The entry is not shared yet.
+func (e *entry[K, V]) presetUsage(u policy.Usage) { *(*policy.Usage)(unsafe.Pointer(&e.usage)) = u }
+
 func (e *entry[K, V]) layout() uint32 { return e.shape & (1<<layoutBits - 1) }
 
+//nolint:gosec // The layout says what was allocated.
 func (e *entry[K, V]) full() *fullEntry[K, V] { return (*fullEntry[K, V])(unsafe.Pointer(e)) }
 
 func (e *entry[K, V]) size() int64 {
@@ -116,6 +123,7 @@ func (e *entry[K, V]) size() int64 {
 	return int64(e.shape >> layoutBits)
 }
 
+//nolint:gosec // The layout says what was allocated.
 func (e *entry[K, V]) idleSpan() time.Duration {
 	switch e.layout() {
 	case layoutBare, layoutTTL:
@@ -126,6 +134,7 @@ func (e *entry[K, V]) idleSpan() time.Duration {
 	return (*timedEntry[K, V])(unsafe.Pointer(e)).idle
 }
 
+//nolint:gosec // The layout says what was allocated.
 func (e *entry[K, V]) ttlSpan() time.Duration {
 	switch e.layout() {
 	case layoutBare, layoutIdle:

@@ -97,7 +97,8 @@ func (m *model) write(key int) {
 		}
 	case 4:
 		e.Created, e.LastAccess = now.Add(-m.lifetime()), now.Add(-m.lifetime())
-		e.Expires = expiresAfter(m.lifetime() - m.lifetime())
+		ttl, elapsed := m.lifetime(), m.lifetime()
+		e.Expires = expiresAfter(ttl - elapsed)
 		want = m.store(e, true)
 		err = m.cache.Restore(e)
 	default:
@@ -117,7 +118,8 @@ func even(n int) bool { return n%2 == 0 }
 
 func (m *model) use(key int) {
 	e, present := m.live(key)
-	changed, ok := e, false
+	changed := e
+	var ok bool
 	switch m.rand.IntN(12) {
 	case 0:
 		m.remove(key, localcache.Deleted)

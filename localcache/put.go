@@ -25,14 +25,25 @@ type write[K comparable, V any] struct {
 	gone     departures[K, V]
 }
 
-// begin gives w its place and time. It sends for the lock and the bucket at once, so that they
-// arrive together while the entry is being built.
+// begin gives w its place and time. It sends ahead for the lock, the bucket and the entry that
+// w may replace, so that they arrive while the clock is read and the new entry is built.
+//
+//nolint:gosec // The addresses are only hints to the processor.
 func (c *core[K, V]) begin(w *write[K, V], key K) {
 	w.location = c.locate(key)
-	if s := c.tables[w.table].segment(w.hash); s != nil {
-		cpu.PrepareWrite(unsafe.Pointer(c.shardOf(w.table)), unsafe.Pointer(&s.buckets[s.home(w.hash)]))
+	s := c.tables[w.table].segment(w.hash)
+	if s == nil {
+		w.now = c.now()
+		return
 	}
+	b := &s.buckets[s.home(w.hash)]
+	cpu.PrepareWrite(unsafe.Pointer(c.shardOf(w.table)), unsafe.Pointer(b))
 	w.now = c.now()
+	if m := matches(b.tags.Load(), w.hash); m != 0 {
+		if old := b.slots[firstSlot(m)].Load(); old != nil {
+			cpu.PrepareWrite(unsafe.Pointer(old), unsafe.Pointer(&old.shape))
+		}
+	}
 }
 
 // prepare builds w's entry from the defaults and options.
@@ -124,7 +135,7 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 		if !c.budget.bytes.reserve(e.size() - old.size()) {
 			return false, nil
 		}
-		e.usage.Store(uint64(e.used().Succeeding(old.used()).Written(policy.Epoch(c.epoch.Load()))))
+		e.presetUsage(e.used().Succeeding(old.used()).Written(policy.Epoch(c.epoch.Load())))
 		c.reportReplaced(w, old)
 		s.buckets[at.bucket].slots[at.slot].Store(e)
 		c.noteDeadline(s, at.bucket, e.deadline())
@@ -139,15 +150,15 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 }
 
 func (e *entry[K, V]) inherit(old *entry[K, V]) {
-	e.usage.Store(uint64(e.used().Succeeding(old.used())))
+	e.presetUsage(e.used().Succeeding(old.used()))
 }
 
 func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) {
 	e, epoch := w.entry, policy.Epoch(c.epoch.Load())
 	if p != nil {
-		e.usage.Store(uint64(p.Admit(w.id(), e.used(), epoch)))
+		e.presetUsage(p.Admit(w.id(), e.used(), epoch))
 	} else {
-		e.usage.Store(uint64(e.used().Written(epoch)))
+		e.presetUsage(e.used().Written(epoch))
 	}
 	s = c.roomFor(w.location, s)
 	c.noteDeadline(s, s.insert(e), e.deadline())

@@ -72,6 +72,8 @@ type readCounter struct {
 }
 
 // stripe picks a counter by the address of the stack, which tells goroutines apart for free.
+//
+//nolint:gosec // The address is only hashed.
 func (r *readCounters) stripe() *readCounter {
 	const minStackBits = 11
 	var onStack byte

@@ -144,7 +144,7 @@ func TestLeasesSurviveMoves(t *testing.T) {
 		keys := numbered("k", 50)
 		s.db.become(state{value: "v", delay: 3 * time.Second})
 		wait := background(func() {
-			s.together(2*len(keys), func(i int, _ *cache.Cache) {
+			concurrently(2*len(keys), func(i int) {
 				c, key := []*cache.Cache{s.c, s.other}[i%2], keys[i/2]
 				equal(s, "GetOrLoad", text(c.GetOrLoad(s.ctx, key, s.querying(key))), "v")
 			})
@@ -162,7 +162,7 @@ func TestGetOrLoadRidesThroughTheCrashOfTheHolderThatLeasedIt(t *testing.T) {
 		keys := numbered("k", 30)
 		s.db.become(state{value: "v", delay: time.Second})
 		wait := background(func() {
-			s.together(4*len(keys), func(i int, _ *cache.Cache) {
+			concurrently(4*len(keys), func(i int) {
 				c, key := []*cache.Cache{s.c, s.other}[i%2], keys[i/4]
 				equal(s, "GetOrLoad", text(c.GetOrLoad(s.ctx, key, s.querying(key))), "v")
 			})

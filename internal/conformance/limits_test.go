@@ -107,7 +107,7 @@ func TestWorkPastMaxInFlightIsRefusedAtOnce(t *testing.T) {
 	eachWay(t, node.CacheConfig{Origin: fromLoader}, func(s *subject) {
 		s.db.become(state{value: "v", delay: time.Second})
 		var served atomic.Int64
-		s.together(20*limit, func(i int, _ *cache.Cache) {
+		concurrently(20*limit, func(i int) {
 			start := time.Now()
 			if _, err := s.c.Get(s.ctx, strconv.Itoa(i)); err == nil {
 				served.Add(1)

@@ -88,7 +88,7 @@ func TestNearCacheReadsItsOwnWritesWhileOthersRead(t *testing.T) {
 		s.cluster.Net.SetDefaultLink(simnet.Link{Delay: 100 * time.Microsecond, Jitter: 2 * time.Millisecond})
 		ctx, cancel := context.WithCancel(s.ctx)
 		defer background(func() {
-			s.together(8, func(i int, _ *cache.Cache) {
+			concurrently(8, func(i int) {
 				for ; ctx.Err() == nil; time.Sleep(time.Duration(300+70*i) * time.Microsecond) {
 					_, _ = s.c.Get(ctx, "k")
 				}

@@ -200,9 +200,14 @@ func (s *subject) together(n int, caller func(i int, c *cache.Cache)) {
 	for _, m := range s.cluster.Members {
 		handles = append(handles, m.Cache(s.c.Name()))
 	}
+	concurrently(n, func(i int) { caller(i, handles[i%len(handles)]) })
+}
+
+// concurrently runs n callers at once. Unlike together, it may run while nodes come and go.
+func concurrently(n int, caller func(i int)) {
 	var callers sync.WaitGroup
 	for i := range n {
-		callers.Go(func() { caller(i, handles[i%len(handles)]) })
+		callers.Go(func() { caller(i) })
 	}
 	callers.Wait()
 }

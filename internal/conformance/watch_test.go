@@ -166,7 +166,7 @@ func (s *subject) countsWhile(watcher *cache.Watcher, change func()) (gaps int) 
 	var heard []cache.Event
 	listen := background(func() { heard = s.events(watcher) })
 	write := background(func() {
-		s.together(len(keys), func(i int, _ *cache.Cache) {
+		concurrently(len(keys), func(i int) {
 			for !stop.Load() {
 				var err error
 				sums[i], err = s.other.Increment(s.ctx, keys[i], 1)

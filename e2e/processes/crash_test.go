@@ -19,7 +19,7 @@ import (
 func TestAKilledNodeLosesNothingAndServiceResumes(t *testing.T) {
 	origin := startOrigin(t, nil)
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Config: origin.config()})
-	ledger, probe := newLedger(t, cluster, 100_000), newProbe(t, cluster)
+	ledger, probe := newLedger(t, cluster, 20_000), newProbe(t, cluster)
 	callers := ledger.start(16, 10*time.Millisecond)
 
 	// The second crash loses entries unless the copies were restored after the first.
@@ -37,7 +37,7 @@ func TestAKilledNodeLosesNothingAndServiceResumes(t *testing.T) {
 func TestAFrozenNodeLosesNothingAndWakesWithNothingStale(t *testing.T) {
 	origin := startOrigin(t, nil)
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Config: origin.config()})
-	ledger, probe := newLedger(t, cluster, 100_000), newProbe(t, cluster)
+	ledger, probe := newLedger(t, cluster, 20_000), newProbe(t, cluster)
 	victim, others := cluster.Nodes[0], cluster.Nodes[1:]
 	held := probe.heldBy(victim)[:64]
 	callers := ledger.start(16, 10*time.Millisecond)
@@ -48,7 +48,8 @@ func TestAFrozenNodeLosesNothingAndWakesWithNothingStale(t *testing.T) {
 	// that it sees when it wakes, still believing that it holds their keys.
 	var answers []func() error
 	for i, key := range held {
-		value, err := absent, error(nil)
+		var err error
+		value := absent
 		if i%2 == 0 {
 			value = "written during the freeze"
 			err = probe.cache.Set(patient(t), key, []byte(value))

@@ -133,7 +133,7 @@ func (l ledger) oneNodeAtItsLimits(t *testing.T, s *site) {
 	}
 }
 
-func (l ledger) membersComingAndGoing(t *testing.T, s *site) {
+func (l ledger) membersComingAndGoing(_ *testing.T, s *site) {
 	const entries, partitions = 200, 64
 	s.Grow(1)
 	first := s.Members[0]

@@ -141,7 +141,7 @@ func (f *fixture) do(line string, body io.Reader, headers ...string) answer {
 		request.Header.Set(name, value)
 	}
 	request.Host = request.Header.Get("Host")
-	return read(f.client.Do(request)) //nolint:bodyclose // read closes it.
+	return read(f.client.Do(request))
 }
 
 func (f *fixture) expect(a answer, status int, code string, about ...string) {

@@ -105,7 +105,7 @@ func TestAMistakenRequestChangesNothing(t *testing.T) {
 		}
 		fmt.Fprintf(conn, "PUT %sk HTTP/1.1\r\nHost: localhost\r\n%s", keys, cutShort)
 		_ = conn.(*net.TCPConn).CloseWrite()
-		f.expect(read(http.ReadResponse(bufio.NewReader(conn), nil)), 400, "invalid", cutShort) //nolint:bodyclose // read closes it.
+		f.expect(read(http.ReadResponse(bufio.NewReader(conn), nil)), 400, "invalid", cutShort)
 		conn.Close()
 	}
 	if n := node.effects.Load(); n != 0 {

@@ -55,7 +55,7 @@ func head(method string, length int) string {
 }
 
 func answerOn(conn net.Conn) answer {
-	return read(http.ReadResponse(bufio.NewReader(conn), nil)) //nolint:bodyclose // read closes it.
+	return read(http.ReadResponse(bufio.NewReader(conn), nil))
 }
 
 func expectAfter(t *testing.T, start time.Time, want time.Duration) {

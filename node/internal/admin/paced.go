@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"errors"
 	"io"
 	"net/http"
 	"slices"
@@ -47,7 +48,7 @@ func pace(w http.ResponseWriter, r *http.Request) *paced {
 
 func (p *paced) Read(buffer []byte) (int, error) {
 	n, err := p.reading.spend(p.conn.SetReadDeadline, p.body.Read, buffer)
-	if err == io.EOF {
+	if errors.Is(err, io.EOF) {
 		// Now net/http reads to notice a hang-up, and a deadline would pass for one.
 		_ = p.conn.SetReadDeadline(time.Time{})
 	}

@@ -6,6 +6,7 @@ import (
 	"log/slog"
 	"os"
 	"path/filepath"
+	"slices"
 	"strings"
 	"testing"
 
@@ -56,7 +57,7 @@ func TestEachListenerBeyondLoopbackNeedsItsOwnCredentialsOrOptOut(t *testing.T) 
 		for _, addr := range []string{":1", "0.0.0.0:1", "[::]:1", "192.0.2.1:1", "localhost.example:1", "nonsense"} {
 			bare, tokens, secret, optedOut, others := at(addr), at(addr), at(addr), at(addr), at(addr)
 			tokens.ReadTokens, secret.Secrets = []string{readToken}, []string{oldSecret}
-			optedOut.Insecure, others.Insecure = []string{name}, append(names[:i:i], names[i+1:]...)
+			optedOut.Insecure, others.Insecure = []string{name}, slices.Concat(names[:i], names[i+1:])
 			right, wrong, setting := tokens, secret, "admin_token_file"
 			if i >= 2 {
 				right, wrong, setting = secret, tokens, "secret_file"

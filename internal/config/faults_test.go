@@ -36,6 +36,8 @@ func mistakes() map[string]string {
 		"caches:\n  my users: {}":                  `f:2: caches: cache name "my users"`,
 		"caches:\n\tusers: {}":                     `f:2: this line is indented with a tab`,
 		"caches: {a: {origin: http://db/{key}}}":   `a URL with {key} needs quotes`,
+		"name:\u00a0a\ncopies: 2":                  `f:1: the colon is followed by a no-break`,
+		"```yaml\ncopies: 2\n```":                  `f:1: this line is a Markdown code fence`,
 		"copies: 0":                                `f:1: copies: "0" must be more than zero`,
 		"copies: 9":                                `f:1: copies: 9 is out of range`,
 		"copies: 2.5":                              `is not a count`,
@@ -90,6 +92,10 @@ func TestAFileThatCannotBeAConfigIsNamed(t *testing.T) {
 		_, err := Load(Sources{File: path})
 		expectFault(t, err, path)
 	}
+}
+
+func TestAFileThatATemplateLeftEmptyGetsAWarning(t *testing.T) {
+	expect(t, "warnings", must(load(Sources{}, "f", "# nothing\n")).Warnings, []string{"f has no settings in it"})
 }
 
 func TestAMistakeInAVariableIsNamed(t *testing.T) {

@@ -70,8 +70,9 @@ func load(from Sources, file, source string) (Settings, error) {
 			r.single(&settings, k, "--"+flagOf(k.name), written)
 		}
 	}
-	var err error
-	if settings.Warnings, err = from.Env.Check(); err != nil {
+	warnings, err := from.Env.Check()
+	settings.Warnings = append(settings.Warnings, warnings...)
+	if err != nil {
 		r.faults = append(r.faults, err)
 	}
 	// Validating what was only half read would report faults that are not there.

@@ -70,6 +70,7 @@ func TestAFileMeansTheSameHoweverItIsSaved(t *testing.T) {
 		"UTF-32":               in(utf32.UTF32(utf32.LittleEndian, utf32.UseBOM)),
 		"Latin-1 in a comment": strings.Replace(plain, "café", "caf\xe9", 1),
 		"document marks":       "---\n" + plain + "---\n",
+		"joined by cat":        strings.Replace(plain, "\ncaches:", "\n\ufeff\ufeffcaches:", 1),
 		"Ctrl-Z at the end":    plain + "\x1a",
 		"seeds in a string":    seeds("10.0.0.1, 10.0.0.2:7402,"),
 		"seeds in a block":     seeds("\n  - 10.0.0.1\n  - 10.0.0.2:7402"),

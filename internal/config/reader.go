@@ -55,6 +55,9 @@ func (r *reader) file(into *Settings, source string) {
 		r.fail(0, "", err)
 		return
 	}
+	if isNull(root) && r.source != "" {
+		into.Warnings = append(into.Warnings, r.source+" has no settings in it")
+	}
 	readMapping(r, nodeKeys(), into, "", root)
 }
 

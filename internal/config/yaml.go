@@ -50,6 +50,8 @@ var (
 	}{
 		{regexp.MustCompile(`^ *\t\s*[^\s#]`), "this line is indented with a tab; use spaces"},
 		{regexp.MustCompile(`^ *[\x{a0}\x{2000}-\x{200b}\x{3000}]`), "this line is indented with a no-break or other special space; use plain spaces"},
+		{regexp.MustCompile(`^[^#]*?:[\x{a0}\x{2000}-\x{200b}\x{3000}]`), "the colon is followed by a no-break or other special space; use a plain space"},
+		{regexp.MustCompile("^```"), "this line is a Markdown code fence; remove it"},
 		{regexp.MustCompile(`(: |- |[,\[] ?)\[[0-9a-fA-F:]+\]:\d`), `an IPv6 address needs quotes, like "[::1]:7400"`},
 		{regexp.MustCompile(`^\s*[a-z_]+(:[^\s:]| *=)`), "write this line as key: value, with a colon and a space"},
 		{regexp.MustCompile(`[{,]\s*origin: *[^"'\s]*\{key\}`), "inside { }, a URL with {key} needs quotes"},

@@ -6,6 +6,7 @@ import (
 	"fmt"
 	"io"
 	"os"
+	"regexp"
 	"strings"
 
 	"golang.org/x/text/encoding"
@@ -15,6 +16,8 @@ import (
 
 // maxSize stops a path that names a device or a data file by mistake.
 const maxSize = 1 << 20
+
+var leadingMarks = regexp.MustCompile(`(?m)^\x{feff}+`)
 
 // Read returns the text of a file of up to 1 MiB, as Decode does.
 func Read(path string) (string, error) {
@@ -40,7 +43,7 @@ func Decode(data []byte) string {
 	text, _ := encodingOf(data).NewDecoder().Bytes(data)
 	// Files joined by cat have a mark at the start of a line, and DOS ends one with Ctrl-Z.
 	lines := strings.NewReplacer("\r\n", "\n", "\r", "\n").Replace(string(text))
-	return strings.TrimRight(strings.TrimLeft(strings.ReplaceAll(lines, "\n\ufeff", "\n"), "\ufeff"), "\x1a")
+	return strings.TrimRight(leadingMarks.ReplaceAllString(lines, ""), "\x1a")
 }
 
 // encodingOf goes by the byte-order mark, or else by the zero byte in a first

@@ -22,7 +22,8 @@ import (
 var ErrInvalidConfig = errors.New("invalid config")
 
 const (
-	leastMemory = 32 * units.MiB
+	// leastMemory leaves a server about a third for entries.
+	leastMemory = 64 * units.MiB
 	mostCopies  = 5
 	// longestName leaves room for the addresses in the 512 bytes that gossip carries.
 	longestName = 128

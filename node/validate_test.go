@@ -47,7 +47,7 @@ func TestDefaultNameIsStableUnlessThePortIsNot(t *testing.T) {
 func TestValidateAcceptsWhatCanWork(t *testing.T) {
 	for _, c := range []Config{
 		{},
-		{Listen: Off, Admin: Off, Gossip: ":0", Peer: ":0", Copies: 5, MaxMemory: 32 << 20},
+		{Listen: Off, Admin: Off, Gossip: ":0", Peer: ":0", Copies: 5, MaxMemory: 64 << 20},
 		{Join: []string{"hearth.svc", "10.0.0.1", "10.0.0.1:7402", "::1", "[::1]:7402"}, Advertise: "fe80::1"},
 		{Listen: "0.0.0.0", Security: Security{Insecure: []string{"listen"}}},
 		{Caches: map[string]CacheConfig{"a": {RefreshAfter: time.Hour, Jitter: 1, Origin: "http://o/{key}"}}},
@@ -71,7 +71,7 @@ func TestValidateNamesTheKeyAndTheValue(t *testing.T) {
 		`join: "10.0.0.300"`:                             {Join: []string{"10.0.0.300"}},
 		`advertise: "a:1"`:                               {Advertise: "a:1"},
 		`copies: 6 is out of range`:                      {Copies: 6},
-		`max_memory: 31MiB is too little`:                {MaxMemory: 31 << 20},
+		`max_memory: 63MiB is too little`:                {MaxMemory: 63 << 20},
 		`max_value_size: 17MiB`:                          {MaxValueSize: 17 << 20},
 		`max_streams: -1 is negative`:                    {Limits: Limits{MaxStreams: -1}},
 		`beyond loopback`:                                {Listen: "0.0.0.0"},

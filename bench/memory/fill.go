@@ -38,7 +38,7 @@ type fill struct {
 
 func fills() (all []fill) {
 	for _, loseNode := range []bool{false, true} {
-		for _, size := range []int{16, 4 * units.KiB, units.MiB} {
+		for _, size := range []int{16, 4 * units.KiB, units.MiB, 16 * units.MiB} {
 			all = append(all, fill{valueSize: size, loseNode: loseNode})
 		}
 	}

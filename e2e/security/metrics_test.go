@@ -92,7 +92,7 @@ func (l ledger) readsAndWrites(t *testing.T, s *site) {
 }
 
 func (l ledger) oneNodeAtItsLimits(t *testing.T, s *site) {
-	const memory, size, sets = 32 << 20, 64 << 10, 500
+	const memory, size, sets = 64 << 20, 128 << 10, 500
 	s.secure()
 	issued, file := time.Now(), s.write("", wrongToken)
 	s.Config.Security.ReadTokenFile, s.Config.MaxMemory, s.Config.MaxValueSize, s.Config.Limits.MaxInFlight = file, memory, size, 2

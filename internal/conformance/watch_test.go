@@ -142,7 +142,7 @@ func TestEveryEntryThatIsEvictedIsReportedOnce(t *testing.T) {
 				}
 			}
 		})
-		keys, value := numbered("k", 600), make([]byte, 32<<10)
+		keys, value := numbered("k", 600), make([]byte, 64<<10)
 		for _, key := range keys {
 			s.ok(s.other.Set(s.ctx, key, value))
 		}
@@ -152,7 +152,7 @@ func TestEveryEntryThatIsEvictedIsReportedOnce(t *testing.T) {
 			evicted[key]++
 		}
 		s.eachOnce(evicted, keys)
-	}, func(c *testcluster.Cluster) { c.Config.MaxMemory = 32 << 20 })
+	}, func(c *testcluster.Cluster) { c.Config.MaxMemory = 64 << 20 })
 }
 
 // countsWhile increments some keys all through change, and checks that watcher

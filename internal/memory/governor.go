@@ -33,7 +33,7 @@ type Entries interface {
 // A nil Governor does nothing, and always has room. No method may be called
 // under a lock of the local cache, the event log or a pipe, since it may evict.
 type Governor struct {
-	// limit is the runtime's.
+	// limit bounds the memory that the runtime has in use.
 	limit   int64
 	runtime collector
 	// unseen is the bytes announced since the latest look.

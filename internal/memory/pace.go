@@ -21,7 +21,7 @@ func (g *Governor) budget() int64 { return g.limit - g.limit/20 - g.now.overhead
 
 // headroom is the part of the budget that is left for garbage. A collection
 // costs in proportion to the entries, so this fixes its cost for each write.
-func (g *Governor) headroom() int64 { return g.limit / 12 }
+func (g *Governor) headroom() int64 { return g.limit / 15 }
 
 // floor is what entries keep whatever happens.
 func (g *Governor) floor() int64 { return g.limit / 32 }
@@ -54,7 +54,7 @@ func (g *Governor) learn(stored int64) {
 	// Collections that come fast and free little, at the limit, mean that the
 	// gaps left by evicted entries do not fit the new ones.
 	g.ceiling = 0
-	if cycles := g.now.cycles - c.start.cycles; c.peak >= g.limit-g.limit/20 && time.Since(c.began) < recheckAfter {
+	if cycles := g.now.cycles - c.start.cycles; c.peak >= g.limit-g.limit/40 && time.Since(c.began) < recheckAfter {
 		runway := (g.now.allocated - c.start.allocated) / cycles
 		g.ceiling = max(stored+runway-g.headroom()/2, g.floor())
 	}

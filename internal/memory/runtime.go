@@ -9,7 +9,7 @@ import (
 const (
 	// programSize is the resident part of the executable, which the runtime's
 	// limit leaves out.
-	programSize = 18 << 20
+	programSize = 19 << 20
 	// The heap grows by between so many percent from one collection to the next.
 	leastGrowth, mostGrowth = 3, 400
 )
@@ -17,7 +17,8 @@ const (
 // LimitRuntime has the garbage collector aim to keep the whole process within
 // total. Far below that it collects seldom, since the memory is there to be used.
 func LimitRuntime(total int64) {
-	debug.SetMemoryLimit(total - programSize)
+	// The runtime itself stays three percent below what it is given.
+	debug.SetMemoryLimit((total - programSize) * 103 / 100)
 	debug.SetGCPercent(mostGrowth)
 }
 

@@ -4,12 +4,16 @@ import (
 	"context"
 	"slices"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"google.golang.org/grpc"
+	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/health/grpc_health_v1"
+	"google.golang.org/grpc/status"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/node/internal/security"
 )
 
@@ -21,13 +25,15 @@ type call struct {
 	context.Context
 	end  context.CancelCauseFunc
 	late *time.Timer
+	// sendingSince is the wire.Time since which an answer of a stream has waited, or 0.
+	sendingSince atomic.Int64
 }
 
 type callKey struct{}
 
 func newCall(ctx context.Context) *call {
 	ctx, end := context.WithCancelCause(ctx)
-	c := &call{ctx, end, time.AfterFunc(requestTimeout, func() { end(context.DeadlineExceeded) })}
+	c := &call{Context: ctx, end: end, late: time.AfterFunc(requestTimeout, func() { end(context.DeadlineExceeded) })}
 	context.AfterFunc(ctx, func() { c.late.Stop() })
 	return c
 }
@@ -58,7 +64,8 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	} else {
 		stream = boundedStream{stream, s}
 	}
-	if info.FullMethod == grpc_health_v1.Health_Check_FullMethodName {
+	// A pipe is ended through its session, whose reader would otherwise report first.
+	if info.FullMethod == grpc_health_v1.Health_Check_FullMethodName || info.FullMethod == pipepb.Pipe_Open_FullMethodName {
 		return handle(service, stream)
 	}
 	revoked, token := refusal(cache.ErrUnauthorized, badToken), tokenOf(stream.Context())
@@ -69,8 +76,8 @@ func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *gr
 	})
 	defer s.revocable.remove(c)
 	err := handle(service, stream)
-	if context.Cause(c) == revoked { //nolint:errorlint // It is this very value.
-		return revoked
+	if cause := context.Cause(c); cause != nil && status.Code(cause) != codes.Unknown { // revoked or shed
+		return cause
 	}
 	return err
 }
@@ -96,11 +103,11 @@ func (r *revocable) remove(c *call) {
 	delete(r.checks, c)
 }
 
-func (r *revocable) checkAll() {
+func (r *revocable) each(visit func(c *call, check func())) {
 	r.mu.Lock()
 	defer r.mu.Unlock()
-	for _, check := range r.checks {
-		check()
+	for c, check := range r.checks {
+		visit(c, check)
 	}
 }
 
@@ -117,6 +124,9 @@ func (b boundedStream) RecvMsg(request any) error {
 }
 
 func (b boundedStream) SendMsg(answer any) error {
+	since := &callOf(b.Context()).sendingSince
+	since.Store(int64(b.server.Clock.Now()))
+	defer since.Store(0)
 	answer, err := b.server.encode(b.Context(), answer, false)
 	if err != nil {
 		return err

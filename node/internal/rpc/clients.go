@@ -9,7 +9,9 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/status"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/security"
 )
 
 const (
@@ -119,10 +121,13 @@ func (s *Server) tend(ctx context.Context) {
 		for session := range s.clients.sessions {
 			s.clients.update(session)
 			session.reassure(now)
+			if tokens != before && s.Guard.ClientRole(session.token) == security.None {
+				session.conn.Close(refusal(cache.ErrUnauthorized, badToken))
+			}
 		}
 		s.clients.mu.Unlock()
 		if tokens != before {
-			s.revocable.checkAll()
+			s.revocable.each(func(_ *call, check func()) { check() })
 		}
 		if s.Memory.Governor.Exhausted() {
 			s.shed()

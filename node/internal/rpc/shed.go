@@ -17,13 +17,18 @@ func (s *Server) allocating(size int64) {
 	}
 }
 
-// shed ends the sessions that hold buffers. Each is bounded, but not so tightly
+// shed ends the sessions and streams that hold buffers. Each is bounded, but not so tightly
 // that max_connections of them would fit.
 func (s *Server) shed() {
 	now := s.Clock.Now()
 	if last := s.shedAt.Load(); time.Duration(int64(now)-last) < shedAfter/10 || !s.shedAt.CompareAndSwap(last, int64(now)) {
 		return
 	}
+	s.revocable.each(func(c *call, _ func()) {
+		if since := c.sendingSince.Load(); since != 0 && time.Duration(int64(now)-since) > shedAfter && c.Err() == nil {
+			c.end(s.overloaded(noMemory))
+		}
+	})
 	s.clients.mu.Lock()
 	defer s.clients.mu.Unlock()
 	for session := range s.clients.sessions {

@@ -6,8 +6,9 @@ import (
 )
 
 const (
-	// entryOverhead is what the local cache adds to a record, table included.
-	entryOverhead = 104
+	// entryOverhead is what a full local cache adds to a record: 80 bytes for its
+	// entry, and its share of the table and of the eviction policy's history.
+	entryOverhead = 108
 	// pageSize is the unit of allocations that are too large for a size class.
 	pageSize = 8 << 10
 )

@@ -1,0 +1,63 @@
+package memory
+
+import (
+	"context"
+	"fmt"
+	"os"
+	"strings"
+	"testing"
+
+	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/units"
+)
+
+// binary has no race detector, which would multiply its memory. The variable
+// names a program to test in place of building one.
+var binary = testprocess.Binary{Built: os.Getenv("MEMORY_TEST_HEARTH")}
+
+func TestMain(m *testing.M) {
+	defer binary.Remove()
+	m.Run()
+}
+
+func start(t *testing.T, nodes int, config string) *testprocess.Cluster {
+	t.Helper()
+	config = fmt.Sprintf("max_memory: %s\n%s", units.FormatSize(maxMemory), config)
+	return testprocess.Start(t, &binary, testprocess.Options{Nodes: nodes, Config: config})
+}
+
+// withinBound fails the test if a node has ever passed 1.1 times max_memory.
+func withinBound(t *testing.T, when string, nodes ...*testprocess.Node) {
+	t.Helper()
+	for _, n := range nodes {
+		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Pid()))
+		must(t, err)
+		var kibibytes int64
+		_, line, _ := strings.Cut(string(status), "VmHWM:")
+		_, err = fmt.Sscan(line, &kibibytes)
+		must(t, err)
+		share := float64(kibibytes*units.KiB) / maxMemory
+		t.Logf("%s, %s has peaked at %.2f of max_memory", when, n.Name, share)
+		if share > 1.1 {
+			t.Fail()
+		}
+	}
+}
+
+func statsOf(t *testing.T, n *testprocess.Node) report.Node {
+	t.Helper()
+	stats, err := n.Stats()
+	must(t, err)
+	return stats
+}
+
+// servesAgain waits until a new client can store and read a large value.
+func servesAgain(t *testing.T, cluster *testprocess.Cluster) {
+	t.Helper()
+	testprocess.Await(t, "the node to serve again", func() error {
+		ctx, cancel := context.WithTimeout(t.Context(), testprocess.Patience)
+		defer cancel()
+		return roundTrip(ctx, cluster.Nodes[0].Client)
+	})
+}

@@ -7,6 +7,7 @@ import (
 	"io"
 	"net/http"
 	"strconv"
+	"strings"
 	"sync/atomic"
 	"testing"
 
@@ -73,6 +74,10 @@ func TestLargeRequestsPastTheirRoomAreRefusedAndSmallOnesAreNot(t *testing.T) {
 	}
 	_, err := calls.Set(ctx, setRequest("alone", value))
 	must(t, err)
+	_, err = calls.GetMany(ctx, &transport.GetManyRequest{Cache: "default", Keys: make([]string, largest/2)})
+	if !strings.Contains(fmt.Sprint(err), "too large") {
+		t.Errorf("a batch of millions of keys gives %v, want too large", err)
+	}
 	withinBound(t, "after the requests", n)
 }
 

@@ -3,6 +3,7 @@ package memory
 import (
 	"context"
 	"fmt"
+	"net/http"
 	"strings"
 	"sync"
 	"testing"
@@ -68,6 +69,12 @@ func TestIdleConnectionsAreRefusedBeforeTheyBreakTheBound(t *testing.T) {
 	t.Logf("%d connections fit", joined)
 	if !isOverloaded(err) || !strings.Contains(err.Error(), "max_memory") || joined < 100 {
 		t.Errorf("after %d connections the next gets %v, want a refusal that names max_memory", joined, err)
+	}
+	probe := &http.Client{Transport: &http.Transport{DisableKeepAlives: true}}
+	response, err := probe.Get("http://" + n.Admin + "/healthz")
+	must(t, err)
+	if must(t, response.Body.Close()); response.StatusCode != http.StatusOK {
+		t.Errorf("a probe on a new connection gets %s", response.Status)
 	}
 	must(t, write(idle.ctx, c, "later", maxMemory/(64*units.KiB), 64*units.KiB))
 	withinBound(t, "with the connections open", n)

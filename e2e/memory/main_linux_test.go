@@ -23,6 +23,7 @@ func TestMain(m *testing.M) {
 
 func start(t *testing.T, nodes int, config string) *testprocess.Cluster {
 	t.Helper()
+	t.Parallel() // a new cluster spends seconds looking for an older one
 	config = fmt.Sprintf("max_memory: %s\n%s", units.FormatSize(maxMemory), config)
 	return testprocess.Start(t, &binary, testprocess.Options{Nodes: nodes, Config: config})
 }

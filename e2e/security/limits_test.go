@@ -132,6 +132,7 @@ func TestAWatcherPastTheLimitIsRefused(t *testing.T) {
 			t.Cleanup(watcher.Close)
 		}
 		s.expectError(errOf(s.Client(client.Config{}).Cache("default").Watch(t.Context(), "")), cache.ErrOverloaded, "4096 watchers")
+		s.expectHTTP("GET /metrics", "", http.StatusOK, "\nhearth_overloaded_requests_total 1\n")
 	})
 }
 

@@ -11,6 +11,9 @@ import (
 )
 
 const (
+	// So many connections need no room, lest a crowd on one listener lock
+	// probes and operators out of another.
+	assured = 16
 	// maxRefusals bounds the connections being told why they are refused.
 	// Those past it are closed without a word.
 	maxRefusals = 64
@@ -60,8 +63,9 @@ func (l *listener) Accept() (net.Conn, error) {
 		if err != nil {
 			return nil, err
 		}
-		full := l.open.Add(1) > l.most
-		if !full && l.room() {
+		open := l.open.Add(1)
+		full := open > l.most
+		if !full && (open <= assured || l.room()) {
 			return &conn{Conn: c, release: sync.OnceFunc(func() { l.open.Add(-1) })}, nil
 		}
 		l.open.Add(-1)

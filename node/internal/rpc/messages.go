@@ -14,8 +14,11 @@ import (
 	"google.golang.org/grpc/codes"
 	"google.golang.org/grpc/mem"
 	"google.golang.org/grpc/status"
+	"google.golang.org/protobuf/encoding/protowire"
 	"google.golang.org/protobuf/proto"
+	"google.golang.org/protobuf/reflect/protoreflect"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/node/internal/unary"
 )
 
@@ -24,6 +27,9 @@ const (
 	smallMessage = 16 << 10
 	// readStep is how much of a request is in gRPC's buffers and ours at once.
 	readStep = 256 << 10
+	// maxFields is more than a valid request has. Decoded, each can take fifty
+	// times its bytes, so they are counted first.
+	maxFields = 32 << 10
 	// roomTimeout bounds the wait of a read's answer for room.
 	roomTimeout = 2 * time.Second
 	// answerTimeout is how long a client has to take a large answer.
@@ -101,10 +107,35 @@ func (s *Server) receive(ctx context.Context, request any, decode func(any) erro
 	} else if !errors.Is(err, io.EOF) {
 		return taken, unreadable(err)
 	}
-	if err := proto.Unmarshal(data, request.(proto.Message)); err != nil {
-		return taken, unreadable(err)
+	return taken, unmarshal(data, request.(proto.Message))
+}
+
+func unmarshal(data []byte, request proto.Message) error {
+	if len(data) > maxFields && countFields(data, request.ProtoReflect().Descriptor()) > maxFields {
+		return refusal(cache.ErrTooLarge, fmt.Sprintf("the request has more than %d fields; send fewer keys or less metadata", maxFields))
 	}
-	return taken, nil
+	if err := proto.Unmarshal(data, request); err != nil {
+		return unreadable(err)
+	}
+	return nil
+}
+
+// countFields counts nested ones too, and stops where data is malformed. No
+// request contains its own type, so the depth is bounded.
+func countFields(data []byte, message protoreflect.MessageDescriptor) (count int) {
+	for ; count <= maxFields; count++ {
+		number, kind, n := protowire.ConsumeField(data)
+		if n < 0 {
+			break
+		}
+		if field := message.Fields().ByNumber(number); field != nil && field.Message() != nil && kind == protowire.BytesType {
+			_, _, tag := protowire.ConsumeTag(data)
+			nested, _ := protowire.ConsumeBytes(data[tag:])
+			count += countFields(nested, field.Message())
+		}
+		data = data[n:]
+	}
+	return count
 }
 
 func unreadable(err error) error {

@@ -12,13 +12,8 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-const (
-	// maxBacklog is how much may wait to be sent before callers wait too.
-	maxBacklog = 1 << 20
-	// maxInline is the largest frame that a caller sends itself. It is well
-	// within gRPC's windows, so that the caller cannot be held past its deadline.
-	maxInline = 32 << 10
-)
+// maxBacklog is how much may wait to be sent before callers wait too.
+const maxBacklog = 1 << 20
 
 // conn is the pipe to one node.
 type conn struct {
@@ -86,8 +81,8 @@ func (c *conn) enqueue(call *dispatch.Call) (waiting int) {
 // others about, that would only split a batch.
 func (c *conn) send(ctx context.Context, call *dispatch.Call) {
 	switch waiting := c.queue(ctx, call); {
-	case waiting == 1 && !c.batched.Load() && c.Backlog() <= maxInline:
-		c.Flush()
+	case waiting == 1 && !c.batched.Load():
+		c.Push()
 	case waiting > 0:
 		c.Kick()
 	}

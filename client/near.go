@@ -1,13 +1,9 @@
 package client
 
 import (
-	"bytes"
 	"cmp"
 	"context"
-	"math"
 	"math/bits"
-	"strings"
-	"sync/atomic"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
@@ -15,27 +11,8 @@ import (
 	"github.com/hearthcache/hearth/localcache"
 )
 
-const (
-	allBuckets = math.MaxUint64
-	// nearOverhead is the memory of a near entry beside its key and content.
-	nearOverhead = 280
-)
-
-// generations counts, for each bucket of each partition, how often it was
-// invalidated. A near entry is good while its bucket's count is still what it
-// was before the read that fetched it was sent. So an invalidation that
-// overtakes that read's answer is not missed, and none has to find any entry.
-type generations struct{ counts [][wire.Buckets]atomic.Uint32 }
-
-func (g *generations) of(hash uint64) *atomic.Uint32 {
-	return &g.counts[wire.PartitionOf(hash, len(g.counts))][wire.BucketOf(hash)]
-}
-
-func (g *generations) advance(partition int, buckets uint64) {
-	for ; buckets != 0; buckets &= buckets - 1 {
-		g.counts[partition][bits.TrailingZeros64(buckets)].Add(1)
-	}
-}
+// nearOverhead is the memory that the local cache adds to a near entry.
+const nearOverhead = 112
 
 // near is a Backend that answers what it can from memory.
 type near struct {
@@ -44,40 +21,27 @@ type near struct {
 	maxAge      time.Duration
 	generations *generations
 	// entries is keyed by a hash of cache and key. Two that collide take turns.
-	entries *localcache.Cache[uint64, *nearEntry]
+	entries *localcache.Cache[uint64, nearEntry]
 	touches chan touch
-}
-
-type nearEntry struct {
-	cache, key      string
-	value, metadata []byte
-	version         uint64
-	generation      uint32
-	// touchEvery is zero unless the entry is idle-limited. touchAt is the
-	// wire.Time at which its holder last heard, or will next hear, of a read.
-	touchEvery time.Duration
-	touchAt    atomic.Int64
 }
 
 // ticket is what must be noted before a read is sent, to keep its answer.
 type ticket struct {
 	sent       wire.Time
-	generation uint32
+	generation generation
 }
 
 func newNear(next dispatch.Backend, r *router, config NearConfig) (*near, error) {
-	entries, err := localcache.New(localcache.Config[uint64, *nearEntry]{
+	entries, err := localcache.New(localcache.Config[uint64, nearEntry]{
 		MaxBytes: config.MaxBytes,
-		Size: func(_ uint64, e *nearEntry) int64 {
-			return int64(nearOverhead + len(e.key) + cap(e.value) + cap(e.metadata))
-		},
+		Size:     func(_ uint64, e nearEntry) int64 { return int64(nearOverhead + len(e)) },
 	})
 	if err != nil {
 		return nil, err
 	}
 	n := &near{
 		Backend: next, clock: r.clock, maxAge: min(cmp.Or(config.MaxAge, time.Minute), wire.MaxLifetime), entries: entries,
-		generations: &generations{make([][wire.Buckets]atomic.Uint32, next.Partitions())},
+		generations: newGenerations(next.Partitions()),
 		touches:     make(chan touch, maxTouches),
 	}
 	r.generations.Store(n.generations)
@@ -131,14 +95,15 @@ func (n *near) answer(call *dispatch.Call) bool {
 	}
 	call.Hash = wire.Hash(request.Key)
 	e, found := n.entries.Lookup(slotOf(call))
-	if !found || e.generation != n.generations.of(call.Hash).Load() || e.key != request.Key || e.cache != request.Cache {
+	if !found || !n.generations.current(call.Hash, e.header().generation) || e.key() != request.Key || e.cache() != request.Cache {
 		return false
 	}
-	if e.touchEvery > 0 {
+	if e.header().touchEvery > 0 {
 		n.noteRead(e)
 	}
 	// The metadata is only decoded, never handed out.
-	call.Response.Value, call.Response.Metadata, call.Response.Version = bytes.Clone(e.value), e.metadata, e.version
+	response := &call.Response
+	response.Value, response.Metadata, response.Version = wire.Copy(e.value()), e.metadata(), e.header().version
 	call.Ended = true
 	return true
 }
@@ -148,7 +113,7 @@ func (n *near) before(call *dispatch.Call) ticket {
 		return ticket{}
 	}
 	call.Request.Flags |= wire.Track | wire.WantEntry
-	return ticket{n.clock.Now(), n.generations.of(call.Hash).Load()}
+	return ticket{n.clock.Now(), n.generations.of(call.Hash)}
 }
 
 // after keeps the answer to a read, or drops what a write may have changed.
@@ -157,7 +122,7 @@ func (n *near) after(call *dispatch.Call, t ticket) {
 	case request.Op == wire.OpFlush:
 		n.generations.advance(request.Partition, allBuckets)
 	case request.Op.Writes():
-		n.generations.of(call.Hash).Add(1)
+		n.generations.advance(request.Partition, 1<<wire.BucketOf(call.Hash))
 	case call.Ended && call.Response.Has(wire.Tracked):
 		n.keep(call, t)
 	}
@@ -166,14 +131,17 @@ func (n *near) after(call *dispatch.Call, t ticket) {
 func (n *near) keep(call *dispatch.Call, t ticket) {
 	response := &call.Response
 	life := min(n.maxAge, cmp.Or(response.Remaining, n.maxAge))
-	e := &nearEntry{
-		cache: call.Request.Cache, key: strings.Clone(call.Request.Key),
-		value: bytes.Clone(response.Value), metadata: response.Metadata, version: response.Version, generation: t.generation,
+	if len(response.Metadata) > wire.MaxEncodedMetadata {
+		return
 	}
+	e := newNearEntry(&call.Request, response)
+	h := e.header()
+	h.generation = t.generation
 	if response.Idle > 0 {
 		// A hit in the last part of the idle lifetime could tell the holder too late.
-		life, e.touchEvery = min(life, response.Idle-response.Idle/touchShare), max(min(response.Idle/touchShare, maxTouchDelay), 1)
-		e.touchAt.Store(int64(t.sent))
+		life = min(life, response.Idle-response.Idle/touchShare)
+		h.touchEvery = max(min(response.Idle/touchShare, maxTouchDelay), 1)
+		h.toldAt.Store(int64(t.sent))
 	}
 	if life -= n.clock.Now().Sub(t.sent); life > 0 {
 		_ = n.entries.Set(slotOf(call), e, localcache.WithTTL(life)) // one that is too large stays far

@@ -2,6 +2,7 @@ package client
 
 import (
 	"context"
+	"strings"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
@@ -27,16 +28,17 @@ func (t touch) call() *dispatch.Call {
 }
 
 // noteRead makes sure that the holder will hear of a near hit on e.
-func (n *near) noteRead(e *nearEntry) {
-	now, last := n.clock.Now(), wire.Time(e.touchAt.Load())
+func (n *near) noteRead(e nearEntry) {
+	h := e.header()
+	now, last := n.clock.Now(), wire.Time(h.toldAt.Load())
 	if last > now {
 		return
 	}
-	next := max(last.Add(e.touchEvery), now)
-	if !e.touchAt.CompareAndSwap(int64(last), int64(next)) {
+	next := max(last.Add(h.touchEvery), now)
+	if !h.toldAt.CompareAndSwap(int64(last), int64(next)) {
 		return
 	}
-	read := touch{e.cache, e.key}
+	read := touch{strings.Clone(e.cache()), strings.Clone(e.key())}
 	time.AfterFunc(next.Sub(now), func() {
 		select {
 		case n.touches <- read:

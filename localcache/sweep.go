@@ -30,7 +30,7 @@ func (c *Cache[K, V]) Sweep() int {
 
 // noteDeadline makes sure that a bucket is swept by deadline. It needs the shard's lock.
 func (c *core[K, V]) noteDeadline(s *segment[K, V], bucket int, deadline int64) {
-	if deadline < s.due[bucket] {
+	if deadline != never && deadline < s.due[bucket] {
 		s.due[bucket] = deadline
 		if deadline < s.timer.At() {
 			c.schedule(s, deadline)

@@ -36,7 +36,7 @@ its MaxFlushDelay on one connection, or for its connections. Spread is the range
 type options struct {
 	workloads, contenders  regexp.Regexp
 	rounds                 int
-	duration               time.Duration
+	duration, warmUp       time.Duration
 	rates                  []int
 	flushDelays            []time.Duration
 	maxMemory              int64
@@ -63,6 +63,7 @@ func parse(args []string) *options {
 	flags.BoolVar(&o.list, "list", false, "list the workloads and their contenders, and run nothing")
 	flags.IntVar(&o.rounds, "rounds", 3, "rounds to take the median of")
 	flags.DurationVar(&o.duration, "duration", 700*time.Millisecond, "length of one contender's turn in a round")
+	flags.DurationVar(&o.warmUp, "warm-up", 4*time.Second, "how long writes and near hits run before they are timed")
 	flags.Func("rates", "`list` of calls a second for the paced workloads (default 10000)", listOf(&o.rates, strconv.Atoi))
 	flags.Func("flush-delays", "`list` of MaxFlushDelay settings to try rueidis with (default 0,20us)", listOf(&o.flushDelays, time.ParseDuration))
 	flags.BoolVar(&o.everySetting, "every-setting", false, "show rueidis with each setting, and not only its best")

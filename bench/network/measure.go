@@ -45,6 +45,9 @@ func (o *options) compare(ctx context.Context, all *services, w workload, conten
 			return result, fmt.Errorf("%s: %w", c.name, err)
 		}
 		defer e.close()
+		if err := e.warmUp(ctx, o.warmUp); err != nil {
+			return result, fmt.Errorf("%s: %w", c.name, err)
+		}
 		entrants, result.rows = append(entrants, e), append(result.rows, row{name: c.name})
 	}
 	for round := range o.rounds {
@@ -98,6 +101,21 @@ func enter(ctx context.Context, all *services, c contender, w workload, data *lo
 		}
 	}
 	return e, err
+}
+
+// warmUp runs the workload for a while, if it is of near hits or the first to
+// write a service's keys. Memory that a process touches for the first time is slow, and no
+// part of its steady state.
+func (e *entrant) warmUp(ctx context.Context, duration time.Duration) error {
+	switch w := e.workload; {
+	case w.setting == nearCache:
+	case w.writes == 0 || w.callers == 1 || e.service.warm[w.dataset]:
+		return nil
+	default:
+		e.service.warm[w.dataset] = true
+	}
+	_, err := e.run(ctx, new(loadgen.Meter), duration)
+	return err
 }
 
 // visitEveryKey reads each key, or stores it. Groupcache stores by being read.

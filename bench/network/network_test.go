@@ -67,7 +67,7 @@ func TestEveryContenderRuns(t *testing.T) {
 	}
 	var out strings.Builder
 	file := filepath.Join(t.TempDir(), "plot.svg")
-	o := parse([]string{"-workloads", "1MiB", "-rounds", "1", "-duration", "50ms", "-plot", file})
+	o := parse([]string{"-workloads", "1MiB", "-rounds", "1", "-warm-up", "50ms", "-duration", "50ms", "-plot", file})
 	if err := o.run(t.Context(), &out, io.Discard); err != nil {
 		t.Fatal(err)
 	}

@@ -25,8 +25,8 @@ const (
 type service struct {
 	group servers.Group
 	// nodes is empty unless they are Hearth's.
-	nodes  []*servers.Node
-	stored map[dataset]bool
+	nodes        []*servers.Node
+	stored, warm map[dataset]bool
 }
 
 // services starts servers when a workload needs them, and stops the others.
@@ -53,7 +53,7 @@ func (s *services) get(ctx context.Context, kind serviceKind) (*service, error) 
 	if err != nil {
 		return nil, err
 	}
-	started.stored = map[dataset]bool{}
+	started.stored, started.warm = map[dataset]bool{}, map[dataset]bool{}
 	s.running[kind] = started
 	return started, nil
 }

@@ -24,7 +24,7 @@ func TestGoSnippetsInTheDocsComeFromRunnableExamples(t *testing.T) {
 			examples += unindented(read(dir, filepath.Base(file)))
 		}
 	}
-	for _, page := range []string{"sdk.md", "embedding.md", "origins.md"} {
+	for _, page := range []string{"sdk.md", "embedding.md", "origins.md", "../README.md"} {
 		snippets := regexp.MustCompile("(?s)```go(.*?)```").FindAllStringSubmatch(read("docs", page), -1)
 		if len(snippets) == 0 {
 			t.Errorf("%s has no snippets", page)

@@ -30,6 +30,9 @@ type Call struct {
 	Hash uint64
 	// Ended says that Response is final.
 	Ended bool
+	// Borrows says that the caller never changes the bytes of Response, and so
+	// needs no copy of those that are stored.
+	Borrows bool
 
 	// inFlight keeps a call that its caller gave up on out of the pool: its
 	// answer may still arrive.
@@ -39,7 +42,9 @@ type Call struct {
 
 // Answer ends the attempt under way with a copy of response.
 func (c *Call) Answer(response *wire.Response) {
-	c.Response = response.Clone()
+	if c.Response = *response; !c.Borrows || !response.Shared {
+		c.Response.Own()
+	}
 	c.answered <- struct{}{}
 }
 
@@ -56,6 +61,13 @@ func (c *Call) Await(ctx context.Context) bool {
 	}
 	c.inFlight = false
 	return true
+}
+
+// peek is Await that leaves the answer to be awaited again.
+func (c *Call) peek(ctx context.Context) {
+	if c.Await(ctx) {
+		c.answered <- struct{}{}
+	}
 }
 
 // NewCall returns a call for one attempt, outside any Pool.

@@ -78,6 +78,10 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 			d.arm(call)
 		}
 		d.route.SendAll(ctx, open)
+		// The last is likely to be answered last, and then one wait serves for all.
+		if len(open) > 0 {
+			open[len(open)-1].peek(ctx)
+		}
 		var again []*Call
 		for _, call := range open {
 			// Once ctx has ended, this still collects the answers that came.

@@ -20,6 +20,8 @@ type openWrites struct {
 	mu   sync.Mutex
 	last uint64
 	open []uint64 // ascending
+	// few backs open at first, in the same cache line.
+	few [3]uint64
 }
 
 func newWriteLog(partitions int) *writeLog {
@@ -29,7 +31,9 @@ func newWriteLog(partitions int) *writeLog {
 func (l *writeLog) begin(request *wire.Request) {
 	p := &l.partitions[request.Partition]
 	p.mu.Lock()
-	p.last++
+	if p.last++; p.open == nil {
+		p.open = p.few[:0]
+	}
 	p.open = append(p.open, p.last)
 	request.Writer, request.Seq, request.Floor = l.writer, p.last, p.open[0]
 	p.mu.Unlock()

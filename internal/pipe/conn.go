@@ -35,7 +35,7 @@ type Conn struct {
 func (e *Endpoint) newConn(ctx context.Context) *Conn {
 	c := &Conn{endpoint: e}
 	c.ctx, c.cancel = context.WithCancelCause(ctx)
-	c.wake = make(chan struct{}, 1)
+	c.wake, c.open.Grow, c.handed.bufferPool = make(chan struct{}, 1), c.grow, &e.pool
 	c.heard.Store(int64(e.clock.Now()))
 	c.writer.Go(c.write)
 	return c

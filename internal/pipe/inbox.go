@@ -25,6 +25,9 @@ type Handler interface {
 	EndFrame()
 }
 
+// Previewer is a Handler that looks at each frame before its messages.
+type Previewer interface{ BeginFrame(frame []byte) }
+
 type inbox struct {
 	busy atomic.Bool
 
@@ -113,6 +116,9 @@ func (c *Conn) handleFrame(data []byte, handler Handler, outer bool) error {
 	if now.Sub(wire.Time(c.heard.Swap(int64(now)))) > stallAfter {
 		c.resumed = now
 	}
+	if previewer, wants := handler.(Previewer); wants {
+		previewer.BeginFrame(data)
+	}
 	messages := wire.Walk(data)
 	for messages.Next() {
 		var err error
@@ -163,6 +169,7 @@ func (c *Conn) startAssembly(total int) error {
 			return err
 		}
 	}
+	e.Governor.Allocating(int64(total))
 	e.buffered.Add(int64(total))
 	c.assembly, c.total = e.pool.Get(total), total
 	*c.assembly = (*c.assembly)[:0]

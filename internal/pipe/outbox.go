@@ -6,16 +6,12 @@ import (
 	"sync"
 	"sync/atomic"
 
-	"google.golang.org/grpc/mem"
-
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
 const (
 	// fullFrame is the size past which a frame takes no more messages.
 	fullFrame = 64 << 10
-	// maxPart is the most that is sent as one gRPC message.
-	maxPart = 256 << 10
 	// maxYields bounds how often the writer lets senders add to a batch.
 	maxYields = 4
 )
@@ -38,16 +34,25 @@ type outbox struct {
 	// sending is set while one goroutine has the sole right to send.
 	sending bool
 	room    chan struct{} // closed, if not nil, when a frame has gone
+	handed  handed
 }
 
 // Begin locks the open frame for one message, up to End or Hold.
 func (c *Conn) Begin() *wire.Buffer {
 	c.mu.Lock()
-	if c.open.pooled == nil {
-		c.open.pooled = c.endpoint.pool.Get(min(c.lastSize, fullFrame) + 1)
-		c.open.Bytes = (*c.open.pooled)[:0]
-	}
 	return &c.open.Buffer
+}
+
+// grow moves the open frame to pooled memory with room for n more bytes. It
+// starts at the size of the last, which spares most of the moves.
+func (c *Conn) grow(n int) {
+	f, pool := &c.open, &c.endpoint.pool
+	larger := pool.Get(max(len(f.Bytes)+n, min(c.lastSize, fullFrame)))
+	f.Bytes = append((*larger)[:0], f.Bytes...)
+	if f.pooled != nil {
+		pool.Put(f.pooled)
+	}
+	f.pooled = larger
 }
 
 // End unlocks the frame, and has it sent soon.
@@ -57,7 +62,7 @@ func (c *Conn) End() {
 	c.mu.Unlock()
 }
 
-// Hold unlocks the frame. The caller will call Flush or Kick.
+// Hold unlocks the frame. The caller will call Push or Kick.
 func (c *Conn) Hold() {
 	c.account()
 	c.mu.Unlock()
@@ -70,16 +75,16 @@ func (c *Conn) Kick() {
 	c.mu.Unlock()
 }
 
-// Flush sends a frame on the caller's goroutine, which saves a hand-off but
-// may wait for the other end to read.
-func (c *Conn) Flush() {
+// Push is Kick, but sends on the caller's goroutine if that cannot wait for
+// the other end. It so saves a hand-off, and gathers no more messages.
+func (c *Conn) Push() {
 	c.mu.Lock()
-	if !c.sending && c.queued() {
+	if !c.sending && c.counted > 0 && len(c.full) == 0 && c.handed.idle() {
 		c.sending = true
 		c.sendNext()
 		c.sending = false
-		c.wakeWriter()
 	}
+	c.wakeWriter()
 	c.mu.Unlock()
 }
 
@@ -131,7 +136,7 @@ func (c *Conn) seal() {
 
 func (c *Conn) takeOpen() frame {
 	taken := c.open
-	c.open, c.counted, c.lastSize = frame{}, 0, len(taken.Bytes)
+	c.open, c.counted, c.lastSize = frame{Buffer: wire.Buffer{Grow: taken.Grow}}, 0, len(taken.Bytes)
 	return taken
 }
 
@@ -192,42 +197,6 @@ func (c *Conn) sendNext() {
 		close(c.room)
 		c.room = nil
 	}
-}
-
-func (c *Conn) transmit(f *frame) error {
-	if len(f.Splices) == 0 && f.Len() <= maxPart {
-		*f.pooled = f.Bytes
-		return c.stream.SendMsg(&encoded{mem.BufferSlice{mem.NewBuffer(f.pooled, &c.endpoint.pool)}})
-	}
-	if f.Len() <= maxPart {
-		return c.stream.SendMsg(&encoded{pieces(&f.Buffer)})
-	}
-	for _, piece := range pieces(&f.Buffer) {
-		for data := piece.ReadOnlyData(); len(data) > 0; {
-			n := min(len(data), maxPart)
-			var part wire.Buffer
-			part.Part(wire.Part{Total: f.Len(), Data: data[:n]})
-			if err := c.stream.SendMsg(&encoded{pieces(&part)}); err != nil {
-				return err
-			}
-			data = data[n:]
-		}
-	}
-	return nil
-}
-
-// pieces lists the stretches of a frame in order, copying none.
-func pieces(b *wire.Buffer) mem.BufferSlice {
-	all := make(mem.BufferSlice, 0, 2*len(b.Splices)+1)
-	from := 0
-	for _, splice := range b.Splices {
-		all = append(all, mem.SliceBuffer(b.Bytes[from:splice.At]), mem.SliceBuffer(splice.Data))
-		from = splice.At
-	}
-	if from < len(b.Bytes) {
-		all = append(all, mem.SliceBuffer(b.Bytes[from:]))
-	}
-	return all
 }
 
 func (c *Conn) discardQueued() {

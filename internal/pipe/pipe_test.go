@@ -130,7 +130,7 @@ func TestMessagesOfAnySizeArriveWholeAndInOrderHoweverTheyAreSent(t *testing.T) 
 					appended++
 					buffer.Response(&wire.Response{Value: value, Shared: random.IntN(2) == 0}, 1)
 					client.Hold()
-					[]func(){client.Kick, client.Flush}[random.IntN(2)]()
+					[]func(){client.Kick, client.Push}[random.IntN(2)]()
 				}
 			}()
 		}

@@ -177,7 +177,7 @@ func (r *run) cutOneLink(a, b *process) (heal func()) {
 // reset breaks the connections of one node, or of the roaming client, to some nodes.
 func (r *run) reset() {
 	hosts := shuffled(r.dice, append(hostsOf(r.live), r.roamer))
-	for _, other := range hosts[1:r.dice.from(2, len(hosts))] {
+	for _, other := range hosts[1:r.dice.from(min(2, len(hosts)), len(hosts))] {
 		r.journal.notef("reset connections between %s and %s", hosts[0].IP(), other.IP())
 		r.net.Reset(hosts[0], other)
 	}

@@ -49,6 +49,8 @@ type Buffer struct {
 	Bytes []byte
 	// Splices belong between those bytes.
 	Splices []Splice
+	// Grow, if set, is asked for Bytes with room for n more, in place of append.
+	Grow    func(n int)
 	spliced int
 }
 
@@ -65,15 +67,30 @@ func (b *Buffer) Len() int { return len(b.Bytes) + b.spliced }
 // valid protobuf, and lets a message be written before its size is known.
 const lengthSize = 4
 
-func (b *Buffer) open(kind Kind) []byte {
+// fixedFields is room for the numbers and names of any message.
+const fixedFields = 320
+
+// open begins a message that copies about that many bytes of content.
+func (b *Buffer) open(kind Kind, content int) []byte {
+	if n := content + fixedFields; cap(b.Bytes)-len(b.Bytes) < n && b.Grow != nil {
+		b.Grow(n)
+	}
 	return append(b.Bytes, byte(kind)<<3|byte(protowire.BytesType), 0, 0, 0, 0)
+}
+
+// copied returns how much of a value close will copy.
+func copied(value []byte, shared bool) int {
+	if shared && len(value) >= spliceFrom {
+		return 0
+	}
+	return len(value)
 }
 
 // close ends the message that open began and out continues. Its last field is
 // value, which is spliced in if it is large and shared.
 func (b *Buffer) close(out []byte, field int, value []byte, shared bool) {
 	start, extra := len(b.Bytes)+1, 0
-	if shared && len(value) >= spliceFrom {
+	if copied(value, shared) < len(value) {
 		out = appendVarint(appendTag(out, field, protowire.BytesType), uint64(len(value)))
 		b.Splices = append(b.Splices, Splice{At: len(out), Data: value})
 		extra = len(value)
@@ -88,7 +105,7 @@ func (b *Buffer) close(out []byte, field int, value []byte, shared bool) {
 
 // Encoded adds a message that is already encoded.
 func (b *Buffer) Encoded(kind Kind, message []byte) {
-	b.close(append(b.open(kind), message...), 0, nil, false)
+	b.close(append(b.open(kind, len(message)), message...), 0, nil, false)
 }
 
 // Marshal encodes a generated message. It fails only on a string that is not

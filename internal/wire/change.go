@@ -71,7 +71,7 @@ type Change struct {
 // Change adds c, with its times moved onto the receiver's clock. Its value
 // must not change until it has been sent.
 func (b *Buffer) Change(c *Change, offset time.Duration) {
-	out := appendInt(b.open(KindChange), 1, c.Partition)
+	out := appendInt(b.open(KindChange, len(c.Key)+len(c.Metadata)+len(c.Receipt.Old)+copied(c.Value, true)), 1, c.Partition)
 	out = appendInt(out, 2, c.Kind)
 	out = appendFixed(out, 3, c.Version)
 	out = appendBytes(out, 4, c.Cache)

@@ -64,6 +64,14 @@ func (f *Fields) Err() error {
 func (f *Fields) Kind() Kind { return Kind(f.clamp8(f.Number)) }
 
 func (f *Fields) varint() uint64 {
+	if f.at < len(f.data) && f.data[f.at] < 0x80 {
+		f.at++
+		return uint64(f.data[f.at-1])
+	}
+	return f.longVarint()
+}
+
+func (f *Fields) longVarint() uint64 {
 	var v uint64
 	for shift := 0; shift < 64 && f.at < len(f.data); shift += 7 {
 		b := f.data[f.at]

@@ -4,7 +4,7 @@ import "time"
 
 // Request adds r under id, with its times moved onto the receiver's clock.
 func (b *Buffer) Request(r *Request, id uint64, offset time.Duration) {
-	out := appendInt(b.open(KindRequest), 1, id)
+	out := appendInt(b.open(KindRequest, len(r.Key)+len(r.Metadata)+len(r.Value)), 1, id)
 	out = appendInt(out, 2, r.Op)
 	out = appendInt(out, 3, r.Flags)
 	out = appendBytes(out, 4, r.Cache)
@@ -82,7 +82,7 @@ func (r *Request) Decode(data []byte) error {
 
 // Response adds r as the answer to id.
 func (b *Buffer) Response(r *Response, id uint64) {
-	out := appendInt(b.open(KindResponse), 1, id)
+	out := appendInt(b.open(KindResponse, len(r.Message)+len(r.Metadata)+copied(r.Value, r.Shared)), 1, id)
 	out = appendInt(out, 2, r.Status)
 	out = appendInt(out, 3, r.Marks)
 	out = appendBytes(out, 5, r.Message)

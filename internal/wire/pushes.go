@@ -11,7 +11,7 @@ type Heartbeat struct {
 
 // Heartbeat adds h.
 func (b *Buffer) Heartbeat(h Heartbeat) {
-	out := appendFixed(appendFixed(b.open(KindHeartbeat), 1, h.Clock), 2, h.Echo)
+	out := appendFixed(appendFixed(b.open(KindHeartbeat, 0), 1, h.Clock), 2, h.Echo)
 	if h.Ping {
 		out = appendInt(out, 3, 1)
 	}
@@ -42,7 +42,9 @@ type Part struct {
 }
 
 // Part adds p, whose data must not change until it has been sent.
-func (b *Buffer) Part(p Part) { b.close(appendInt(b.open(KindPart), 1, p.Total), 2, p.Data, true) }
+func (b *Buffer) Part(p Part) {
+	b.close(appendInt(b.open(KindPart, copied(p.Data, true)), 1, p.Total), 2, p.Data, true)
+}
 
 // Decode replaces p with the part in data.
 func (p *Part) Decode(data []byte) error {
@@ -61,7 +63,7 @@ func (p *Part) Decode(data []byte) error {
 
 // Event adds e for a watch. Shared is as in a Response.
 func (b *Buffer) Event(e *Event, watch uint64, shared bool) {
-	out := appendInt(b.open(KindEvent), 1, watch)
+	out := appendInt(b.open(KindEvent, len(e.Key)+copied(e.Value, shared)), 1, watch)
 	out = appendInt(out, 2, e.Kind)
 	out = appendInt(out, 3, e.Partition)
 	out = appendFixed(out, 4, e.Order)
@@ -120,7 +122,7 @@ func (a *Ack) Decode(data []byte) (err error) {
 }
 
 func (b *Buffer) pair(kind Kind, partition int, n uint64) {
-	b.close(appendFixed(appendInt(b.open(kind), 1, partition), 2, n), 0, nil, false)
+	b.close(appendFixed(appendInt(b.open(kind, 0), 1, partition), 2, n), 0, nil, false)
 }
 
 func decodePair(data []byte) (partition int, n uint64, err error) {

@@ -1,7 +1,6 @@
 package wire
 
 import (
-	"bytes"
 	"fmt"
 	"strings"
 	"time"
@@ -45,7 +44,7 @@ const (
 )
 
 // Response answers the Request with the same ID. Like a Request, it borrows
-// its bytes, here from a frame or a stored record, until it is cloned.
+// its bytes, here from a frame or a stored record, until Own.
 type Response struct {
 	ID       uint64
 	Status   Status
@@ -71,13 +70,20 @@ type Response struct {
 // Has reports whether any of marks is set.
 func (r *Response) Has(marks Marks) bool { return r.Marks&marks != 0 }
 
-// Clone returns a copy that shares no memory with r.
-func (r *Response) Clone() Response {
-	c := *r
-	c.Shared = false
-	c.Message = strings.Clone(r.Message)
-	c.Value, c.Metadata = bytes.Clone(r.Value), bytes.Clone(r.Metadata)
-	return c
+// Own replaces what r borrows with copies.
+func (r *Response) Own() {
+	r.Shared, r.Message = false, strings.Clone(r.Message)
+	r.Value, r.Metadata = Copy(r.Value), Copy(r.Metadata)
+}
+
+// Copy is bytes.Clone, but quicker for not going through append.
+func Copy(b []byte) []byte {
+	if b == nil {
+		return nil
+	}
+	copied := make([]byte, len(b))
+	copy(copied, b)
+	return copied
 }
 
 // Failure returns a Response with a status and a formatted message.

@@ -45,7 +45,7 @@ func (c *Cluster) onChange(p *partition, from *peer, change *wire.Change, now wi
 	if change.Kind <= wire.ChangeForget {
 		p.line.Version = change.Version
 		from.Begin().Ack(wire.Ack{Partition: p.index, Version: change.Version})
-		from.Hold()
+		from.batch.End(from.Conn)
 	}
 }
 

@@ -61,9 +61,11 @@ type Cluster struct {
 	// serveUntil is the wire.Time up to which this process is known to have
 	// been awake, and in touch with min_members.
 	serveUntil atomic.Int64
-	draining   atomic.Bool
-	stopped    atomic.Bool
-	tokens     atomic.Uint64
+	// lastBeat belongs to the pulse.
+	lastBeat wire.Time
+	draining atomic.Bool
+	stopped  atomic.Bool
+	tokens   atomic.Uint64
 
 	peers      sharedList[*peer]
 	view       atomic.Pointer[view]

@@ -129,7 +129,7 @@ func (c *Cluster) abortFlights(p *partition) {
 // dismiss has the waiters of f ask again.
 func (c *Cluster) dismiss(f *flight) {
 	for i := range f.waiters {
-		c.finish(&f.waiters[i], &wire.Response{Status: wire.Retry, Message: "the load that it waited for was given up"})
+		c.finish(&f.waiters[i], &wire.Response{Status: wire.Retry, Message: "the load that it waited for was given up"}, nil)
 	}
 	f.waiters = nil
 }

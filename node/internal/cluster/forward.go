@@ -44,7 +44,7 @@ func (c *Cluster) forward(p *partition, op *operation, response *wire.Response) 
 	next.lastForward++
 	next.forwards[next.lastForward] = c.postpone(op)
 	next.Begin().Request(&forwarded, next.lastForward, next.Offset())
-	next.End()
+	p.batch.End(next.Conn)
 	c.statistics.forwarded.Add(1)
 	return false
 }
@@ -65,9 +65,9 @@ func (c *Cluster) onForwarded(from *peer, data []byte, now wire.Time) error {
 		return err
 	}
 	var response wire.Response
-	if c.Serve(&request, Caller{Conn: from.Conn, ID: request.ID, forwarded: true}, now, &response) {
+	if c.Serve(&request, Caller{Conn: from.Conn, ID: request.ID, Batch: &from.batch, forwarded: true}, now, &response) {
 		from.Begin().Response(&response, request.ID)
-		from.Hold()
+		from.batch.End(from.Conn)
 	}
 	return nil
 }
@@ -94,7 +94,7 @@ func (c *Cluster) onResponse(from *peer, data []byte) error {
 		c.CountOverloaded()
 		response = wire.Failure(wire.Overloaded, "node %s has all the bytes in flight that max_memory allows", c.config.Self.Name)
 	}
-	c.finish(&waiting, &response)
+	c.finish(&waiting, &response, &from.batch)
 	return nil
 }
 
@@ -105,7 +105,7 @@ func (c *Cluster) failForwards(to *peer) {
 	to.mu.Unlock()
 	lost := wire.Failure(wire.Lost, "the link to node %s has ended", to.Member.Name)
 	for _, waiting := range forwards {
-		c.finish(&waiting, &lost)
+		c.finish(&waiting, &lost, nil)
 	}
 	for _, survey := range surveys {
 		close(survey)

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"sync"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/lineage"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
@@ -25,10 +26,18 @@ type partition struct {
 	mu    sync.Mutex
 	index int
 	role  role
+	// batch is that of whoever has the lock, or nil.
+	batch *pipe.Batch
+	holding
 	// line is the zero Line exactly if role is roleNone.
 	line lineage.Line
+	// flights outlast a holder's time as an orphan, in case it is elected again.
+	flights  map[flightKey]*flight
+	receipts receipts.Log
+	trackers []tracker
 
-	holding
+	// Reads need only the start of what is above, and writes little of what is below.
+	hearsay
 	// holder is whom a backup follows.
 	holder *peer
 	// expiring are the records whose expiry a backup must report if it is handed the partition.
@@ -42,13 +51,7 @@ type partition struct {
 	// retryAt delays the next election, offer or snapshot; setbacks scales it.
 	retryAt  wire.Time
 	setbacks int
-
-	// flights outlast a holder's time as an orphan, in case it is elected again.
-	flights  map[flightKey]*flight
-	receipts receipts.Log
-	trackers []tracker
-	hearsay
-	events eventLog
+	events   eventLog
 }
 
 // holding is the state of a holder, and zero in any other role.
@@ -57,13 +60,13 @@ type holding struct {
 	// latest change which must be committed before an answer may depend on it.
 	committed, lastWrite uint64
 	backups              []backup
-	// waiters are the answers held back until a version is committed.
-	waiters []waiter
-	move    *move
+	move                 *move
 	// claimed says that the other nodes have been told. That waits for the
 	// heirs, so that an epoch which anybody has heard of has outdated all others.
 	claimed bool
 	weight  uint32
+	// waiters are the answers held back until a version is committed.
+	waiters []waiter
 	// announced says that the others have been told that the epoch has writes,
 	// and quorum counts down those that must hear it before the first.
 	announced bool

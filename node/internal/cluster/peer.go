@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
@@ -33,6 +34,7 @@ type peer struct {
 	// The rest belongs to the link's reader.
 	snapshots  map[int]*incoming
 	hasClaimed bool
+	batch      pipe.Batch
 }
 
 // openPeer tells a newly linked node all that it needs to know of this one.
@@ -89,8 +91,11 @@ func (c *Cluster) broadcast(message *peerpb.Control) {
 	}
 }
 
+// BeginFrame implements pipe.Previewer.
+func (from *peer) BeginFrame(frame []byte) { from.cluster.Prefetch(frame) }
+
 // EndFrame implements pipe.Handler. It sends the answers to the frame together.
-func (from *peer) EndFrame() { from.Kick() }
+func (from *peer) EndFrame() { from.batch.Send() }
 
 // Handle implements pipe.Handler.
 func (from *peer) Handle(kind wire.Kind, data []byte, now wire.Time) error {
@@ -111,7 +116,11 @@ func (from *peer) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 		if err := ack.Decode(data); err != nil {
 			return err
 		}
-		return c.inPartition(ack.Partition, func(p *partition) { c.onAck(p, from, ack.Version) })
+		return c.inPartition(ack.Partition, func(p *partition) {
+			p.batch = &from.batch
+			c.onAck(p, from, ack.Version)
+			p.batch = nil
+		})
 	case wire.KindEvent:
 		return c.onEvent(data)
 	case wire.KindInvalidation:

@@ -21,6 +21,8 @@ type Caller struct {
 	Conn *pipe.Conn
 	ID   uint64
 	Call *dispatch.Call
+	// Batch, if set, takes what Serve itself queues for other nodes.
+	Batch *pipe.Batch
 	// forwarded says that Conn is a link, so another node times the request.
 	forwarded bool
 }
@@ -87,7 +89,8 @@ func (c *Cluster) postpone(op *operation) pending {
 	return pending{Caller: op.caller, since: op.now, size: size, flags: op.Flags, timed: !op.caller.forwarded && !op.Follows()}
 }
 
-func (c *Cluster) finish(done *pending, response *wire.Response) {
+// finish answers a pending operation. Batch may be nil.
+func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Batch) {
 	if done.timed {
 		c.statistics.latency.observe(c.clock.Now().Sub(done.since), 1)
 	}
@@ -100,7 +103,7 @@ func (c *Cluster) finish(done *pending, response *wire.Response) {
 		return
 	}
 	done.Conn.Begin().Response(response, done.ID)
-	done.Conn.End()
+	batch.End(done.Conn)
 }
 
 // awaitIdle waits until no operation is pending, or ctx ends.

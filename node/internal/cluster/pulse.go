@@ -42,6 +42,9 @@ func (c *Cluster) beat(now wire.Time) {
 	c.mesh.Tick(now)
 	before, until := wire.Time(c.serveUntil.Load()), min(now.Add(mesh.LeaseFor), c.quorumLease())
 	if before != 0 && now >= before || before == 0 && until > now {
+		if gap := now.Sub(c.lastBeat); before != 0 && gap >= mesh.LeaseFor {
+			c.logger.Warn("this process was held up, and must be elected again before it serves", "for", gap.Round(time.Millisecond))
+		}
 		c.eachPartition(func(p *partition) {
 			if p.role == roleHolder {
 				c.orphan(p, "the node's standing has lapsed")
@@ -53,6 +56,7 @@ func (c *Cluster) beat(now wire.Time) {
 		until = 0
 	}
 	c.serveUntil.Store(int64(until))
+	c.lastBeat = now
 }
 
 // quorumLease returns up to when enough peers will not take this node for down.

@@ -38,7 +38,9 @@ func (c *Cluster) replicate(p *partition, change *wire.Change) {
 	p.line.Version++
 	change.Version = p.line.Version
 	for i := range p.backups {
-		p.backups[i].peer.change(change)
+		to := p.backups[i].peer
+		to.Begin().Change(change, to.Offset())
+		p.batch.End(to.Conn)
 	}
 	if len(p.backups) == 0 {
 		c.commit(p)
@@ -68,7 +70,7 @@ func (c *Cluster) commit(p *partition) {
 		case w.settled != nil:
 			w.settled(true)
 		default:
-			c.finish(&w.pending, &w.response)
+			c.finish(&w.pending, &w.response, p.batch)
 		}
 	}
 	clear(p.waiters[kept:])
@@ -83,7 +85,7 @@ func (c *Cluster) failWaiters(p *partition) {
 		if w := &p.waiters[i]; w.settled != nil {
 			w.settled(false)
 		} else {
-			c.finish(&w.pending, &wire.Response{Status: wire.Lost, Message: "the holder lost touch with a backup"})
+			c.finish(&w.pending, &wire.Response{Status: wire.Lost, Message: "the holder lost touch with a backup"}, nil)
 		}
 	}
 }

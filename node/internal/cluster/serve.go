@@ -22,7 +22,9 @@ func (c *Cluster) Serve(request *wire.Request, caller Caller, now wire.Time, res
 	}
 	p := &c.partitions[request.Partition]
 	p.mu.Lock()
+	p.batch = caller.Batch
 	answered := c.route(p, &op, response)
+	p.batch = nil
 	p.mu.Unlock()
 	return answered
 }

@@ -51,6 +51,7 @@ var (
 // Session is the user's state for one link. A peer's sessions never overlap.
 type Session interface {
 	pipe.Handler
+	pipe.Previewer
 	// Close is the last call. Left says that the peer said goodbye.
 	Close(left bool)
 }

@@ -34,6 +34,8 @@ func (b *Budget) Used() int64 { return b.used.Load() }
 // Log is the receipts of one partition. Its caller does the locking.
 type Log struct {
 	writers map[uint64]*writer
+	// latest is the writer of the latest receipt, to spare a look-up.
+	latest *writer
 	// Horizon is when the latest writer that was dropped last wrote.
 	Horizon wire.Time
 	// Start is when the partition started empty, with no memory of writes.
@@ -41,9 +43,29 @@ type Log struct {
 }
 
 type writer struct {
-	floor    uint64
-	wroteAt  wire.Time
-	receipts []receipt
+	id, floor uint64
+	wroteAt   wire.Time
+	receipts  []receipt
+	// first backs receipts until there is more than one.
+	first [1]receipt
+}
+
+func (l *Log) writer(id uint64) *writer {
+	if l.latest != nil && l.latest.id == id {
+		return l.latest
+	}
+	return l.writers[id]
+}
+
+// Prefetch reads what the next write is likely to need, and takes no lock. Its
+// result means nothing, but using it keeps the compiler from dropping the reads.
+//
+//go:norace
+func (l *Log) Prefetch() byte {
+	if w := l.latest; w != nil {
+		return byte(w.id) + byte(w.first[0].status)
+	}
+	return 0
 }
 
 type receipt struct {
@@ -64,7 +86,7 @@ func (w *writer) size() int64 {
 
 // Recall reports whether request must not be applied, and if so fills response.
 func (l *Log) Recall(request *wire.Request, response *wire.Response) bool {
-	w := l.writers[request.Writer]
+	w := l.writer(request.Writer)
 	if w != nil {
 		for i := range w.receipts {
 			if r := &w.receipts[i]; r.seq == request.Seq {
@@ -76,6 +98,9 @@ func (l *Log) Recall(request *wire.Request, response *wire.Response) bool {
 	switch {
 	case w != nil && request.Seq < w.floor:
 		*response = wire.Response{Status: wire.OutcomeUnknown, Message: "its writer has stopped waiting for it"}
+	case request.Born <= l.Horizon && l.Horizon != 0 && !request.Has(wire.Repeated):
+		// If its writer still waits, it has no repeat, and can start afresh.
+		*response = wire.Response{Status: wire.Retry, Message: "the write is older than the record of recent writes"}
 	case request.Born <= l.Horizon && l.Horizon != 0:
 		*response = wire.Response{Status: wire.OutcomeUnknown, Message: "the write is older than the record of recent writes"}
 	case request.Has(wire.Repeated) && request.Born <= l.Start:
@@ -88,14 +113,15 @@ func (l *Log) Recall(request *wire.Request, response *wire.Response) bool {
 
 // Add remembers a receipt, and keeps its Old without copying it.
 func (l *Log) Add(added *wire.Receipt, now wire.Time, budget *Budget) {
-	w, grown := l.writers[added.Writer], 0
+	w, grown := l.writer(added.Writer), 0
 	if w == nil {
 		if l.writers == nil {
 			l.writers = map[uint64]*writer{}
 		}
-		w, grown = &writer{}, writerSize
-		l.writers[added.Writer] = w
+		w, grown = &writer{id: added.Writer}, writerSize+receiptSize
+		w.receipts, l.writers[added.Writer] = w.first[:0], w
 	}
+	l.latest = w
 	w.wroteAt = max(w.wroteAt, now.Add(-added.Age))
 	if added.Floor > w.floor {
 		w.floor = added.Floor
@@ -111,7 +137,12 @@ func (l *Log) Add(added *wire.Receipt, now wire.Time, budget *Budget) {
 		kept = receipt{seq: added.Seq, status: wire.OutcomeUnknown}
 	}
 	room := cap(w.receipts)
-	w.receipts = append(w.receipts, kept)
+	if len(w.receipts) == 0 {
+		w.receipts = w.first[:0]
+	}
+	if w.receipts = append(w.receipts, kept); cap(w.receipts) > len(w.first) {
+		w.first[0].old = nil
+	}
 	if grown += receiptSize*(cap(w.receipts)-room) + len(kept.old); grown != 0 {
 		budget.used.Add(int64(grown))
 	}
@@ -140,6 +171,7 @@ func (l *Log) Trim(now wire.Time, quiet time.Duration, budget *Budget) {
 			l.Horizon = max(l.Horizon, w.wroteAt)
 			budget.used.Add(-w.size())
 			delete(l.writers, id)
+			l.latest = nil
 		}
 	}
 	if len(l.writers) == 0 {

@@ -51,7 +51,7 @@ func TestNoWriteIsAppliedTwiceThroughRepeatsTrimsAndMoves(t *testing.T) {
 				writer := 1 + random.Uint64N(4)
 				last[writer]++
 				floors[writer] = min(floors[writer]+random.Uint64N(3), last[writer])
-				sent = append(sent, wire.Request{Writer: writer, Seq: last[writer], Floor: floors[writer], Born: now})
+				sent = append(sent, wire.Request{Writer: writer, Seq: last[writer], Floor: floors[writer], Born: now, Flags: wire.Repeated})
 				if step > 0 { // the rest are held up on their way
 					deliver(len(sent) - 1)
 				}
@@ -71,6 +71,12 @@ func TestNoWriteIsAppliedTwiceThroughRepeatsTrimsAndMoves(t *testing.T) {
 		if log.Trim(now.Add(time.Hour), time.Minute, budget); budget.Used() != 0 {
 			t.Fatalf("seed %d: an empty log counts %d bytes", seed, budget.Used())
 		}
+	}
+}
+
+func TestFirstAttemptOlderThanTheRecordIsSentAgainAndNotApplied(t *testing.T) {
+	if answer := recall(&Log{Horizon: start}, wire.Request{Writer: 1, Seq: 1, Born: start}); answer == nil || answer.Status != wire.Retry {
+		t.Fatalf("got %+v", answer)
 	}
 }
 

@@ -42,7 +42,8 @@ type session struct {
 	request  wire.Request
 	response wire.Response
 	// held says that answers wait for the end of the frame.
-	held bool
+	held  bool
+	batch pipe.Batch
 	// The statistics of a frame are added at its end.
 	arrived  wire.Time
 	requests [wire.NumOps]int
@@ -133,6 +134,7 @@ func (s *session) awaitRoom() error {
 	if !crowded && s.conn.Backlog() <= maxBacklog {
 		return nil
 	}
+	s.batch.Send()
 	s.conn.Kick()
 	s.announceBacklog()
 	if crowded {
@@ -164,13 +166,14 @@ func (s *session) serve(now wire.Time) bool {
 	default:
 		request.Hops = 0
 		s.tracked = s.tracked || request.Has(wire.Track)
-		return s.server.Cluster.Serve(request, cluster.Caller{Conn: s.conn, ID: request.ID}, now, &s.response)
+		return s.server.Cluster.Serve(request, cluster.Caller{Conn: s.conn, ID: request.ID, Batch: &s.batch}, now, &s.response)
 	}
 	return true
 }
 
 // EndFrame implements pipe.Handler.
 func (s *session) EndFrame() {
+	s.batch.Send()
 	c := s.server.Cluster
 	for op, n := range s.requests {
 		if n > 0 {
@@ -185,7 +188,7 @@ func (s *session) EndFrame() {
 	if s.held {
 		s.held = false
 		s.announceBacklog()
-		s.conn.Flush()
+		s.conn.Push()
 	}
 	// An idle session must keep neither a frame nor a record alive.
 	s.request, s.response = wire.Request{}, wire.Response{}

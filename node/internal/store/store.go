@@ -56,11 +56,12 @@ func New(config Config) (*Store, error) {
 	s.keys.New = func() any { return new([]byte) }
 	var err error
 	s.records, err = localcache.New(localcache.Config[string, Record]{
-		MaxBytes: config.Capacity,
-		Size:     func(_ string, r Record) int64 { return s.SizeOf(r) },
-		Groups:   config.Partitions,
-		GroupOf:  func(key string) int { return int(key[0]) | int(key[1])<<8 },
-		OnRemove: s.onRemove,
+		MaxBytes:  config.Capacity,
+		Size:      func(_ string, r Record) int64 { return s.SizeOf(r) },
+		Groups:    config.Partitions,
+		GroupOf:   func(key string) int { return int(key[0]) | int(key[1])<<8 },
+		OnRemove:  s.onRemove,
+		ExactHits: true,
 	})
 	if err != nil {
 		return nil, err

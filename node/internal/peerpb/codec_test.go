@@ -42,9 +42,11 @@ var changes = wiretest.Codec[wire.Change]{
 
 var acks = wiretest.Codec[wire.Ack]{
 	Frame: &peerpb.Frame{}, Kind: wire.KindAck, Decode: (*wire.Ack).Decode,
-	Encode:    func(b *wire.Buffer, a *wire.Ack) { b.Ack(*a) },
-	Most:      map[string]uint64{"partition": math.MaxInt32},
-	Generated: func(a *wire.Ack) proto.Message { return &peerpb.Ack{Partition: uint32(a.Partition), Version: a.Version} },
+	Encode: func(b *wire.Buffer, a *wire.Ack) { b.Ack(*a) },
+	Most:   map[string]uint64{"partition": math.MaxInt32},
+	Generated: func(a *wire.Ack) proto.Message {
+		return &peerpb.Ack{Partition: uint32(a.Partition), Version: a.Version}
+	},
 }
 
 func TestHandWrittenCodecsAgreeWithTheGeneratedCode(t *testing.T) {

@@ -58,6 +58,10 @@ func (p pipeService) Open(stream grpc.BidiStreamingServer[pipepb.Frame, pipepb.F
 		}
 		s := &session{server: p.server, conn: conn, token: bearerToken(header), watches: map[uint64]uint64{}}
 		s.refreshRole()
+		// A change that is waiting for its turn must not reach a new client late.
+		if len(p.server.Cluster.Rerouted()) > 0 {
+			p.server.publishTable()
+		}
 		p.server.clients.add(s)
 		defer s.close()
 		return conn.Run(s)

@@ -8,40 +8,29 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// Cache is a handle on one named cache. It is safe for concurrent use, and
-// needs no closing.
-type Cache struct {
-	name    string
-	badName error
-	backend dispatch.Backend
-	calls   *dispatch.Pool
-}
+// Cache is a handle on one named cache. Get one from the Cache method of a
+// client or of a node. It is safe for concurrent use, and needs no closing.
+type Cache dispatch.Handle
 
-// Bind is how packages client and node make a Cache. Programs call their
-// Cache methods instead.
-func Bind(name string, backend dispatch.Backend, calls *dispatch.Pool) *Cache {
-	c := &Cache{name: name, backend: backend, calls: calls}
-	if err := wire.CheckCacheName(name); err != nil {
-		c.badName = fmt.Errorf("%w: %w", ErrInvalid, err)
-	}
-	return c
-}
+func (c *Cache) handle() *dispatch.Handle  { return (*dispatch.Handle)(c) }
+func (c *Cache) backend() dispatch.Backend { return c.handle().Backend() }
+func (c *Cache) calls() *dispatch.Pool     { return c.handle().Calls() }
 
 // Name returns the cache's name.
-func (c *Cache) Name() string { return c.name }
+func (c *Cache) Name() string { return c.handle().Name() }
 
 // newCall returns a call that do, or the caller, must give back to the pool.
 func (c *Cache) newCall(op wire.Op, key string, flags wire.Flags) *dispatch.Call {
-	call := c.calls.Get()
+	call := c.calls().Get()
 	request := &call.Request
-	request.Op, request.Cache, request.Key, request.Flags = op, c.name, key, flags
+	request.Op, request.Cache, request.Key, request.Flags = op, c.Name(), key, flags
 	return call
 }
 
 // check refuses what no node would take, before it can reach the wire.
 func (c *Cache) check(ctx context.Context, request *wire.Request) error {
-	if c.badName != nil {
-		return c.badName
+	if err := c.handle().BadName(); err != nil {
+		return fmt.Errorf("%w: %w", ErrInvalid, err)
 	}
 	if status, message := request.Check(wire.MaxValue); status != wire.OK {
 		return errorOf(&wire.Response{Status: status, Message: message})
@@ -51,11 +40,11 @@ func (c *Cache) check(ctx context.Context, request *wire.Request) error {
 
 // do runs call and recycles it.
 func (c *Cache) do(ctx context.Context, call *dispatch.Call) (wire.Response, error) {
-	defer c.calls.Put(call)
+	defer c.calls().Put(call)
 	if err := c.check(ctx, &call.Request); err != nil {
 		return wire.Response{}, err
 	}
-	if err := c.backend.Do(ctx, call); err != nil {
+	if err := c.backend().Do(ctx, call); err != nil {
 		return wire.Response{}, interrupted(call.Request.Op, err)
 	}
 	return call.Response, errorOf(&call.Response)

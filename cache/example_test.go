@@ -235,13 +235,13 @@ func ExampleCache_GetMany() {
 
 func ExampleCache_Keys() {
 	ctx := context.Background()
-	c, stop := open(node.CacheConfig{})
+	shop, stop := open(node.CacheConfig{})
 	defer stop()
-	_, err := c.SetMany(ctx, []cache.Item{{Key: "user:1"}, {Key: "user:2"}, {Key: "order:1"}})
+	_, err := shop.SetMany(ctx, []cache.Item{{Key: "user:1"}, {Key: "user:2"}, {Key: "order:1"}})
 	check(err)
 
 	var keys []string
-	for key, err := range c.Keys(ctx, "user:") {
+	for key, err := range shop.Keys(ctx, "user:") {
 		check(err)
 		keys = append(keys, key)
 	}
@@ -268,16 +268,16 @@ func ExampleCache_Flush() {
 
 func ExampleCache_Watch() {
 	ctx := context.Background()
-	c, stop := open(node.CacheConfig{})
+	shop, stop := open(node.CacheConfig{})
 	defer stop()
 
-	watcher, err := c.Watch(ctx, "user:")
+	watcher, err := shop.Watch(ctx, "user:")
 	check(err)
 	defer watcher.Close()
 
-	check(c.Set(ctx, "order:1", []byte("tea")))
-	check(c.Set(ctx, "user:1", []byte("Ann")))
-	check(c.Delete(ctx, "user:1"))
+	check(shop.Set(ctx, "order:1", []byte("tea")))
+	check(shop.Set(ctx, "user:1", []byte("Ann")))
+	check(shop.Delete(ctx, "user:1"))
 	for range 2 {
 		event, err := watcher.Next(ctx)
 		check(err)

@@ -14,11 +14,11 @@ import (
 
 func ExampleTyped() {
 	ctx := context.Background()
-	c, stop := open(node.CacheConfig{})
+	untyped, stop := open(node.CacheConfig{})
 	defer stop()
 
 	type User struct{ Name string }
-	users := cache.NewTyped(c, cache.JSON[User]())
+	users := cache.NewTyped(untyped, cache.JSON[User]())
 	check(users.Set(ctx, "42", User{Name: "Ann"}))
 	user, err := users.Get(ctx, "42")
 	check(err)

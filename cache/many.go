@@ -27,21 +27,21 @@ type Result struct {
 	Err   error
 }
 
-// GetMany is Get for each key, with one message for each owner. The results
+// GetMany is Get for each key, with one message for each holder. The results
 // are in the order of keys. The error is nil unless some key failed with
 // another error than ErrNotFound.
 func (c *Cache) GetMany(ctx context.Context, keys []string) ([]Result, error) {
 	return c.many(ctx, len(keys), func(i int) *dispatch.Call { return c.newCall(wire.OpGet, keys[i], 0) })
 }
 
-// SetMany is Set for each item, with one message for each owner. It is not
+// SetMany is Set for each item, with one message for each holder. It is not
 // atomic. The results are in the order of items, and the error is nil if all
 // were stored. If a key comes twice, either value may win.
 func (c *Cache) SetMany(ctx context.Context, items []Item, options ...Option) ([]Result, error) {
 	return c.many(ctx, len(items), func(i int) *dispatch.Call { return c.newSet(items[i].Key, items[i].Value, 0, options) })
 }
 
-// DeleteMany is Delete for each key, with one message for each owner. It is
+// DeleteMany is Delete for each key, with one message for each holder. It is
 // not atomic. The results are in the order of keys, and the error is nil if
 // all were deleted.
 func (c *Cache) DeleteMany(ctx context.Context, keys []string) ([]Result, error) {
@@ -84,19 +84,19 @@ func (c *Cache) each(ctx context.Context, n int, build func(i int) *dispatch.Cal
 			call := build(i)
 			if err := c.check(ctx, &call.Request); err != nil {
 				report(i, &call.Request, nil, err)
-				c.calls.Put(call)
+				c.calls().Put(call)
 				continue
 			}
 			calls, indexes = append(calls, call), append(indexes, i)
 		}
-		err := c.backend.DoAll(ctx, calls)
+		err := c.backend().DoAll(ctx, calls)
 		for j, call := range calls {
 			if call.Ended {
 				report(indexes[j], &call.Request, &call.Response, errorOf(&call.Response))
 			} else {
 				report(indexes[j], &call.Request, nil, interrupted(call.Request.Op, err))
 			}
-			c.calls.Put(call)
+			c.calls().Put(call)
 		}
 	}
 }

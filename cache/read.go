@@ -51,7 +51,7 @@ func (s Snapshot) Equal(other Snapshot) bool {
 	return s.Cache == other.Cache && s.Key == other.Key && s.TTL == other.TTL && s.Idle == other.Idle
 }
 
-// Get returns the value of key. On a miss the key's owner loads it from the
+// Get returns the value of key. On a miss the key's holder loads it from the
 // origin, once for all callers. It returns ErrNotFound if there is no value.
 func (c *Cache) Get(ctx context.Context, key string) ([]byte, error) {
 	response, err := c.do(ctx, c.newCall(wire.OpGet, key, 0))
@@ -96,7 +96,7 @@ func (c *Cache) Inspect(ctx context.Context, key string) (Snapshot, error) {
 	}
 	now := time.Now()
 	snapshot := Snapshot{
-		Cache:      c.name,
+		Cache:      c.Name(),
 		Key:        key,
 		Version:    response.Version,
 		Metadata:   wire.DecodeMetadata(response.Metadata),

@@ -50,7 +50,7 @@ func (c *Cache) Watch(ctx context.Context, prefix string) (*Watcher, error) {
 		return nil, err
 	}
 	queue := dispatch.NewEventQueue()
-	stop, refusal, err := c.backend.Watch(ctx, c.name, prefix, queue)
+	stop, refusal, err := c.backend().Watch(ctx, c.Name(), prefix, queue)
 	if err == nil {
 		err = errorOf(&refusal)
 	}

@@ -27,7 +27,7 @@ func (c *Cache) Flush(ctx context.Context) error {
 }
 
 func (c *Cache) everyPartition(ctx context.Context, op wire.Op) (sum int64, failure error) {
-	c.each(ctx, c.backend.Partitions(), func(partition int) *dispatch.Call {
+	c.each(ctx, c.backend().Partitions(), func(partition int) *dispatch.Call {
 		call := c.newCall(op, "", 0)
 		call.Request.Partition = partition
 		return call
@@ -54,8 +54,8 @@ type cursor struct {
 func (c *Cache) Keys(ctx context.Context, prefix string) iter.Seq2[string, error] {
 	return func(yield func(string, error) bool) {
 		var open []cursor
-		for next := 0; next < c.backend.Partitions() || len(open) > 0; {
-			for ; next < c.backend.Partitions() && len(open) < scanWidth; next++ {
+		for next := 0; next < c.backend().Partitions() || len(open) > 0; {
+			for ; next < c.backend().Partitions() && len(open) < scanWidth; next++ {
 				open = append(open, cursor{partition: next})
 			}
 			keys, unfinished, err := c.scan(ctx, prefix, open)

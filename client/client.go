@@ -28,7 +28,8 @@ type Client struct {
 // New connects to a cluster, and returns once one node has answered. If none
 // does, the error gives the cause for each address, and is a
 // [cache.ErrUnauthorized], [cache.ErrOverloaded] or [cache.ErrUnavailable].
-// ctx bounds the connecting, not the client's life.
+// A bad config gives a [cache.ErrInvalid]. ctx bounds the connecting, not the
+// client's life.
 func New(ctx context.Context, config Config) (*Client, error) {
 	seeds, err := config.check()
 	if err != nil {
@@ -52,7 +53,9 @@ func New(ctx context.Context, config Config) (*Client, error) {
 
 // Cache returns a handle on the named cache. If the nodes have no such cache,
 // its calls fail with [cache.ErrUnknownCache].
-func (c *Client) Cache(name string) *cache.Cache { return cache.Bind(name, c.backend, &c.calls) }
+func (c *Client) Cache(name string) *cache.Cache {
+	return (*cache.Cache)(dispatch.NewHandle(name, c.backend, &c.calls))
+}
 
 // Close ends the client's connections and watchers. Calls under way, and all
 // later ones, fail. It returns nil, and may be called again.

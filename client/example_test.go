@@ -2,11 +2,13 @@ package client_test
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"log"
 	"log/slog"
 	"time"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/node"
 )
@@ -75,4 +77,21 @@ func ExampleNearConfig() {
 	// Output:
 	// few reads reached the node: true
 	// after its own write: Anna
+}
+
+func ExampleClient_Cache() {
+	ctx := context.Background()
+	addr, stop := serve()
+	defer stop()
+	c, err := client.New(ctx, client.Config{Addrs: []string{addr}})
+	check(err)
+	defer c.Close()
+
+	_, err = c.Cache("users").Get(ctx, "42")
+	fmt.Println("no such entry:", errors.Is(err, cache.ErrNotFound))
+	_, err = c.Cache("orders").Get(ctx, "42")
+	fmt.Println("no such cache:", errors.Is(err, cache.ErrUnknownCache))
+	// Output:
+	// no such entry: true
+	// no such cache: true
 }

@@ -117,7 +117,7 @@ func useResources(ctx context.Context, c *resourceCache, random *rand.Rand, reso
 	case n < 115:
 		c.CompareAndDelete(key, isSmall)
 	case n < 125:
-		_ = c.Reset(key)
+		_ = c.ResetLifetimes(key)
 	case n < 160:
 		_, _ = c.Get(ctx, key)
 	case n == 160:

@@ -26,15 +26,15 @@ func stalledSweep(t *testing.T) *intCache {
 
 func TestReadsMissExpiredEntriesWithTheSweepStopped(t *testing.T) {
 	for name, finds := range map[string]func(c *intCache) bool{
-		"Lookup":   func(c *intCache) bool { _, ok := c.Lookup(1); return ok },
-		"Get":      func(c *intCache) bool { _, err := c.Get(t.Context(), 1); return err == nil },
-		"Contains": func(c *intCache) bool { return c.Contains(1) },
-		"Touch":    func(c *intCache) bool { return c.Touch(1) },
-		"Inspect":  func(c *intCache) bool { _, ok := c.Inspect(1); return ok },
-		"Take":     func(c *intCache) bool { _, ok := c.Take(1); return ok },
-		"Swap":     func(c *intCache) bool { _, ok, _ := c.Swap(1, 2); return ok },
-		"Replace":  func(c *intCache) bool { ok, _ := c.Replace(1, 2); return ok },
-		"Reset":    func(c *intCache) bool { return c.Reset(1) == nil },
+		"Lookup":         func(c *intCache) bool { _, ok := c.Lookup(1); return ok },
+		"Get":            func(c *intCache) bool { _, err := c.Get(t.Context(), 1); return err == nil },
+		"Contains":       func(c *intCache) bool { return c.Contains(1) },
+		"Touch":          func(c *intCache) bool { return c.Touch(1) },
+		"Inspect":        func(c *intCache) bool { _, ok := c.Inspect(1); return ok },
+		"Take":           func(c *intCache) bool { _, ok := c.Take(1); return ok },
+		"Swap":           func(c *intCache) bool { _, ok, _ := c.Swap(1, 2); return ok },
+		"Replace":        func(c *intCache) bool { ok, _ := c.Replace(1, 2); return ok },
+		"ResetLifetimes": func(c *intCache) bool { return c.ResetLifetimes(1) == nil },
 		"All": func(c *intCache) (ok bool) {
 			for range c.All() {
 				ok = true
@@ -172,7 +172,7 @@ func TestLifetimesOfALiveEntryCanBeReadChangedAndReset(t *testing.T) {
 		must(t, c.Update(1, localcache.WithTTL(10*time.Minute)))
 		pass(time.Minute)
 		wantRemaining(9 * time.Minute)
-		must(t, c.Reset(1))
+		must(t, c.ResetLifetimes(1))
 		wantRemaining(10 * time.Minute)
 		equal(t, "age", time.Since(inspect(t, c, 1).Created), 0)
 		must(t, c.Update(1, localcache.WithIdle(time.Second)))
@@ -185,7 +185,7 @@ func TestLifetimesOfALiveEntryCanBeReadChangedAndReset(t *testing.T) {
 func TestChangingTheExpiryOfAnAbsentKeyGivesErrNotFound(t *testing.T) {
 	c := newCache(t, intConfig{})
 	wantError(t, c.Update(1, localcache.WithTTL(time.Hour)), localcache.ErrNotFound)
-	wantError(t, c.Reset(1), localcache.ErrNotFound)
+	wantError(t, c.ResetLifetimes(1), localcache.ErrNotFound)
 	equal(t, "Touch", c.Touch(1), false)
 	equal(t, "entries", c.Len(), 0)
 }

@@ -22,7 +22,7 @@ func expiresAfter(ttl time.Duration) time.Time {
 func (m *model) options(e *intSnapshot) (options []localcache.Option) {
 	if m.rand.IntN(2) == 0 {
 		e.TTL = m.lifetime()
-		e.Expires, options = expiresAfter(e.TTL), append(options, localcache.WithTTL(e.TTL))
+		e.TTLExpires, options = expiresAfter(e.TTL), append(options, localcache.WithTTL(e.TTL))
 	}
 	if m.rand.IntN(3) == 0 {
 		e.Idle = m.lifetime()
@@ -66,7 +66,7 @@ func (m *model) write(key int) {
 	value, now := m.lastValue, time.Now()
 	e := intSnapshot{
 		Key: key, Value: value, Size: sizeOf(key, value), Created: now, LastAccess: now,
-		TTL: m.ttl, Idle: m.idle, Expires: expiresAfter(m.ttl),
+		TTL: m.ttl, Idle: m.idle, TTLExpires: expiresAfter(m.ttl),
 	}
 	options := m.options(&e)
 	old, present := m.live(key)
@@ -98,7 +98,7 @@ func (m *model) write(key int) {
 	case 4:
 		e.Created, e.LastAccess = now.Add(-m.lifetime()), now.Add(-m.lifetime())
 		ttl, elapsed := m.lifetime(), m.lifetime()
-		e.Expires = expiresAfter(ttl - elapsed)
+		e.TTLExpires = expiresAfter(ttl - elapsed)
 		want = m.store(e, true)
 		err = m.cache.Restore(e)
 	default:
@@ -146,9 +146,9 @@ func (m *model) use(key int) {
 	case 5:
 		changed.Created, changed.LastAccess = time.Now(), time.Now()
 		if e.TTL > 0 {
-			changed.Expires = expiresAfter(e.TTL)
+			changed.TTLExpires = expiresAfter(e.TTL)
 		}
-		ok = m.cache.Reset(key) == nil
+		ok = m.cache.ResetLifetimes(key) == nil
 	default:
 		changed.Hits, changed.LastAccess = e.Hits+1, time.Now()
 		var got int
@@ -166,7 +166,7 @@ func (m *model) rare(key int) {
 	case 0:
 		m.sleep(m.lifetime() + 100*time.Millisecond)
 		for _, e := range m.entries {
-			if !e.Eternal() && time.Since(e.Deadline()) > 50*time.Millisecond {
+			if !e.Eternal() && time.Since(e.Expires()) > 50*time.Millisecond {
 				m.t.Fatalf("the background sweep left %+v", e)
 			}
 		}

@@ -160,7 +160,7 @@ func (m *model) check(key int) {
 
 func sameSnapshot(a, b intSnapshot) bool {
 	return a.Equal(b) && a.Value == b.Value && a.Hits == b.Hits && a.Size == b.Size &&
-		a.Created.Equal(b.Created) && a.LastAccess.Equal(b.LastAccess) && a.Expires.Equal(b.Expires) &&
+		a.Created.Equal(b.Created) && a.LastAccess.Equal(b.LastAccess) && a.TTLExpires.Equal(b.TTLExpires) &&
 		maps.Equal(a.Metadata, b.Metadata)
 }
 

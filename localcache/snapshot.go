@@ -20,34 +20,34 @@ type Snapshot[K comparable, V any] struct {
 	// LastAccess is exact for an entry with an idle lifetime, and else within a millisecond,
 	// or within about a second while hits are sampled.
 	LastAccess time.Time     `json:"last_access"`
-	TTL        time.Duration `json:"ttl"`
-	Idle       time.Duration `json:"idle"`
-	// Expires is the deadline of the ttl alone, or zero if there is none.
-	Expires time.Time `json:"expires,omitzero"`
+	TTL        time.Duration `json:"ttl_ns"`
+	Idle       time.Duration `json:"idle_ns"`
+	// TTLExpires is the deadline of the ttl alone, or zero if there is none.
+	TTLExpires time.Time `json:"ttl_expires,omitzero"`
 }
 
-// Deadline returns when the entry ends unless it is read again, or zero if it is eternal.
-func (s Snapshot[K, V]) Deadline() time.Time {
+// Expires returns when the entry ends unless it is read again, or zero if it is eternal.
+func (s Snapshot[K, V]) Expires() time.Time {
 	if s.Idle > 0 {
-		if idle := s.LastAccess.Add(s.Idle); s.Expires.IsZero() || idle.Before(s.Expires) {
+		if idle := s.LastAccess.Add(s.Idle); s.TTLExpires.IsZero() || idle.Before(s.TTLExpires) {
 			return idle
 		}
 	}
-	return s.Expires
+	return s.TTLExpires
 }
 
-// Remaining returns the time until Deadline, at least zero. ok is false for an eternal entry.
+// Remaining returns the time until Expires, at least zero. ok is false for an eternal entry.
 func (s Snapshot[K, V]) Remaining() (left time.Duration, ok bool) {
 	if s.Eternal() {
 		return 0, false
 	}
-	return max(time.Until(s.Deadline()), 0), true
+	return max(time.Until(s.Expires()), 0), true
 }
 
 // Eternal reports whether the entry has neither lifetime.
-func (s Snapshot[K, V]) Eternal() bool { return s.Deadline().IsZero() }
+func (s Snapshot[K, V]) Eternal() bool { return s.Expires().IsZero() }
 
-// Expired reports whether Deadline has come.
+// Expired reports whether Expires has come.
 func (s Snapshot[K, V]) Expired() bool {
 	left, ok := s.Remaining()
 	return ok && left == 0
@@ -60,7 +60,7 @@ func (s Snapshot[K, V]) Equal(other Snapshot[K, V]) bool {
 
 type snapshotFields[K comparable, V any] Snapshot[K, V]
 
-// MarshalJSON adds "expired" and "eternal" to the fields. Lifetimes are in nanoseconds.
+// MarshalJSON adds "expired" and "eternal" to the fields.
 func (s Snapshot[K, V]) MarshalJSON() ([]byte, error) {
 	return json.Marshal(struct {
 		snapshotFields[K, V]
@@ -76,7 +76,7 @@ func (c *Cache[K, V]) Inspect(key K) (Snapshot[K, V], bool) {
 	return c.core.inspect(c.core.locate(key), key)
 }
 
-// Restore is Set for an entry with the snapshot's hits, times, lifetimes and metadata. Expires
+// Restore is Set for an entry with the snapshot's hits, times, lifetimes and metadata. TTLExpires
 // decides the ttl deadline, whatever TTL says. A zero Created or LastAccess means now; Cache
 // and Size are ignored. A snapshot that has expired replaces the old value and expires at once.
 func (c *Cache[K, V]) Restore(s Snapshot[K, V]) error {
@@ -88,7 +88,7 @@ func (c *Cache[K, V]) Restore(s Snapshot[K, V]) error {
 		lifetimes: lifetimes{s.TTL, s.Idle},
 		created:   inner.instant(s.Created, w.now),
 		accessed:  inner.instant(s.LastAccess, w.now),
-		expires:   inner.instant(s.Expires, never),
+		expires:   inner.instant(s.TTLExpires, never),
 		hits:      s.Hits,
 		metadata:  maps.Clone(s.Metadata),
 	}
@@ -113,7 +113,7 @@ func (c *core[K, V]) inspect(loc location, key K) (Snapshot[K, V], bool) {
 			Created: c.time(a.created), LastAccess: c.time(a.accessed),
 		}
 		if a.expires != never {
-			s.Expires = c.time(a.expires)
+			s.TTLExpires = c.time(a.expires)
 		}
 		return s, true
 	}

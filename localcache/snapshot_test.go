@@ -26,7 +26,7 @@ func TestSnapshotDescribesItsEntryAndIsNoRead(t *testing.T) {
 		got, want := inspect(t, c, 1), intSnapshot{
 			Cache: "users", Key: 1, Value: 42, Size: 42, Hits: 2, Metadata: map[string]string{"etag": "a"},
 			TTL: time.Hour, Idle: time.Minute,
-			Created: created, LastAccess: created.Add(time.Second), Expires: created.Add(time.Hour),
+			Created: created, LastAccess: created.Add(time.Second), TTLExpires: created.Add(time.Hour),
 		}
 		if !sameSnapshot(got, want) || got.Expired() || got.Eternal() {
 			t.Fatalf("got %+v, want %+v", got, want)
@@ -43,7 +43,7 @@ func TestSnapshotMarshalsToJSON(t *testing.T) {
 	got, err := json.Marshal(intSnapshot{Cache: "users", Key: 1, Value: 2, Hits: 3, Created: at, LastAccess: at, Idle: time.Second})
 	must(t, err)
 	equal(t, "JSON", string(got), `{"cache":"users","key":1,"value":2,"size":0,"hits":3,"created":"2001-02-03T04:05:06Z",`+
-		`"last_access":"2001-02-03T04:05:06Z","ttl":0,"idle":1000000000,"expired":true,"eternal":false}`)
+		`"last_access":"2001-02-03T04:05:06Z","ttl_ns":0,"idle_ns":1000000000,"expired":true,"eternal":false}`)
 }
 
 func TestSnapshotsCompareByIdentityAndLifetimes(t *testing.T) {

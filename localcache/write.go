@@ -16,7 +16,7 @@ func (c *Cache[K, V]) Set(key K, value V, options ...Option) error {
 }
 
 // Swap is Set that returns the value it replaced. That value is the caller's and is not destroyed.
-func (c *Cache[K, V]) Swap(key K, value V, options ...Option) (old V, existed bool, err error) {
+func (c *Cache[K, V]) Swap(key K, value V, options ...Option) (old V, found bool, err error) {
 	defer runtime.KeepAlive(c)
 	w := write[K, V]{handBack: true}
 	if err = c.core.prepare(&w, key, value, options); err == nil {
@@ -107,9 +107,9 @@ func (c *Cache[K, V]) Update(key K, options ...Option) error {
 	return c.core.amend(c.core.locate(key), key, func(a *attributes, now int64) { a.apply(options, now) })
 }
 
-// Reset makes now the created time of key's entry and restarts both its lifetimes.
+// ResetLifetimes makes now the created time of key's entry and restarts both its lifetimes.
 // It returns [ErrNotFound] if key has no value.
-func (c *Cache[K, V]) Reset(key K) error {
+func (c *Cache[K, V]) ResetLifetimes(key K) error {
 	defer runtime.KeepAlive(c)
 	return c.core.amend(c.core.locate(key), key, func(a *attributes, now int64) {
 		a.created, a.accessed = now, now

@@ -47,8 +47,10 @@ type Config struct {
 	// Caches declares the caches by name. One called "default" always exists.
 	Caches map[string]CacheConfig
 
+	// Security is needed to listen beyond loopback.
 	Security Security
-	Limits   Limits
+	// Limits bound the work that clients may ask for.
+	Limits Limits
 
 	// Logger gets the node's logs. The default is slog.Default.
 	Logger *slog.Logger

@@ -59,6 +59,27 @@ func Example() {
 	// cedar has Ann
 }
 
+func ExampleNode_Status() {
+	ctx := context.Background()
+	n, err := node.Start(ctx, node.Config{
+		Name: "ash", Gossip: ":0", Peer: ":0", Listen: node.Off, Admin: node.Off,
+		Logger: slog.New(slog.DiscardHandler),
+	})
+	check(err)
+	defer n.Close()
+
+	check(n.WaitReady(ctx))
+	status := n.Status()
+	fmt.Println(status.Members, status.Ready)
+	// Output: [ash] true
+}
+
+func ExampleConfig_Validate() {
+	err := node.Config{Copies: 9}.Validate()
+	fmt.Println(errors.Is(err, node.ErrInvalidConfig))
+	// Output: true
+}
+
 // open starts a cluster of one with one cache.
 func open(config node.CacheConfig) (c *cache.Cache, stop func()) {
 	n, err := node.Start(context.Background(), node.Config{

@@ -57,7 +57,9 @@ func (n *Node) Addrs() Addrs {
 
 // Cache returns a handle on the named cache. If the config has no such cache,
 // its calls fail with [cache.ErrUnknownCache].
-func (n *Node) Cache(name string) *cache.Cache { return cache.Bind(name, n.backend, &n.calls) }
+func (n *Node) Cache(name string) *cache.Cache {
+	return (*cache.Cache)(dispatch.NewHandle(name, n.backend, &n.calls))
+}
 
 // Status returns how the node sees its cluster now.
 func (n *Node) Status() Status {

@@ -135,7 +135,7 @@ type administered struct {
 }
 
 func (a administered) Cache(name string) *cache.Cache {
-	return cache.Bind(name, a.backend, &a.node.calls)
+	return (*cache.Cache)(dispatch.NewHandle(name, a.backend, &a.node.calls))
 }
 func (a administered) Ready() bool { return a.node.cluster.State().Ready }
 func (a administered) StartDrain() { a.node.drain() }

@@ -19,3 +19,17 @@ func Example() {
 	// owner, then backups: [cedar ash birch]
 	// once the owner has left: ash
 }
+
+func ExampleTable() {
+	before := ring.New([]string{"ash", "birch", "cedar"})
+	after := ring.New([]string{"ash", "birch", "cedar", "dogwood"})
+
+	moved := 0
+	for partition := range ring.Partitions {
+		if before.Owner(partition) != after.Owner(partition) {
+			moved++
+		}
+	}
+	fmt.Printf("a fourth member moves about 1 partition in %.0f\n", ring.Partitions/float64(moved))
+	// Output: a fourth member moves about 1 partition in 4
+}

@@ -50,7 +50,7 @@ const (
 //
 // A failed call has an Error among the details of its status.
 type CacheClient interface {
-	// Get returns an entry. On a miss the key's owner loads it from the origin,
+	// Get returns an entry. On a miss the key's holder loads it from the origin,
 	// once for all callers.
 	Get(ctx context.Context, in *GetRequest, opts ...grpc.CallOption) (*GetResponse, error)
 	// Lookup is Get that never loads.
@@ -308,7 +308,7 @@ type Cache_WatchClient = grpc.ServerStreamingClient[WatchResponse]
 //
 // A failed call has an Error among the details of its status.
 type CacheServer interface {
-	// Get returns an entry. On a miss the key's owner loads it from the origin,
+	// Get returns an entry. On a miss the key's holder loads it from the origin,
 	// once for all callers.
 	Get(context.Context, *GetRequest) (*GetResponse, error)
 	// Lookup is Get that never loads.

@@ -47,9 +47,9 @@ func expire(b *testing.B, keys []string) {
 	early := time.Now().Add(time.Duration(len(keys)) * fillBudget)
 	late := early.Add(time.Second)
 	for i, key := range keys {
-		entry := localcache.Snapshot[string, []byte]{Key: key, Value: value, Expires: late}
+		entry := localcache.Snapshot[string, []byte]{Key: key, Value: value, TTLExpires: late}
 		if i%100 == 0 {
-			entry.Expires = early
+			entry.TTLExpires = early
 		}
 		if err := c.Restore(entry); err != nil {
 			b.Fatal(err)

@@ -58,7 +58,7 @@ func useGroups(b *testing.B, size int) {
 	restore := func(i int) {
 		if err := c.Restore(localcache.Snapshot[string, string]{
 			Key: records[i][:groupKeyLen], Value: records[i],
-			Created: now, LastAccess: now, TTL: time.Hour, Expires: now.Add(time.Hour),
+			Created: now, LastAccess: now, TTL: time.Hour, TTLExpires: now.Add(time.Hour),
 		}); err != nil {
 			b.Fatal(err)
 		}

@@ -72,7 +72,7 @@ type Move struct {
 	To   string `json:"to"`
 	// Partitions are to be handed over; Copies are backups to be made.
 	Partitions int `json:"partitions"`
-	Copies     int `json:"copies"`
+	Copies     int `json:"backups"`
 }
 
 // Node is one node's statistics. Counters run from its start.
@@ -86,7 +86,7 @@ type Node struct {
 	// eviction keeps within CapacityBytes, their share of MaxMemory.
 	StoredBytes   int64 `json:"stored_bytes"`
 	CapacityBytes int64 `json:"capacity_bytes"`
-	MaxMemory     int64 `json:"max_memory"`
+	MaxMemory     int64 `json:"max_memory_bytes"`
 	// Requests counts, by operation, what clients, the admin endpoint and an
 	// embedding program asked of this node. Latency times the same requests.
 	Requests map[string]uint64 `json:"requests"`
@@ -109,8 +109,8 @@ type Cache struct {
 	// Entries are in partitions that the node holds; Backups are in its other
 	// copies; Bytes is the memory of both and of tombstones.
 	Entries int64 `json:"entries"`
-	Backups int64 `json:"backups"`
-	Bytes   int64 `json:"bytes"`
+	Backups int64 `json:"backup_entries"`
+	Bytes   int64 `json:"stored_bytes"`
 
 	Hits        uint64  `json:"hits"`
 	Misses      uint64  `json:"misses"`

@@ -34,7 +34,7 @@ const (
 func (op Op) String() string {
 	names := [NumOps]string{
 		"unknown", "get", "lookup", "inspect", "touch", "set", "delete", "increment", "lifetimes",
-		"acquire", "renew", "fill", "count", "scan", "flush", "watch", "unwatch",
+		"acquire", "renew", "fill", "count", "keys", "flush", "watch", "unwatch",
 	}
 	if op >= NumOps {
 		return names[0]

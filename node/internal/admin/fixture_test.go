@@ -37,7 +37,9 @@ type fakeNode struct {
 	last wire.Request
 }
 
-func (n *fakeNode) Cache(name string) *cache.Cache       { return cache.Bind(name, n, &n.pool) }
+func (n *fakeNode) Cache(name string) *cache.Cache {
+	return (*cache.Cache)(dispatch.NewHandle(name, n, &n.pool))
+}
 func (n *fakeNode) Cluster() report.Cluster              { return report.Cluster{Node: "n1"} }
 func (n *fakeNode) Placement() report.Placement          { return report.Placement{} }
 func (n *fakeNode) Locate(key string) report.Location    { return report.Location{Partition: len(key)} }

@@ -113,7 +113,7 @@ func writeOptions(query url.Values, header http.Header) (options []cache.Option,
 		if !query.Has(name) {
 			continue
 		}
-		lifetime, err := units.ParseDuration(query.Get(name))
+		lifetime, err := units.ParseLifetime(query.Get(name))
 		if err != nil {
 			return nil, invalid.because("%s %.40q %v", name, query.Get(name), err)
 		}

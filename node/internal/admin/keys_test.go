@@ -46,7 +46,7 @@ func TestAKeyArrivesByteForByte(t *testing.T) {
 func TestPutPassesOnTheValueLifetimesAndContentType(t *testing.T) {
 	node := &fakeNode{}
 	f := start(t, Config{Node: node})
-	f.expect(f.do("PUT "+keys+"k?ttl=7d&idle=0", strings.NewReader("{}"), "Content-Type: application/json"), 204, "")
+	f.expect(f.do("PUT "+keys+"k?ttl=7d&idle=off", strings.NewReader("{}"), "Content-Type: application/json"), 204, "")
 	got := node.asked()
 	if got.Flags != wire.HasTTL|wire.HasIdle || got.TTL != 7*24*time.Hour || got.Idle != 0 || string(got.Value) != "{}" ||
 		wire.DecodeMetadata(got.Metadata)["content-type"] != "application/json" {

@@ -36,8 +36,8 @@ paths:
       summary: Store a value
       x-role: write
       parameters:
-        - {name: ttl, in: query, description: "Lifetime since this write, such as 90s or 7d; 0 turns it off.", schema: {type: string}}
-        - {name: idle, in: query, description: Lifetime since the last read; 0 turns it off., schema: {type: string}}
+        - {name: ttl, in: query, description: "Lifetime since this write, such as 90s or 7d, or off.", schema: {type: string}}
+        - {name: idle, in: query, description: "Lifetime since the last read, or off.", schema: {type: string}}
       requestBody:
         description: The value. Its Content-Type is stored as the metadata content-type.
         content: {"*/*": {}}
@@ -72,7 +72,7 @@ paths:
     post:
       operationId: flush
       summary: Delete every entry of a cache, on all nodes
-      x-role: admin
+      x-role: write
       responses:
         "204": {description: The entries are gone.}
         default: {$ref: "#/components/responses/Error"}
@@ -322,7 +322,7 @@ components:
         from: {type: string}
         to: {type: string}
         partitions: {type: integer, description: Partitions yet to be handed over.}
-        copies: {type: integer, description: Backups yet to be made.}
+        backups: {type: integer, description: Backups yet to be made.}
     Silent:
       type: array
       items: {type: string}
@@ -342,7 +342,7 @@ components:
         moves: {type: [array, "null"], items: {$ref: "#/components/schemas/Move"}}
         stored_bytes: {type: integer}
         capacity_bytes: {type: integer}
-        max_memory: {type: integer}
+        max_memory_bytes: {type: integer}
         requests: {type: [object, "null"], additionalProperties: {type: integer}, description: By operation.}
         latency: {$ref: "#/components/schemas/Histogram"}
         forwarded: {type: integer}
@@ -355,8 +355,8 @@ components:
       type: object
       properties:
         entries: {type: integer}
-        backups: {type: integer}
-        bytes: {type: integer}
+        backup_entries: {type: integer}
+        stored_bytes: {type: integer}
         hits: {type: integer}
         misses: {type: integer}
         stale_served: {type: integer}

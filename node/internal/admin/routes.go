@@ -28,7 +28,7 @@ func (e *endpoint) table() []route {
 		{put, key, security.Write, e.putKey},
 		{del, key, security.Write, e.deleteKey},
 		{get, "/v1/caches/{cache}/inspect/{key}", security.Read, e.inspectKey},
-		{post, "/v1/caches/{cache}/flush", security.Admin, e.flush},
+		{post, "/v1/caches/{cache}/flush", security.Write, e.flush},
 		{get, "/v1/cluster", security.Read, e.cluster},
 		{get, "/v1/placement", security.Read, e.placement},
 		{get, "/v1/moves", security.Read, e.moves},

@@ -54,7 +54,7 @@ func TestTheTotalSumsEveryFigureAndNamesTheSilent(t *testing.T) {
 	if want := (survey{members, stats("", 101, move), []string{"n2"}}); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
-	const moves = `{"moves":[{"from":"n1","to":"n3","partitions":5,"copies":0}],"silent":["n2"]}` + "\n"
+	const moves = `{"moves":[{"from":"n1","to":"n3","partitions":5,"backups":0}],"silent":["n2"]}` + "\n"
 	if a := f.do("GET /v1/moves", nil); a.body != moves {
 		t.Errorf("got %s", a.body)
 	}

@@ -10,8 +10,6 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hearthcache/hearth/cache"
-	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/simnet"
@@ -20,7 +18,7 @@ import (
 )
 
 // startPair returns two settled nodes that share one partition, with no gossip.
-func startPair(t *testing.T) (pair [2]*Cluster) {
+func startPair(t *testing.T, copies int) (pair [2]*Cluster) {
 	network := simnet.New(1)
 	t.Cleanup(network.Close)
 	var members []membership.Member
@@ -33,8 +31,9 @@ func startPair(t *testing.T) (pair [2]*Cluster) {
 		}
 		members = append(members, membership.Member{Name: fmt.Sprint("n", i), Boot: uint64(i + 1), PeerAddr: host.Addr(7403)})
 		pair[i], err = Start(Config{
-			Self: members[i], Partitions: 1, Copies: 1, MinMembers: 1, MaxValueSize: 100, MaxInFlight: 100,
-			Memory: memory.NewPlan(t.Context(), 256<<20), Caches: map[string]CacheConfig{"c": {}}, Clock: clock, Pause: env.Pause,
+			Self: members[i], Partitions: 1, Copies: copies, MinMembers: 1, MaxValueSize: 100, MaxInFlight: 100,
+			Memory: memory.NewPlan(t.Context(), 256<<20), Caches: map[string]CacheConfig{"c": {LoadTimeout: time.Minute}},
+			Clock: clock, Pause: env.Pause,
 			Endpoint: pipe.NewEndpoint(env.Network, clock, 0), Logger: slog.New(slog.DiscardHandler),
 		}, listener)
 		if err != nil {
@@ -57,7 +56,7 @@ func startPair(t *testing.T) (pair [2]*Cluster) {
 // this test puts them in that state by force.
 func TestOpposingViewsEndInAnErrorAndNoForwardingLoop(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		pair := startPair(t)
+		pair := startPair(t, 1)
 		for _, c := range pair {
 			c.eachPartition(func(p *partition) {
 				p.role, p.holding, p.claims = roleNone, holding{}, []claim{{peer: c.peers.all()[0]}}
@@ -65,7 +64,7 @@ func TestOpposingViewsEndInAnErrorAndNoForwardingLoop(t *testing.T) {
 		}
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
-		_, err := cache.Bind("c", pair[0].Backend(), new(dispatch.Pool)).Get(ctx, "k")
+		_, err := cacheOn(pair[0]).Get(ctx, "k")
 		if !errors.Is(err, context.DeadlineExceeded) || !strings.Contains(err.Error(), "disagree") {
 			t.Errorf("got %v, want the deadline, with the disagreement as its cause", err)
 		}

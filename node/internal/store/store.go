@@ -151,7 +151,7 @@ func (s *Store) Peek(partition int, cache *Cache, key string) (Item, bool) {
 func (s *Store) item(from *localcache.Snapshot[string, Record]) Item {
 	return Item{
 		Record: from.Value, Hits: from.Hits, TTL: from.TTL, Idle: from.Idle,
-		Created: s.clock.Of(from.Created), LastAccess: s.clock.Of(from.LastAccess), Expires: s.clock.Of(from.Expires),
+		Created: s.clock.Of(from.Created), LastAccess: s.clock.Of(from.LastAccess), Expires: s.clock.Of(from.TTLExpires),
 	}
 }
 
@@ -199,13 +199,13 @@ func (s *Store) Put(item *Item) {
 	s.count(item.Record, +1)
 	err := s.records.Restore(localcache.Snapshot[string, Record]{
 		Key: item.storeKey(), Value: item.Record, Hits: item.Hits, TTL: item.TTL, Idle: item.Idle,
-		Created: s.clock.At(item.Created), LastAccess: s.clock.At(item.LastAccess), Expires: s.clock.At(item.Expires),
+		Created: s.clock.At(item.Created), LastAccess: s.clock.At(item.LastAccess), TTLExpires: s.clock.At(item.Expires),
 	})
 	if err != nil {
 		s.Remove(item.Record)
 		s.onRemove("", item.Record, localcache.Evicted)
 	}
-	s.governor.Allocating(int64(len(item.Record) + entryOverhead))
+	s.governor.Copying(int64(len(item.Record) + entryOverhead))
 }
 
 // Remove deletes whatever is stored under the key of r, and leaves no trace.

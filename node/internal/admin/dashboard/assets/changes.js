@@ -9,12 +9,12 @@ let peaks = new Map();
 export function drawMoves(moves) {
   const before = peaks;
   peaks = new Map();
-  const rows = moves.map(({ from, to, partitions, copies }) => {
-    const [id, left] = [JSON.stringify([from, to]), partitions + copies];
+  const rows = moves.map(({ from, to, partitions, backups }) => {
+    const [id, left] = [JSON.stringify([from, to]), partitions + backups];
     const peak = Math.max(left, before.get(id) ?? 1);
     peaks.set(id, peak);
     return html("li", {}, member(from), " → ", member(to), html("progress", { max: peak, value: peak - left }),
-      html("span", { class: "muted" }, `${plural(partitions, "partition")} and ${plural(copies, "backup")} to go`));
+      html("span", { class: "muted" }, `${plural(partitions, "partition")} and ${plural(backups, "backup")} to go`));
   });
   show(byId("moves"), ...(rows.length ? rows : [html("li", { class: "muted" }, "Nothing is moving.")]));
 }

@@ -33,7 +33,7 @@ export function drawCaches(caches) {
   drawTable("caches", Object.entries(caches).map(([name, cache]) => ({ name, ...cache })), {
     Name: (c) => c.name,
     Entries: (c) => count(c.entries),
-    Memory: (c) => bytes(c.bytes),
+    Memory: (c) => bytes(c.stored_bytes),
     "Hit ratio": (c) => percent(c.hits / (c.hits + c.misses)),
     Loads: (c) => count(c.loads),
     "Load errors": (c) => html("span", { class: c.load_errors ? "bad" : "" }, count(c.load_errors)),

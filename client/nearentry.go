@@ -38,7 +38,7 @@ func newNearEntry(request *wire.Request, response *wire.Response) nearEntry {
 }
 
 func (e nearEntry) header() *nearHeader {
-	return (*nearHeader)(unsafe.Pointer(unsafe.StringData(string(e))))
+	return (*nearHeader)(unsafe.Pointer(unsafe.StringData(string(e)))) //nolint:gosec // Every entry starts with a header.
 }
 
 func (e nearEntry) cache() string { return string(e[nearHeaderSize:e.header().keyAt]) }

@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Off, as Config.Listen or Config.Admin, turns that listener off.
+// Off is the value of Config.Listen or Config.Admin that turns the listener off.
 const Off = "off"
 
 // Config describes a node. The zero value is a cluster of one on loopback with

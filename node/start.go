@@ -82,7 +82,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		return err
 	}
 	n.backend = n.cluster.Backend()
-	n.life.begin()
+	n.begin()
 	n.cluster.Run(n.gossip.Members())
 
 	node := administered{n.cluster, n, n.cluster.BorrowingBackend()}

@@ -38,7 +38,7 @@ func firstBackup(t *Table, partition int) string {
 
 func TestAnyCountOfMembersInAnyOrderGivesOneBoundedTable(t *testing.T) {
 	random := rand.New(rand.NewPCG(1, 2))
-	for n := 0; n <= 500; n++ {
+	for n := range 501 {
 		members := names(n, n)
 		jumbled := slices.Concat(members, members[:n/3])
 		random.Shuffle(len(jumbled), func(i, j int) { jumbled[i], jumbled[j] = jumbled[j], jumbled[i] })

@@ -80,8 +80,8 @@ func TestAMistakeGetsItsLineAndItsFix(t *testing.T) {
 }
 
 func TestAllMistakesAreReportedAtOnce(t *testing.T) {
-	_, err := load(Sources{Env: Environment{"HEARTH_COPIES": "two"}, Flags: map[string]string{"drain-timeout": "5"}}, "f", "nmae: a\nmax_memory: lots")
-	for _, want := range []string{`f:1: unknown key "nmae"; did you mean "name"?`, `f:2: max_memory: "lots"`, `HEARTH_COPIES: "two"`, `--drain-timeout: "5"`} {
+	_, err := load(Sources{Env: Environment{"HEARTH_COPIES": "two"}, Flags: map[string]string{"drain-timeout": "5"}}, "f", "naem: a\nmax_memory: lots")
+	for _, want := range []string{`f:1: unknown key "naem"; did you mean "name"?`, `f:2: max_memory: "lots"`, `HEARTH_COPIES: "two"`, `--drain-timeout: "5"`} {
 		expectFault(t, err, want)
 	}
 }

@@ -206,7 +206,7 @@ func increment(s *subject) {
 	s.adds("n", 0, -2)
 	s.holds("n", "-2")
 	for value, delta := range map[string]int64{
-		"": 1, "ten": 1, "1.5": 1, " 1": 1, "9223372036854775808": -1,
+		"": 1, "ten": 1, "1.5": 1, " 1": 1, "9223372036854775808": -1, //nolint:gocritic // The space is the mistake under test.
 		strconv.FormatInt(math.MaxInt64, 10): 1, strconv.FormatInt(math.MinInt64, 10): -1,
 	} {
 		s.set("n", value)

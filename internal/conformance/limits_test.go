@@ -64,7 +64,8 @@ func mistakesAreNamed(s *subject) {
 		s.fails(errOf(c.Count(s.ctx)), want, name)
 		s.fails(errOf(c.Watch(s.ctx, "")), want, name)
 		var last error
-		for _, last = range c.Keys(s.ctx, "") {
+		for _, err := range c.Keys(s.ctx, "") {
+			last = err
 		}
 		s.fails(last, want, name)
 	}

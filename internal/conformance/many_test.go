@@ -57,7 +57,8 @@ func keysCountAndFlush(s *subject) {
 	s.counts(500)
 	equal(s, "Keys gave the users", slices.Equal(s.keys("user:"), users), true)
 	equal(s, "Keys with an unused prefix", len(s.keys("x")), 0)
-	for range s.c.Keys(s.ctx, "") {
+	for _, err := range s.c.Keys(s.ctx, "") {
+		s.ok(err)
 		break // the iterator must stop, or the runtime panics
 	}
 

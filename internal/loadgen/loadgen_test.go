@@ -20,11 +20,11 @@ func TestHistogramIsWithinOnePercent(t *testing.T) {
 		}
 	}
 	var h Histogram
-	for i := range time.Duration(1000) {
-		h.Record((i + 1) * time.Microsecond)
+	for i := range 1000 {
+		h.Record(time.Duration(i+1) * time.Microsecond)
 	}
-	for q, want := range map[float64]time.Duration{0: 1, 0.5: 500, 0.9: 900, 1: 1000} {
-		if got := h.Quantile(q); !near(got, want*time.Microsecond) {
+	for q, want := range map[float64]int{0: 1, 0.5: 500, 0.9: 900, 1: 1000} {
+		if got := h.Quantile(q); !near(got, time.Duration(want)*time.Microsecond) {
 			t.Errorf("quantile %v is %v, want %d µs", q, got, want)
 		}
 	}

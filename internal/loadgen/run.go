@@ -112,16 +112,15 @@ const shortestTick = 100 * time.Microsecond
 // schedule sends the time of each call once it has come. The times never slip,
 // however long the callers keep it waiting.
 func schedule(ctx context.Context, plan Plan, due chan<- time.Time) error {
-	rate := time.Duration(plan.Rate)
-	perTick := (shortestTick*rate + time.Second - 1) / time.Second
-	tick := perTick * time.Second / rate
+	perTick := int64((shortestTick*time.Duration(plan.Rate) + time.Second - 1) / time.Second)
+	tick := time.Duration(perTick) * time.Second / time.Duration(plan.Rate)
 	ticks, err := newTicker(tick)
 	if err != nil {
 		return err
 	}
 	defer ticks.close()
-	for call := range time.Duration(plan.Duration.Seconds() * float64(plan.Rate)) {
-		at := ticks.start.Add((call/perTick + 1) * tick)
+	for call := range int64(plan.Duration.Seconds() * float64(plan.Rate)) {
+		at := ticks.start.Add(time.Duration(call/perTick+1) * tick)
 		for time.Until(at) > 0 {
 			if err := ticks.wait(); err != nil {
 				return err

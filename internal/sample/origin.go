@@ -39,7 +39,7 @@ func Handler() http.Handler {
 			return
 		}
 		w.Header().Set("Content-Type", "application/json")
-		_, _ = w.Write(Value(key))
+		_, _ = w.Write(Value(key)) //nolint:gosec // It is JSON, with the key escaped.
 	})
 	mux.HandleFunc("GET /stats", func(w http.ResponseWriter, _ *http.Request) {
 		w.Header().Set("Content-Type", "application/json")

@@ -75,7 +75,7 @@ func TestHTTPServesByName(t *testing.T) {
 			return p.a.Env().Network.Dial(ctx, addr)
 		}}}
 		for _, path := range []string{"/one", "/two"} {
-			response := must(client.Do(must(http.NewRequestWithContext(p.t.Context(), http.MethodGet, "http://origin"+path, nil))))
+			response := must(client.Do(must(http.NewRequestWithContext(p.t.Context(), http.MethodGet, "http://origin"+path, nil)))) //nolint:bodyclose // It is closed below.
 			body := must(io.ReadAll(response.Body))
 			_ = response.Body.Close()
 			if string(body) != path {

@@ -106,7 +106,7 @@ func (f *Fields) duration() time.Duration { return time.Duration(f.value) }
 func (f *Fields) text() string            { return String(f.Bytes) }
 
 // String views b as a string, which is good for as long as b does not change.
-func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) }
+func String(b []byte) string { return unsafe.String(unsafe.SliceData(b), len(b)) } //nolint:gosec // See above.
 
 // Bytes views s as bytes, which nobody may change.
-func Bytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) }
+func Bytes(s string) []byte { return unsafe.Slice(unsafe.StringData(s), len(s)) } //nolint:gosec // See above.

@@ -39,7 +39,7 @@ func (op Op) String() string {
 	if op >= NumOps {
 		return names[0]
 	}
-	return names[op]
+	return names[op] //nolint:gosec // op is below NumOps.
 }
 
 // Writes reports whether op must take effect at most once.

@@ -122,7 +122,7 @@ func (c *Cluster) silenceEvents(p *partition) {
 // before was for the last holder to report, unless that passed the duty on.
 func (c *Cluster) resumeEvents(p *partition, order uint64) {
 	if len(c.watches.subscriptions.all()) > 0 {
-		for range c.store.Walk(p.index) { //nolint:revive // the walk removes what has expired
+		for range c.store.Walk(p.index) { // The walk removes what has expired.
 		}
 	}
 	owed := slices.DeleteFunc(p.expiring, func(record store.Record) bool {

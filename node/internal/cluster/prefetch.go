@@ -81,7 +81,7 @@ func (f *prefetch) run(s *store.Store) {
 //
 //go:norace
 func (f *prefetch) touch(p *partition, size uintptr) {
-	bytes := unsafe.Slice((*byte)(unsafe.Pointer(p)), size)
+	bytes := unsafe.Slice((*byte)(unsafe.Pointer(p)), size) //nolint:gosec // size is within a partition.
 	for i := 0; i < len(bytes); i += cacheLine {
 		f.sum += bytes[i]
 	}

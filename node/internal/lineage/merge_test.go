@@ -47,7 +47,7 @@ func TestMergeNeverKeepsWhatTheOtherSideOverwroteAndDropsOnlyInDoubt(t *testing.
 					fault = "it may be stale"
 				case mine.Version == theirs.Version && kept != mine.Version:
 					fault = "both sides have the same record"
-				case certain && !(mine.wrote && theirs.wrote) && kept == 0 && max(mine.Version, theirs.Version) != 0:
+				case certain && (!mine.wrote || !theirs.wrote) && kept == 0 && max(mine.Version, theirs.Version) != 0:
 					fault = "nothing is in doubt"
 				default:
 					continue

@@ -112,7 +112,7 @@ func TestNodesBehindANameThatIsEmptyAtFirstFormOneCluster(t *testing.T) {
 
 		// The name is still followed once the cluster has formed.
 		late := s.NewHost()
-		nodes = append(nodes, s.start(late, nameOf(12)))
+		nodes = append(nodes, s.start(late, nameOf(12))) //nolint:makezero // The first twelve are filled in.
 		s.SetDNS("hearth", late)
 		agree(t, formTime, nodes...)
 	})

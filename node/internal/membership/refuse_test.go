@@ -43,7 +43,7 @@ func TestOverlappingProtocolRangesShareACluster(t *testing.T) {
 }
 
 func TestSeedDeadForAnHourIsOneLine(t *testing.T) {
-	simulate(t, func(t *testing.T, s *sim) {
+	simulate(t, func(_ *testing.T, s *sim) {
 		hosts, _ := s.form(3)
 		hosts[0].Crash()
 		time.Sleep(time.Hour)

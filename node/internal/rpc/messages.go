@@ -43,7 +43,7 @@ func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
 	bounded.Methods = slices.Clone(desc.Methods)
 	for i, method := range desc.Methods {
 		writes := unary.Writes("/" + desc.ServiceName + "/" + method.MethodName)
-		bounded.Methods[i].Handler = func(service any, ctx context.Context, decode func(any) error, _ grpc.UnaryServerInterceptor) (any, error) { //nolint:revive // The signature is gRPC's.
+		bounded.Methods[i].Handler = func(service any, ctx context.Context, decode func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
 			var taken int64
 			answer, err := method.Handler(service, ctx, func(request any) (err error) {
 				taken, err = s.receive(ctx, request, decode)

@@ -34,6 +34,7 @@ func TestScripts(t *testing.T) {
 		"fails": (*session).fails, "eventually": (*session).eventually,
 		"start": (*session).start, "node": (*session).node, "await": (*session).await,
 		"signal": (*session).signal, "exits": (*session).exits, "paste": (*session).paste,
+		"readme": (*session).readme, "follow": (*session).follow,
 	} {
 		commands[name] = func(ts *testscript.TestScript, negated bool, args []string) {
 			if negated {
@@ -150,14 +151,18 @@ func (s *session) exits(args []string) {
 
 // paste NAME gives a shell each command that a process has shown after a $.
 func (s *session) paste(args []string) {
-	if _, err := exec.LookPath("curl"); err != nil && os.Getenv("HEARTH_CI") == "" {
-		s.tb.Skip("needs curl")
-	}
 	var script strings.Builder
 	for line := range strings.Lines(s.processes[args[0]].Log()) {
 		if command, ok := strings.CutPrefix(line, "  $ "); ok {
 			script.WriteString(command)
 		}
 	}
-	s.Check(s.Exec("sh", "-ec", script.String()))
+	s.shell(script.String())
+}
+
+func (s *session) shell(script string) {
+	if _, err := exec.LookPath("curl"); err != nil && os.Getenv("HEARTH_CI") == "" {
+		s.tb.Skip("needs curl")
+	}
+	s.Check(s.Exec("sh", "-ec", script))
 }

@@ -18,6 +18,7 @@ import (
 	"github.com/hearthcache/hearth/internal/loadgen"
 	"github.com/hearthcache/hearth/internal/testprocess"
 	"github.com/hearthcache/hearth/internal/units"
+	"github.com/hearthcache/hearth/internal/wire"
 )
 
 // Large values come after tiny ones, whose gaps in the heap they cannot use.
@@ -77,6 +78,24 @@ func TestLargeBodiesBeingLoadedStayWithinBound(t *testing.T) {
 		t.Errorf("%d of 64 bodies arrived whole", loaded.Load())
 	}
 	withinBound(t, "after loading", cluster.Nodes...)
+
+	before := statsOf(t, cluster.Nodes[0]).Overloaded
+	deaf, err := newCrowd(t).join(cluster.Nodes[0])
+	must(t, err)
+	for id := range uint64(32) {
+		deaf.Begin().Request(&wire.Request{Op: wire.OpGet, Cache: "default", Key: fmt.Sprint(id, "-unread-0")}, id+1, 0)
+		deaf.Hold()
+	}
+	deaf.Kick()
+	testprocess.Await(t, "a client that reads no loaded value to be shed", func() error {
+		stats, err := cluster.Nodes[0].Stats()
+		if err == nil && stats.Overloaded == before {
+			err = errors.New("it is not")
+		}
+		return err
+	})
+	servesAgain(t, cluster)
+	withinBound(t, "after loading for a client that does not read", cluster.Nodes...)
 }
 
 func roundTrip(ctx context.Context, addr string) error {

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"context"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -16,6 +17,8 @@ const (
 	recheckAfter = time.Second
 	// largeMemory is how long room is kept for another value like a large one.
 	largeMemory = 10 * time.Second
+	// linkPatience is well within a lease.
+	linkPatience = 250 * time.Millisecond
 	// maxRescues bounds the collections that one allocation waits for.
 	maxRescues = 4
 )
@@ -108,6 +111,42 @@ func (g *Governor) Allocating(size int64) bool {
 	return g.makeRoom(size)
 }
 
+// Copying is Allocating for work on a link, which waits only briefly for small
+// things: a link that stands still for a long collection is taken for dead.
+func (g *Governor) Copying(size int64) bool {
+	if g == nil {
+		return true
+	}
+	step := g.limit / looksPerLimit
+	if size >= step {
+		return g.Allocating(size)
+	}
+	if g.unseen.Add(size) < step {
+		return !g.exhausted.Load()
+	}
+	room := make(chan bool, 1)
+	go func() { room <- g.Allocating(0) }()
+	select {
+	case ok := <-room:
+		return ok
+	case <-time.After(linkPatience):
+		g.unseen.Store(step / 2)
+		return !g.exhausted.Load()
+	}
+}
+
+// Await is Allocating for work that can wait for room, until ctx ends.
+func (g *Governor) Await(ctx context.Context, size int64) error {
+	for !g.Allocating(size) {
+		select {
+		case <-time.After(recheckAfter / 4):
+		case <-ctx.Done():
+			return ctx.Err()
+		}
+	}
+	return nil
+}
+
 // Exhausted reports whether what is not entries has taken nearly everything.
 func (g *Governor) Exhausted() bool { return g != nil && g.exhausted.Load() }
 
@@ -134,7 +173,7 @@ func (g *Governor) Connecting() bool {
 func (g *Governor) makeRoom(size int64) bool {
 	defer g.unseen.Store(0)
 	g.look()
-	excess := func() int64 { return g.now.inUse + 2*size - g.limit - g.limit/64 }
+	excess := func() int64 { return g.now.inUse + 2*size - g.limit }
 	for rescue := 0; excess() > 0 && rescue < maxRescues; rescue++ {
 		if rescue > 0 {
 			// It was not garbage. Evicting a small entry may free no page, so each try evicts more.

@@ -9,7 +9,7 @@ import (
 const (
 	// programSize is the resident part of the executable, which the runtime's
 	// limit leaves out.
-	programSize = 19 << 20
+	programSize = 21 << 20
 	// The heap grows by between so many percent from one collection to the next.
 	leastGrowth, mostGrowth = 3, 400
 )

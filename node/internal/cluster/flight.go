@@ -44,7 +44,7 @@ func (c *Cluster) load(p *partition, op *operation, previous store.Record, respo
 	if f == nil && !c.mayLoad(p) {
 		return c.retry(response, "the holder is starting no loads for a moment")
 	}
-	if !c.admit(op, response) {
+	if !c.admit(op, response) || f == nil && op.Op == wire.OpAcquire && !c.admitLease(response) {
 		return true
 	}
 	op.cache.misses.Add(1)
@@ -62,13 +62,15 @@ func (c *Cluster) load(p *partition, op *operation, previous store.Record, respo
 
 // mayLoad is false while a handover waits for the loads under way, or while a
 // backup is far behind, since nobody waits for a loaded value to reach it.
-func (c *Cluster) mayLoad(p *partition) bool {
+func (c *Cluster) mayLoad(p *partition) bool { return p.move == nil && !c.backupLags(p) }
+
+func (c *Cluster) backupLags(p *partition) bool {
 	for i := range p.backups {
 		if p.backups[i].peer.Backlog() > 2*c.config.Memory.InFlight {
-			return false
+			return true
 		}
 	}
-	return p.move == nil
+	return false
 }
 
 // refresh reloads a record in the background, unless that is under way.
@@ -100,6 +102,7 @@ func (c *Cluster) ground(p *partition, f *flight) bool {
 	}
 	if f.lapse != nil {
 		f.lapse.Stop()
+		c.admission.leases.Add(-1)
 	}
 	return true
 }

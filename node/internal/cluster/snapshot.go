@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"bytes"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
@@ -42,6 +43,7 @@ func (c *Cluster) sendSnapshot(p *partition, to *peer, header *peerpb.Snapshot, 
 	}
 	to.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_SnapshotEnd{SnapshotEnd: end}})
 	c.statistics.movedEntries.Add(entries)
+	c.config.Memory.Governor.Copying(cost)
 	return cost
 }
 
@@ -75,6 +77,7 @@ func (s *incoming) add(p *partition, cache *store.Cache, change *wire.Change) {
 		s.items = append(s.items, store.NewItem(p.index, cache, &change.Entry))
 	}
 	if change.Receipt.Writer != 0 {
+		change.Receipt.Old = bytes.Clone(change.Receipt.Old)
 		s.receipts = append(s.receipts, change.Receipt)
 	}
 }

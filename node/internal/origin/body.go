@@ -33,7 +33,7 @@ func readBody(ctx context.Context, body io.Reader, length, limit int64, share *c
 				if growErr != nil {
 					return nil, growErr
 				}
-				value = append(grown, next[0])
+				value = append(grown, next[0]) //nolint:gocritic // grown is value with more room.
 			}
 		}
 		switch {
@@ -55,9 +55,12 @@ func enlarge(ctx context.Context, value []byte, length, limit int64, share *clai
 	if size <= have {
 		size = min(max(2*have, firstBuffer), limit)
 	}
-	if err := share.grow(ctx, size); err != nil {
+	err := share.grow(ctx, size)
+	if err == nil { // Earlier bodies may still be waiting for their clients to read them.
+		err = share.budget.Governor.Await(ctx, size)
+	}
+	if err != nil {
 		return nil, fmt.Errorf("waiting for memory to read the body: %w", err)
 	}
-	share.budget.Governor.Allocating(size)
 	return append(make([]byte, 0, size), value...), nil
 }

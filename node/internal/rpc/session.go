@@ -41,6 +41,8 @@ type session struct {
 	tracked  bool
 	request  wire.Request
 	response wire.Response
+	// announced is how much of the backlog the governor has heard of.
+	announced int64
 	// held says that answers wait for the end of the frame.
 	held  bool
 	batch pipe.Batch
@@ -133,6 +135,7 @@ func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 // awaitRoom holds back a client that asks faster than it reads, or than the
 // backups can follow.
 func (s *session) awaitRoom() error {
+	s.announceBacklog()
 	c := s.server.Cluster
 	crowded := len(s.request.Value) > 0 && c.Crowded()
 	if !crowded && s.conn.Backlog() <= maxBacklog {
@@ -140,7 +143,6 @@ func (s *session) awaitRoom() error {
 	}
 	s.batch.Send()
 	s.conn.Kick()
-	s.announceBacklog()
 	if crowded {
 		c.WaitRoom(s.conn.Context())
 	}
@@ -191,7 +193,6 @@ func (s *session) EndFrame() {
 	}
 	if s.held {
 		s.held = false
-		s.announceBacklog()
 		s.conn.Push()
 	}
 	// An idle session must keep neither a frame nor a record alive.

@@ -41,7 +41,10 @@ func (s *Server) shed() {
 
 // announceBacklog accounts for the answers that a client has yet to read.
 func (s *session) announceBacklog() {
-	if backlog := s.conn.Backlog(); backlog > shedBacklog {
-		s.server.allocating(min(backlog, maxBacklog))
+	backlog := s.conn.Backlog()
+	if grown := backlog - s.announced; grown > shedBacklog {
+		s.announced = backlog
+		s.server.allocating(min(2*grown, maxBacklog)) // A frame's buffer may be half empty.
 	}
+	s.announced = min(s.announced, backlog)
 }

@@ -22,11 +22,13 @@ type conn struct {
 	addr   string
 	boot   uint64
 
-	// The router's lock guards these three. A dismissed node has said goodbye.
+	// The router's lock guards these. A dismissed node has said goodbye.
 	table     *table
 	dismissed bool
 	// pingedAt is when the ping that is still unanswered was sent, or zero.
 	pingedAt wire.Time
+	// lastPing is when the latest ping was sent, or else the node greeted.
+	lastPing wire.Time
 
 	// alive is the wire.Time of the latest frame other than a table, which a
 	// node sends whether or not it can hear us.

@@ -115,6 +115,7 @@ func (r *router) adopt(c *conn) error {
 			return errDuplicate
 		}
 	}
+	c.lastPing = c.Heard()
 	c.alive.Store(int64(c.Heard()))
 	r.conns = append(r.conns, c)
 	return nil

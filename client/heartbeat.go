@@ -9,14 +9,15 @@ import (
 
 const (
 	maintainEvery = 125 * time.Millisecond
-	// A node is pinged after pingAfter of silence if anything depends on it,
-	// and otherwise after idlePingAfter.
-	pingAfter     = 250 * time.Millisecond
-	idlePingAfter = 10 * time.Second
+	// A node is pinged after pingAfter of silence if anything depends on it, and
+	// at pingEvery however busy it is: only its answers show how its clock drifts.
+	pingAfter = 250 * time.Millisecond
+	pingEvery = 10 * time.Second
 	// pingTimeout ends the wait at about the time when backups take over.
 	pingTimeout = 1250 * time.Millisecond
 	// stallAfter is the gap between rounds that shows that this process was
-	// held up. It then takes stallGrace to read what came meanwhile.
+	// held up. It then takes stallGrace to read what came meanwhile, as does a
+	// reader that was at work on a frame.
 	stallAfter = 500 * time.Millisecond
 	stallGrace = 500 * time.Millisecond
 )
@@ -35,7 +36,7 @@ func (r *router) maintain() {
 		now := r.clock.Now()
 		r.mu.Lock()
 		for _, c := range r.conns {
-			if now.Sub(last) > stallAfter && c.pingedAt != 0 {
+			if c.pingedAt != 0 && (now.Sub(last) > stallAfter || c.Handling()) {
 				c.pingedAt = max(c.pingedAt, now.Add(stallGrace-pingTimeout))
 			}
 			r.check(c, now)
@@ -65,8 +66,8 @@ func (r *router) check(c *conn, now wire.Time) {
 		if now.Sub(c.pingedAt) >= pingTimeout {
 			c.Close(errSilent)
 		}
-	case silence >= idlePingAfter, urgent && silence >= pingAfter:
-		c.pingedAt = now
+	case now.Sub(c.lastPing) >= pingEvery, urgent && silence >= pingAfter:
+		c.pingedAt, c.lastPing = now, now
 		c.Heartbeat(true)
 	}
 }

@@ -51,7 +51,7 @@ func (n *Node) closeOrigins() {
 // of neighbouring releases compare them, so the text that is hashed is fixed.
 func (c *Config) fingerprints() map[string]uint64 {
 	hashes := map[string]uint64{
-		"copies": uint64(c.Copies), "min_members": uint64(c.MinMembers), "max_value_size": uint64(c.MaxValueSize),
+		cluster.CopiesSetting: uint64(c.Copies), "min_members": uint64(c.MinMembers), "max_value_size": uint64(c.MaxValueSize),
 	}
 	for name, s := range c.Caches {
 		hashes["caches."+name] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",

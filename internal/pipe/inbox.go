@@ -28,8 +28,15 @@ type Handler interface {
 // Previewer is a Handler that looks at each frame before its messages.
 type Previewer interface{ BeginFrame(frame []byte) }
 
+// What the reading goroutine is at.
+const (
+	awaitingFrame = iota
+	awaitingPart
+	handling
+)
+
 type inbox struct {
-	busy atomic.Bool
+	state atomic.Uint32
 
 	// The rest belongs to the reading goroutine.
 	in       encoded
@@ -52,7 +59,11 @@ func (c *Conn) Stranded(sent wire.Time) bool {
 
 // Busy reports whether a frame is being received or handled, so that the
 // other end's heartbeats are waiting behind it.
-func (c *Conn) Busy() bool { return c.busy.Load() }
+func (c *Conn) Busy() bool { return c.state.Load() != awaitingFrame }
+
+// Handling reports whether this end is at work on a frame, and so is not
+// listening. A silence meanwhile is no fault of the other end.
+func (c *Conn) Handling() bool { return c.state.Load() == handling }
 
 // Run hands messages to handler until the pipe ends, and returns why it did.
 func (c *Conn) Run(handler Handler) error {
@@ -104,10 +115,14 @@ func (c *Conn) receive(handler Handler) error {
 	if err := c.ctx.Err(); err != nil {
 		return err
 	}
-	c.busy.Store(true)
+	c.state.Store(handling)
 	err := c.handleFrame(buffer.ReadOnlyData(), handler, true)
 	handler.EndFrame()
-	c.busy.Store(c.assembly != nil)
+	if c.assembly != nil {
+		c.state.Store(awaitingPart)
+	} else {
+		c.state.Store(awaitingFrame)
+	}
 	return err
 }
 

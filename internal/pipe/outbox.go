@@ -31,6 +31,7 @@ type outbox struct {
 	counted  int // how much of open is in backlog
 	full     []frame
 	lastSize int
+	ended    uint64 // how many frames came before open
 	// sending is set while one goroutine has the sole right to send.
 	sending bool
 	room    chan struct{} // closed, if not nil, when a frame has gone
@@ -42,6 +43,12 @@ func (c *Conn) Begin() *wire.Buffer {
 	c.mu.Lock()
 	return &c.open.Buffer
 }
+
+// Place names the open frame, and is never zero. It comes after Begin.
+func (c *Conn) Place() uint64 { return c.ended + 1 }
+
+// Unsent reports whether the frame at place is still queued. It comes after Begin.
+func (c *Conn) Unsent(place uint64) bool { return place+uint64(len(c.full)) > c.ended }
 
 // grow moves the open frame to pooled memory with room for n more bytes. It
 // starts at the size of the last, which spares most of the moves.
@@ -136,6 +143,7 @@ func (c *Conn) seal() {
 
 func (c *Conn) takeOpen() frame {
 	taken := c.open
+	c.ended++
 	c.open, c.counted, c.lastSize = frame{Buffer: wire.Buffer{Grow: taken.Grow}}, 0, len(taken.Bytes)
 	return taken
 }

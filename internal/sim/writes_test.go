@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/simnet"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -148,5 +149,45 @@ func TestAddingACacheByRollingRestartDisturbsNoOther(t *testing.T) {
 		c.fill(sdk.Cache("added"), keys, "new")
 		c.expect(sdk.Cache("added"), keys, "new")
 		c.expect(old, keys, "v")
+	})
+}
+
+func TestCopiesChangeByARollingRestartThatWaitsForReadiness(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.Copies = 1
+		c.form(3)
+		sdk, keys := c.client().Cache(defaultCache), someKeys("k", 200)
+		c.fill(sdk, keys, "v")
+		for _, c.config.Copies = range []int{3, 2} {
+			for _, p := range slices.Clone(c.live) {
+				c.restart(p)
+			}
+			c.settle()
+		}
+		c.crash(c.live[0])
+		c.expect(sdk, keys, "v")
+	})
+}
+
+func TestLargeTakesThroughAnotherNodeReachASlowClient(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.MaxMemory, c.config.MaxValueSize = 64<<20, 2<<20
+		nodes := c.form(2)
+		sdk := c.clientThrough(nodes[0]).Cache(defaultCache)
+		c.net.SetLink(nodes[0].host, c.walled[0], simnet.Link{Delay: 20 * ms})
+		keys, value := c.heldBy(nodes[1], someKeys("k", 100))[:6], make([]byte, 3<<19) // too large for a receipt
+		for _, key := range keys {
+			c.must(sdk.Set(c.ctx(), key, value))
+		}
+		var takers sync.WaitGroup
+		for _, key := range keys {
+			ctx := c.ctx()
+			takers.Go(func() {
+				if got, err := sdk.Take(ctx, key); len(got) != len(value) {
+					c.t.Errorf("taking %s gave %d bytes, %v", key, len(got), err)
+				}
+			})
+		}
+		takers.Wait()
 	})
 }

@@ -54,7 +54,7 @@ const (
 	ChangePut      ChangeKind = 1 // store the entry
 	ChangeNothing  ChangeKind = 2 // keep only the receipt
 	ChangeFlush    ChangeKind = 3 // delete all of Cache
-	ChangeForget   ChangeKind = 4 // doubt the buckets of Cache that have a bit in Hits
+	ChangeForget   ChangeKind = 4 // doubt the buckets of Cache that have a bit in Hits; keep there only keys whose Hash is in Value
 	ChangeTouch    ChangeKind = 5 // take over Hits and LastAccess
 	ChangeRestore  ChangeKind = 6 // store an entry that the backup missed
 	ChangeExpiring ChangeKind = 7 // the next holder owes watchers this entry's expiry

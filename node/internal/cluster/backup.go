@@ -1,8 +1,6 @@
 package cluster
 
 import (
-	"bytes"
-
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
 	"github.com/hearthcache/hearth/node/internal/store"
@@ -16,7 +14,6 @@ func (c *Cluster) onChange(p *partition, from *peer, change *wire.Change, now wi
 			return
 		}
 	}
-	change.Receipt.Old = bytes.Clone(change.Receipt.Old)
 	if snapshot := from.snapshots[p.index]; snapshot != nil {
 		snapshot.add(p, cache, change)
 		return
@@ -27,12 +24,15 @@ func (c *Cluster) onChange(p *partition, from *peer, change *wire.Change, now wi
 
 	switch change.Kind {
 	case wire.ChangePut, wire.ChangeRestore:
+		if change.Traits&wire.Loaded != 0 {
+			c.forgetWrite(p, cache, change.Key)
+		}
 		item := store.NewItem(p.index, cache, &change.Entry)
 		c.store.Put(&item)
 	case wire.ChangeFlush:
 		c.removeAll(p, cache, change.Version, func(store.Record) {})
 	case wire.ChangeForget:
-		cache.Forget(p.index, change.Hits, change.Version)
+		c.onDoubt(p, cache, change)
 	case wire.ChangeTouch:
 		c.onTouch(p, cache, change)
 	case wire.ChangeExpiring:
@@ -46,6 +46,14 @@ func (c *Cluster) onChange(p *partition, from *peer, change *wire.Change, now wi
 		p.line.Version = change.Version
 		from.Begin().Ack(wire.Ack{Partition: p.index, Version: change.Version})
 		from.batch.End(from.Conn)
+	}
+}
+
+// forgetWrite comes before a loaded value is stored. If this copy still has a
+// write to the key, the holder has evicted it, and has noted that on its own.
+func (c *Cluster) forgetWrite(p *partition, cache *store.Cache, key string) {
+	if old, found := c.store.Peek(p.index, cache, key); found && old.Traits()&wire.Loaded == 0 {
+		cache.Forget(p.index, 1<<store.BucketOf(key), old.Version())
 	}
 }
 

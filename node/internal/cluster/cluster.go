@@ -18,6 +18,9 @@ import (
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
+// CopiesSetting is the one of Config.Settings that peers read as a number.
+const CopiesSetting = "copies"
+
 // Config describes a node's part in its cluster.
 type Config struct {
 	Name         string

@@ -84,13 +84,14 @@ func (c *Cluster) onResponse(from *peer, data []byte) error {
 	if !found {
 		return nil
 	}
+	// A write has happened, and this may be the last copy of the value it replaced.
+	repeatable := len(response.Value) > 0 && waiting.flags&wire.WantOld == 0
 	// This answer must be copied, and a link cannot wait for a client to read.
 	// The client has its earlier answers to read first, and then asks again.
-	if waiting.Conn != nil && waiting.Conn.Backlog() > c.config.Memory.InFlight && len(response.Value) > 0 {
+	if repeatable && waiting.Conn != nil && waiting.Conn.Backlog() > c.config.Memory.InFlight {
 		response = wire.Response{Status: wire.Lost, Message: "answers come faster than they are read"}
 	}
-	// A write has happened, and is not to be called refused.
-	if !c.config.Memory.Governor.Allocating(int64(len(response.Value))) && len(response.Value) > 0 && waiting.flags&wire.WantOld == 0 {
+	if !c.config.Memory.Governor.Copying(int64(len(response.Value))) && repeatable && len(response.Value) > 0 {
 		c.CountOverloaded()
 		response = wire.Failure(wire.Overloaded, "node %s has all the bytes in flight that max_memory allows", c.config.Self.Name)
 	}

@@ -10,9 +10,20 @@ import (
 // leaseSilence is how long a caller may load without renewing its lease.
 const leaseSilence = 2 * time.Second
 
+// admitLease reports whether one more caller may load, and fills response if not.
+func (c *Cluster) admitLease(response *wire.Response) bool {
+	if c.admission.leases.Load() < int64(c.config.MaxInFlight) {
+		return true
+	}
+	c.CountOverloaded()
+	*response = wire.Failure(wire.Overloaded, "node %s has max_in_flight (%d) callers loading", c.config.Self.Name, c.config.MaxInFlight)
+	return false
+}
+
 // grantLease leaves the load of f to the caller. If the lease lapses, all
 // waiters ask again, and the first that is still there gets the next.
 func (c *Cluster) grantLease(p *partition, f *flight, response *wire.Response) {
+	c.admission.leases.Add(1)
 	f.lease = rand.Uint64() | 1
 	f.lapse = time.AfterFunc(min(leaseSilence, f.cache.LoadTimeout), func() {
 		c.config.Pause()

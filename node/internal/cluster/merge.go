@@ -2,6 +2,9 @@ package cluster
 
 import (
 	"bytes"
+	"encoding/binary"
+	"iter"
+	"slices"
 
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/lineage"
@@ -43,10 +46,11 @@ func (c *Cluster) onVerdict(p *partition, from *peer, verdict *peerpb.Verdict, n
 	if p.offeredTo != from || p.line.Version != verdict.GetVersion() {
 		return
 	}
-	switch verdict.GetDecision() {
-	case peerpb.Decision_DECISION_DISCARD:
+	switch decision := verdict.GetDecision(); {
+	case decision == peerpb.Decision_DECISION_DISCARD:
 		c.drop(p)
-	case peerpb.Decision_DECISION_SEND:
+	// Verdicts come for thousands of partitions at once. Those that the link has no room for are offered again.
+	case decision == peerpb.Decision_DECISION_SEND && from.Backlog() < c.config.Memory.InFlight:
 		c.sendSnapshot(p, from, &peerpb.Snapshot{Merge: true}, now)
 	default:
 		p.offeredTo = nil
@@ -66,7 +70,7 @@ type bothSides struct{ mine, theirs store.Item }
 // merge writes into p what a forked copy changed. Its sender may discard that
 // copy once the result is committed.
 func (c *Cluster) merge(p *partition, from *peer, line lineage.Line, snapshot *incoming, now wire.Time) {
-	if p.role != roleHolder || p.move != nil && p.move.frozen {
+	if p.role != roleHolder || p.move != nil && p.move.frozen || c.backupLags(p) {
 		from.verdict(p, line.Version, peerpb.Decision_DECISION_UNSPECIFIED)
 		return
 	}
@@ -143,9 +147,43 @@ func (c *Cluster) inheritDoubt(p *partition, cache *store.Cache, versions [store
 			mask |= 1 << bucket
 		}
 	}
-	if mask != 0 {
-		cache.Forget(p.index, mask, p.line.Version+1)
-		c.replicate(p, &wire.Change{Partition: p.index, Kind: wire.ChangeForget, Entry: wire.Entry{Cache: cache.Name, Hits: mask}})
+	if mask == 0 {
+		return
+	}
+	var merged []byte
+	for record := range c.inBuckets(p, cache, mask) {
+		merged = binary.LittleEndian.AppendUint64(merged, wire.Hash(record.Key()))
+	}
+	cache.Forget(p.index, mask, p.line.Version+1)
+	c.replicate(p, &wire.Change{Partition: p.index, Kind: wire.ChangeForget, Entry: wire.Entry{Cache: cache.Name, Hits: mask, Value: merged}})
+}
+
+// onDoubt is a backup's part in inheritDoubt. The merge never saw a record that
+// the holder had evicted, and the other side may have replaced or flushed it.
+func (c *Cluster) onDoubt(p *partition, cache *store.Cache, change *wire.Change) {
+	const hashSize = 8
+	merged := make(map[uint64]bool, len(change.Value)/hashSize)
+	for hash := range slices.Chunk(change.Value, hashSize) {
+		if len(hash) == hashSize {
+			merged[binary.LittleEndian.Uint64(hash)] = true
+		}
+	}
+	cache.Forget(p.index, change.Hits, change.Version)
+	for record := range c.inBuckets(p, cache, change.Hits) {
+		if !merged[wire.Hash(record.Key())] {
+			c.store.Remove(record)
+		}
+	}
+}
+
+// inBuckets yields the records of cache in the buckets that have a bit in mask.
+func (c *Cluster) inBuckets(p *partition, cache *store.Cache, mask uint64) iter.Seq[store.Record] {
+	return func(yield func(store.Record) bool) {
+		for item := range c.store.Walk(p.index) {
+			if c.store.CacheOf(item.Record) == cache && mask&(1<<store.BucketOf(item.Key())) != 0 && !yield(item.Record) {
+				return
+			}
+		}
 	}
 }
 

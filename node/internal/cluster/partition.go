@@ -68,9 +68,9 @@ type holding struct {
 	// waiters are the answers held back until a version is committed.
 	waiters []waiter
 	// announced says that the others have been told that the epoch has writes,
-	// and quorum counts down those that must hear it before the first.
+	// and quorum is set until enough have heard it for the first.
 	announced bool
-	quorum    *int
+	quorum    *quorum
 	touched   touchSet
 	// eventsPending says that the event log may hold events back.
 	eventsPending bool

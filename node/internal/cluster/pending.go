@@ -40,6 +40,8 @@ type pending struct {
 type admission struct {
 	count, bytes atomic.Int64
 	room         chan struct{}
+	// leases counts the loads by callers, which nobody need be waiting for.
+	leases atomic.Int64
 }
 
 // Crowded reports whether the pending operations hold all the memory that they may.
@@ -108,7 +110,10 @@ func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Bat
 
 // awaitIdle waits until no operation is pending, or ctx ends.
 func (c *Cluster) awaitIdle(ctx context.Context) {
-	for c.admission.count.Load() > 0 && sleep(ctx, idlePoll) {
+	for c.admission.count.Load() > 0 {
+		if !sleep(ctx, idlePoll) {
+			return
+		}
 	}
 }
 

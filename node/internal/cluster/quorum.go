@@ -1,6 +1,8 @@
 package cluster
 
 import (
+	"slices"
+
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
@@ -10,11 +12,15 @@ import (
 // write. Any later majority includes one of them, and can tell which copies
 // are too old to be served or merged. An epoch with no write outdates none.
 
+// quorum has the boot ids of the peers that have heard. A peer may be told more
+// than once, as when it links again.
+type quorum struct{ hearers []uint64 }
+
 // mayWrite reports whether enough nodes know that p's epoch has writes, and
 // if not, sets about telling them.
 func (c *Cluster) mayWrite(p *partition) bool {
 	if c.config.MinMembers > 1 && !p.announced {
-		p.announced, p.writtenEpoch, p.quorum = true, p.line.Epoch(), new(c.config.MinMembers-1)
+		p.announced, p.writtenEpoch, p.quorum = true, p.line.Epoch(), new(quorum)
 		c.broadcast(p.claimMessage())
 		for _, peer := range c.peers.all() {
 			c.countHearer(p, peer)
@@ -25,14 +31,14 @@ func (c *Cluster) mayWrite(p *partition) bool {
 
 // countHearer counts peer toward p's quorum once it has read the claim.
 func (c *Cluster) countHearer(p *partition, peer *peer) {
-	quorum := p.quorum
+	q := p.quorum
 	peer.Barrier(func() {
 		p.mu.Lock()
 		defer p.mu.Unlock()
-		if p.quorum != quorum || peer.closed.Load() {
+		if p.quorum != q || peer.closed.Load() || slices.Contains(q.hearers, peer.Member.Boot) {
 			return
 		}
-		if *quorum--; *quorum == 0 {
+		if q.hearers = append(q.hearers, peer.Member.Boot); len(q.hearers)+1 >= c.config.MinMembers {
 			p.quorum = nil
 			c.kick()
 		}

@@ -131,9 +131,19 @@ func (run *pass) visit(p *partition) {
 	if !calm && run.census.calm {
 		run.census.calm, run.census.restless = false, p
 	}
-	if place == 0 && !p.claimed || place > 0 && p.role != roleBackup {
+	if place == 0 && !p.claimed || place > 0 && p.role != roleBackup && !p.claimant().keepsFewerCopies(place) {
 		run.census.hasShare = false
 	}
+}
+
+// keepsFewerCopies reports whether a holder, which may be nil, is set to make
+// no copy at that place, as during a rolling change of copies.
+func (from *peer) keepsFewerCopies(place int) bool {
+	if from == nil {
+		return false
+	}
+	copies := from.introduction.Load().GetSettings()[CopiesSetting]
+	return copies != 0 && copies <= uint64(place)
 }
 
 // visitUnheld handles a partition that this node neither holds nor follows.

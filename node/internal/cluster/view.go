@@ -101,6 +101,7 @@ func (c *Cluster) buildView(previous *view) *view {
 	return v
 }
 
+// hashOf is part of the peer protocol: nodes whose hashes differ never settle.
 func hashOf(members []member) uint64 {
 	var encoded []byte
 	for _, m := range slices.SortedFunc(slices.Values(members), func(a, b member) int { return cmp.Compare(a.Boot, b.Boot) }) {

@@ -33,8 +33,9 @@ type subscription struct {
 	// id is unique on the node that the watcher is attached to: peer, or this one if nil.
 	id   uint64
 	peer *peer
-	// dropping says that the last thing sent was a gap.
-	dropping atomic.Bool
+	// gapAt is the place on Conn of the last thing sent, if that was a gap.
+	// Conn's lock guards it.
+	gapAt uint64
 }
 
 type watches struct {
@@ -49,15 +50,14 @@ func (s *subscription) deliver(event *wire.Event, shared bool) {
 		s.Queue.Push(*event)
 		return
 	}
-	if s.Conn.Backlog() > maxEventBacklog {
-		if s.dropping.Swap(true) {
-			return
-		}
-		event = &wire.Event{Kind: wire.EventGap}
-	} else if s.dropping.Load() {
-		s.dropping.Store(false)
+	switch buffer := s.Conn.Begin(); {
+	case s.Conn.Backlog() <= maxEventBacklog:
+		s.gapAt = 0
+		buffer.Event(event, s.Tag, shared)
+	case !s.Conn.Unsent(s.gapAt): // a gap stands only for what is dropped before it leaves
+		s.gapAt = s.Conn.Place()
+		buffer.Event(&wire.Event{Kind: wire.EventGap}, s.Tag, true)
 	}
-	s.Conn.Begin().Event(event, s.Tag, shared)
 	s.Conn.End()
 }
 

@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"bytes"
 	"strconv"
 
 	"github.com/hearthcache/hearth/internal/wire"
@@ -85,9 +84,8 @@ func (c *Cluster) decide(p *partition, op *operation, change *wire.Change, respo
 	}
 	change.Kind = wire.ChangePut
 	if found && op.Has(wire.WantOld) {
-		_, value := old.Content()
-		// A copy, so that the receipt keeps no more alive than it accounts for.
-		response.Marks, response.Value = wire.Existed, bytes.Clone(value)
+		response.Marks = wire.Existed
+		_, response.Value = old.Content()
 	}
 	return old
 }

@@ -5,6 +5,7 @@ import (
 	"fmt"
 	"net/netip"
 	"time"
+	"unicode/utf8"
 
 	"google.golang.org/protobuf/encoding/protowire"
 )
@@ -37,6 +38,9 @@ func decodeMeta(data []byte) (meta, error) {
 	}
 	if _, err := netip.ParseAddrPort(m.GossipAddr); err != nil || m.Name == "" {
 		return meta{}, errors.New("it lacks a name or a gossip address")
+	}
+	if !utf8.ValidString(m.ClientAddr) { // which goes into protobuf messages
+		return meta{}, errors.New("its client address is not text")
 	}
 	return m, nil
 }

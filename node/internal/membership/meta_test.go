@@ -21,7 +21,7 @@ func TestMetaIsPinnedAndSkipsFieldsFromLaterReleases(t *testing.T) {
 }
 
 func TestBrokenMetaIsRefused(t *testing.T) {
-	for _, data := range []string{"", "\x01", "\x02" + pinnedMeta[1:], pinnedMeta[:10], pinnedMeta + "\x08\x01"} {
+	for _, data := range []string{"", "\x01", "\x02" + pinnedMeta[1:], pinnedMeta[:10], pinnedMeta + "\x08\x01", pinnedMeta + "\x2a\x01\xff"} {
 		if m, err := decodeMeta([]byte(data)); err == nil {
 			t.Errorf("%q was read as %+v", data, m)
 		}

@@ -28,9 +28,10 @@ import (
 )
 
 const (
-	// LeaseFor and DownAfter are part of the peer protocol. The difference
-	// between them allows for clocks that tick at different rates.
-	LeaseFor  = time.Second
+	// LeaseFor is how long a lease lasts. It is part of the peer protocol.
+	LeaseFor = time.Second
+	// DownAfter is the silence after which a peer is down, and is part of it
+	// too. The difference allows for clocks that tick at different rates.
 	DownAfter = 1500 * time.Millisecond
 
 	heartbeatEvery = 200 * time.Millisecond
@@ -128,7 +129,7 @@ type peer[S Session] struct {
 // New returns a Mesh with no peers.
 func New[S Session](config Config[S]) *Mesh[S] {
 	m := &Mesh[S]{Config: config, peers: map[uint64]*peer[S]{}}
-	m.ctx, m.cancel = context.WithCancel(context.Background())
+	m.ctx, m.cancel = context.WithCancel(context.Background()) //nolint:gosec // The Mesh cancels it when it stops.
 	m.roster.Store(&Roster[S]{})
 	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.ServerTLS),
 		grpc.ConnectionTimeout(2*dialTimeout),
@@ -193,8 +194,10 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 		m.lastBeat = now
 	}
 	for boot, p := range m.peers {
-		if p.link != nil {
-			p.heard = p.link.Heard()
+		if p.link != nil && p.link.Handling() {
+			p.heard = now
+		} else if p.link != nil {
+			p.heard = max(p.heard, p.link.Heard())
 		}
 		silence := now.Sub(max(p.heard, m.blameFrom))
 		switch {

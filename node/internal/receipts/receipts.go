@@ -8,6 +8,7 @@
 package receipts
 
 import (
+	"bytes"
 	"iter"
 	"slices"
 	"sync/atomic"
@@ -21,6 +22,9 @@ const (
 	writerSize  = 96
 	receiptSize = 56
 )
+
+// smallOld is the size up to which an old value is kept as surely as its receipt.
+const smallOld = 1 << 10
 
 // Budget counts the memory of all of a node's receipts.
 type Budget struct {
@@ -91,6 +95,9 @@ func (l *Log) Recall(request *wire.Request, response *wire.Response) bool {
 		for i := range w.receipts {
 			if r := &w.receipts[i]; r.seq == request.Seq {
 				*response = wire.Response{Status: r.status, Marks: r.marks, Number: r.number, Value: r.old, Shared: true}
+				if r.status == wire.OutcomeUnknown {
+					response.Message = "the write took effect, but its answer was lost, and max_memory left no room to keep the old value"
+				}
 				return true
 			}
 		}
@@ -111,7 +118,8 @@ func (l *Log) Recall(request *wire.Request, response *wire.Response) bool {
 	return true
 }
 
-// Add remembers a receipt, and keeps its Old without copying it.
+// Add remembers a receipt, with a copy of its Old. If there is no room for that,
+// it changes added to an unknown outcome, so that the value travels no further.
 func (l *Log) Add(added *wire.Receipt, now wire.Time, budget *Budget) {
 	w, grown := l.writer(added.Writer), 0
 	if w == nil {
@@ -132,10 +140,10 @@ func (l *Log) Add(added *wire.Receipt, now wire.Time, budget *Budget) {
 			return r.seq < w.floor
 		})
 	}
-	kept := receipt{seq: added.Seq, number: added.Number, old: added.Old, marks: added.Marks, status: added.Status}
-	if len(kept.old) > 0 && budget.Used()+int64(len(kept.old)) > budget.Limit/2 {
-		kept = receipt{seq: added.Seq, status: wire.OutcomeUnknown}
+	if len(added.Old) > smallOld && budget.Used()+int64(len(added.Old)) > budget.Limit/2 {
+		added.Status, added.Marks, added.Number, added.Old = wire.OutcomeUnknown, 0, 0, nil
 	}
+	kept := receipt{seq: added.Seq, number: added.Number, old: bytes.Clone(added.Old), marks: added.Marks, status: added.Status}
 	room := cap(w.receipts)
 	if len(w.receipts) == 0 {
 		w.receipts = w.first[:0]

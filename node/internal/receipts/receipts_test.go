@@ -112,3 +112,17 @@ func TestPartitionThatStartedEmptyDoubtsOnlyRepeatsOfEarlierWrites(t *testing.T)
 		}
 	}
 }
+
+func TestFullLogCopiesASmallOldValueAndStopsALargeOneFromTravelling(t *testing.T) {
+	log, budget := new(Log), &Budget{Limit: 1}
+	small, large := wire.Receipt{Writer: 1, Seq: 1, Old: []byte("old")}, wire.Receipt{Writer: 1, Seq: 2, Old: make([]byte, smallOld+1)}
+	log.Add(&small, start, budget)
+	log.Add(&large, start, budget)
+	clear(small.Old)
+	if answer := recall(log, wire.Request{Writer: 1, Seq: 1}); answer == nil || string(answer.Value) != "old" {
+		t.Errorf("the small one is answered with %+v", answer)
+	}
+	if large.Old != nil || large.Status != wire.OutcomeUnknown {
+		t.Errorf("the large one goes on with %d bytes and status %d", len(large.Old), large.Status)
+	}
+}

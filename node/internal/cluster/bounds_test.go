@@ -1,0 +1,68 @@
+package cluster
+
+import (
+	"fmt"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+func TestEachBacklogThatDropsEventsGivesOneGap(t *testing.T) {
+	const unknownKind = 15
+	synctest.Test(t, func(t *testing.T) {
+		holder, other := byRole(startPair(t, 1))
+		queue := dispatch.NewEventQueue()
+		stop, _, err := other.Backend().Watch(t.Context(), "c", "", queue)
+		must(t, err)
+		defer stop()
+		for round := range 2 {
+			link := holder.peers.all()[0]
+			link.Begin().Encoded(unknownKind, make([]byte, 2*maxEventBacklog))
+			link.Hold()
+			for range 3 {
+				must(t, cacheOn(holder).Set(t.Context(), "k", nil))
+			}
+			time.Sleep(time.Second)
+			if events := queue.TakeAll(); len(events) != 1 || events[0].Kind != wire.EventGap {
+				t.Fatalf("backlog %d gave %+v", round, events)
+			}
+		}
+	})
+}
+
+func TestLeasesAreBoundedUntilTheyLapse(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		holder, _ := byRole(startPair(t, 1))
+		acquire := func(key int) wire.Status {
+			call := dispatch.NewCall(wire.Request{Op: wire.OpAcquire, Cache: "c", Key: fmt.Sprint(key)})
+			must(t, holder.Backend().Do(t.Context(), call))
+			return call.Response.Status
+		}
+		for range 2 {
+			for key := range holder.config.MaxInFlight {
+				if status := acquire(key); status != wire.Leased {
+					t.Fatalf("lease %d has status %d", key, status)
+				}
+			}
+			if status := acquire(-1); status != wire.Overloaded {
+				t.Fatalf("a lease past the limit has status %d", status)
+			}
+			time.Sleep(2 * leaseSilence)
+		}
+	})
+}
+
+func TestLinkOutlastsItsOwnReaderBeingHeldUp(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		c := startPair(t, 2)[0]
+		link := c.peers.all()[0]
+		link.Barrier(func() { time.Sleep(5 * time.Second) })
+		time.Sleep(10 * time.Second)
+		if link.closed.Load() {
+			t.Error("the peer was blamed for the silence")
+		}
+	})
+}

@@ -1,0 +1,79 @@
+package cluster
+
+import (
+	"context"
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// byRole returns the node of a pair that holds its one partition, and the other.
+func byRole(pair [2]*Cluster) (holder, other *Cluster) {
+	if pair[0].Locate("k").Holder == pair[0].config.Self.Name {
+		return pair[0], pair[1]
+	}
+	return pair[1], pair[0]
+}
+
+func cacheOn(c *Cluster) *cache.Cache {
+	return (*cache.Cache)(dispatch.NewHandle("c", c.Backend(), new(dispatch.Pool)))
+}
+
+func must(t *testing.T, err error) {
+	t.Helper()
+	if err != nil {
+		t.Fatal(err)
+	}
+}
+
+func peek(c *Cluster, key string) (store.Item, bool) { return c.store.Peek(0, c.store.Cache("c"), key) }
+
+// setAndEvict writes key on every copy, and evicts it from the holder's alone.
+func setAndEvict(t *testing.T, holder *Cluster, key string) (version uint64) {
+	must(t, cacheOn(holder).Set(t.Context(), key, []byte("written")))
+	item, _ := peek(holder, key)
+	holder.store.Remove(item.Record)
+	holder.store.Cache("c").Forget(0, 1<<store.BucketOf(key), item.Version())
+	return item.Version()
+}
+
+func TestMergeDropsFromABackupWhatItsHolderHadEvicted(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		holder, backup := byRole(startPair(t, 2))
+		setAndEvict(t, holder, "flushed")
+		must(t, cacheOn(holder).Set(t.Context(), "untouched", nil))
+
+		// The other side has one of the two keys, and has forgotten a write to the other.
+		untouched, _ := peek(holder, "untouched")
+		var forgotten [store.Buckets]uint64
+		for bucket := range forgotten {
+			forgotten[bucket] = untouched.Version() + 1
+		}
+		theirs := &incoming{items: []store.Item{untouched}, forgotten: map[*store.Cache][store.Buckets]uint64{holder.store.Cache("c"): forgotten}}
+		holder.eachPartition(func(p *partition) { holder.merge(p, holder.peers.all()[0], p.line, theirs, holder.clock.Now()) })
+		time.Sleep(time.Second)
+
+		for key, want := range map[string]bool{"flushed": false, "untouched": true} {
+			if _, found := peek(backup, key); found != want {
+				t.Errorf("the backup has %q: %t", key, found)
+			}
+		}
+	})
+}
+
+func TestBackupNotesAWriteThatALoadReplacesAfterItsHolderEvictedIt(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		holder, backup := byRole(startPair(t, 2))
+		written := setAndEvict(t, holder, "k")
+		_, err := cacheOn(holder).GetOrLoad(t.Context(), "k", func(context.Context) ([]byte, error) { return []byte("loaded"), nil })
+		must(t, err)
+		time.Sleep(time.Second)
+		if forgotten := backup.store.Cache("c").Forgotten(0)[store.BucketOf("k")]; forgotten < written {
+			t.Errorf("the backup has no trace of write %x, so a merge could bring back the value from before it", written)
+		}
+	})
+}

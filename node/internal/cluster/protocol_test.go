@@ -1,0 +1,39 @@
+package cluster
+
+import (
+	"testing"
+	"testing/synctest"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// Releases must compute these alike to form one cluster.
+func TestHashesThatNodesShareArePinned(t *testing.T) {
+	view := hashOf([]member{{Member: membership.Member{Boot: 3, Draining: true}}, {Member: membership.Member{Boot: 1}}})
+	key := wire.Hash("hearth")
+	got := [...]uint64{view, key, uint64(wire.PartitionOf(key, 4096)), uint64(wire.BucketOf(key)), uint64(store.BucketOf("hearth"))}
+	if got != [...]uint64{0x4eb5a7f75f2e2327, 0x6b6a2b8b17b4b4ab, 0x4ab, 0x1a, 0x6} {
+		t.Errorf("got %#v", got)
+	}
+}
+
+func TestPeerThatIsToldTwiceCountsOnceTowardAQuorum(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		peer := startPair(t, 1)[0].peers.all()[0]
+		c, p := &Cluster{config: Config{MinMembers: 3}}, new(partition)
+		c.peers.add(peer)
+		p.mu.Lock()
+		c.mayWrite(p)
+		c.countHearer(p, peer)
+		p.mu.Unlock()
+		time.Sleep(time.Second)
+		p.mu.Lock()
+		defer p.mu.Unlock()
+		if c.mayWrite(p) {
+			t.Error("two nodes passed for three")
+		}
+	})
+}

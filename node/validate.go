@@ -22,7 +22,7 @@ import (
 var ErrInvalidConfig = errors.New("invalid config")
 
 const (
-	// leastMemory leaves a server about a third for entries.
+	// leastMemory is about twice what a server with no entries takes.
 	leastMemory = 64 * units.MiB
 	mostCopies  = 5
 	// longestName leaves room for the addresses in the 512 bytes that gossip carries.

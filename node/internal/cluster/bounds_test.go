@@ -55,14 +55,16 @@ func TestLeasesAreBoundedUntilTheyLapse(t *testing.T) {
 	})
 }
 
-func TestLinkOutlastsItsOwnReaderBeingHeldUp(t *testing.T) {
+func TestLinkOutlastsItsOwnReaderBeingHeldUpButNotStuck(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := startPair(t, 2)[0]
 		link := c.peers.all()[0]
-		link.Barrier(func() { time.Sleep(5 * time.Second) })
-		time.Sleep(10 * time.Second)
-		if link.closed.Load() {
-			t.Error("the peer was blamed for the silence")
+		for i, held := range []time.Duration{4 * time.Second, 6 * time.Second} {
+			link.Barrier(func() { time.Sleep(held) })
+			time.Sleep(2 * held)
+			if ended := link.closed.Load(); ended != (i == 1) {
+				t.Errorf("after %v on one frame, the link has ended: %t", held, ended)
+			}
 		}
 	})
 }

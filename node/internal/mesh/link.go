@@ -3,11 +3,16 @@ package mesh
 import (
 	"errors"
 	"sync"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/membership"
 )
+
+// handlingLimit is how long a link may spend on one frame. Past that it is
+// ended, so that the peer can go on without a node that is stuck.
+const handlingLimit = 5 * time.Second
 
 var errLeft = errors.New("the peer said goodbye")
 
@@ -25,6 +30,14 @@ type Link struct {
 
 // LeaseEnd returns the moment up to which the peer will not take us for down.
 func (l *Link) LeaseEnd() wire.Time { return l.Echo().Add(LeaseFor) }
+
+// silentSince leaves out a silence in which this end was too busy to listen.
+func (l *Link) silentSince(now wire.Time) wire.Time {
+	if l.Handling() {
+		return min(now, l.Heard().Add(handlingLimit-DownAfter))
+	}
+	return l.Heard()
+}
 
 // Barrier calls passed once the peer has handled all that was sent before, and
 // we have handled what it sent in return; or else once the session has closed.

@@ -194,10 +194,8 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 		m.lastBeat = now
 	}
 	for boot, p := range m.peers {
-		if p.link != nil && p.link.Handling() {
-			p.heard = now
-		} else if p.link != nil {
-			p.heard = max(p.heard, p.link.Heard())
+		if p.link != nil {
+			p.heard = max(p.heard, p.link.silentSince(now))
 		}
 		silence := now.Sub(max(p.heard, m.blameFrom))
 		switch {

@@ -112,7 +112,6 @@ func (c *Cluster) onHandover(p *partition, from *peer, handover *peerpb.Handover
 	}
 	p.forgetClaim(from)
 	c.become(p, p.line.Version, heirs)
-	p.announced = p.writtenEpoch == p.line.Epoch() // and heard, or it could not have moved
 	c.resumeEvents(p, handover.GetEventOrder())
 	c.claim(p)
 	for i := range p.backups {

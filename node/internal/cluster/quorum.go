@@ -4,6 +4,7 @@ import (
 	"slices"
 
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/lineage"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
@@ -43,6 +44,24 @@ func (c *Cluster) countHearer(p *partition, peer *peer) {
 			c.kick()
 		}
 	})
+}
+
+// forgetDeadEpoch is for a settled cluster. Its holder may have been elected by
+// nodes that had all restarted, and knew nothing of an epoch that this one
+// remembers. That must not outdate the holder's copies at the next takeover.
+func (p *partition) forgetDeadEpoch() {
+	var epoch uint64
+	switch {
+	case p.claimed && len(p.claims) == 0:
+		epoch = p.line.Epoch()
+	case p.role != roleHolder && len(p.claims) == 1:
+		epoch = p.claims[0].Epoch
+	default:
+		return
+	}
+	if lineage.Number(p.writtenEpoch) >= lineage.Number(epoch) {
+		p.writtenEpoch = epoch
+	}
 }
 
 // disown empties a copy that writes, now out of reach, have outdated.

@@ -74,6 +74,9 @@ func (c *Cluster) reconcile() {
 		if told := c.post(v, found); !found.calm || !told {
 			recheck.Reset(recheckEvery)
 		}
+		if c.config.MinMembers > 1 && c.serving(v) && c.State().Settled {
+			c.eachPartition((*partition).forgetDeadEpoch)
+		}
 		progress.note(c, v, found)
 		sleep(c.ctx, passGap)
 	}

@@ -74,7 +74,7 @@ func showsANodeJoinAndLeave(browser context.Context, t *testing.T) {
 
 	// A move this small ends between two polls, so the page is handed one.
 	if !p.holds(`import("./assets/changes.js").then(({ drawMoves }) => {
-		for (const partitions of [30, 10]) drawMoves([{ from: "n1", to: "n2", partitions, copies: 10 }]);
+		for (const partitions of [30, 10]) drawMoves([{ from: "n1", to: "n2", partitions, backups: 10 }]);
 		return moves.querySelector("progress").position === 0.5 && moves.innerText.includes("10 partitions and 10 backups to go");
 	})`) {
 		t.Error("a move that is half done is not shown so")

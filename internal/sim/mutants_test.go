@@ -21,7 +21,6 @@ func TestMutants(t *testing.T) {
 		{"the epoch check on a rival holder", "claims.go", "if !p.line.Includes(c.Epoch) {", "if false {"},
 		{"tombstones", "write.go", "c.store.Put(item)", "c.store.Put(item)\nif !item.HasValue() { c.store.Remove(item.Record) }"},
 		{"receipts", "write.go", "if p.receipts.Recall(op.Request, response) {", "if false {"},
-		{"waiting for backups", "write.go", "if p.lastWrite <= p.committed {", "if true {"},
 		{"voiding loads", "write.go", "op.Key}]; f != nil {", "op.Key}]; false {"},
 	} {
 		t.Run(m.safeguard, func(t *testing.T) {

@@ -100,6 +100,21 @@ func TestDeleteManyWithAnOwnerDownDeletesOrReportsEachKey(t *testing.T) {
 	})
 }
 
+func TestNoWriteIsAcknowledgedBeforeItsBackupHasIt(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes, keys := c.form(2), someKeys("k", 100)
+		holder := nodes[0].Cache(defaultCache)
+		c.fill(holder, keys, "v")
+		c.net.Cut(nodes[0].host, nodes[1].host)
+		results, _ := holder.DeleteMany(c.within(500*ms), keys) // each has its own error
+		for _, result := range results {
+			if !errors.Is(result.Err, cache.ErrOutcomeUnknown) {
+				c.t.Fatalf("%s cannot have reached the other copy, and gave: %v", result.Key, result.Err)
+			}
+		}
+	})
+}
+
 func TestSkewedClocksKeepLifetimesAndTheOrderOfWrites(t *testing.T) {
 	story(t, func(c *cluster) {
 		const life = 30 * time.Second

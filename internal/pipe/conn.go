@@ -6,6 +6,8 @@ import (
 	"sync/atomic"
 	"time"
 
+	"google.golang.org/grpc/mem"
+
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -68,8 +70,20 @@ func (c *Conn) Echo() wire.Time { return wire.Time(c.echo.Load()) }
 
 // Heartbeat queues a heartbeat; with ping, one that asks for an answer.
 func (c *Conn) Heartbeat(ping bool) {
+	c.beatDue.Store(c.Backlog() >= fullFrame)
 	c.Begin().Heartbeat(c.heartbeat(ping))
 	c.End()
+}
+
+// overtake sends a heartbeat ahead of the backlog, if one is waiting in it.
+// Otherwise a large value would end the leases that its own write needs.
+func (c *Conn) overtake() error {
+	if !c.beatDue.Swap(false) {
+		return nil
+	}
+	var beat wire.Buffer
+	beat.Heartbeat(c.heartbeat(false))
+	return c.stream.SendMsg(&encoded{mem.BufferSlice{mem.SliceBuffer(beat.Bytes)}})
 }
 
 func (c *Conn) heartbeat(ping bool) wire.Heartbeat {
@@ -103,8 +117,9 @@ func (c *Conn) onHeartbeat(data []byte, now wire.Time) error {
 	}
 	c.offset.Observe(heartbeat.Clock, now)
 	c.Stranded(heartbeat.Clock.Add(-c.Offset()))
-	c.theirClock.Store(int64(heartbeat.Clock))
-	c.echo.Store(int64(min(heartbeat.Echo, now)))
+	// It may have been overtaken.
+	c.theirClock.Store(max(c.theirClock.Load(), int64(heartbeat.Clock)))
+	c.echo.Store(max(c.echo.Load(), int64(min(heartbeat.Echo, now))))
 	// An end that has stopped reading needs no more answers.
 	if heartbeat.Ping && c.Backlog() < window {
 		c.Heartbeat(false)

@@ -4,7 +4,7 @@
 // Senders append messages to the open frame under a mutex, and never wait for
 // the network. One goroutine at a time sends what has gathered, so batches
 // grow with load, and a lone message waits for no timer. Messages arrive in
-// the order in which they were appended.
+// the order in which they were appended, but that heartbeats overtake a backlog.
 //
 // A frame past 256 KiB travels in parts. The receiver so learns its size
 // before it has to hold it, and sees the sender alive all the while.

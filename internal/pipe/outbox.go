@@ -25,6 +25,8 @@ type frame struct {
 type outbox struct {
 	wake    chan struct{}
 	backlog atomic.Int64
+	// beatDue says that a heartbeat is queued behind a full frame.
+	beatDue atomic.Bool
 
 	mu       sync.Mutex
 	open     frame
@@ -197,7 +199,9 @@ func (c *Conn) sendNext() {
 	}
 	c.mu.Unlock()
 	// If the stream has failed, its reader gets the reason and ends the pipe.
-	_ = c.transmit(&next)
+	if c.transmit(&next) == nil && held > 0 {
+		_ = c.overtake()
+	}
 	c.endpoint.buffered.Add(-int64(held))
 	c.mu.Lock()
 	c.backlog.Add(-int64(next.Len()))

@@ -47,6 +47,9 @@ func (c *Conn) transmit(f *frame) error {
 			if err := c.sendPart(f.Len(), piece.Slice(from, min(from+maxPart, piece.Len()))); err != nil {
 				return err
 			}
+			if err := c.overtake(); err != nil {
+				return err
+			}
 		}
 	}
 	return nil

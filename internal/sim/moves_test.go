@@ -173,3 +173,14 @@ func TestMoveSurvivesEitherEndDying(t *testing.T) {
 		}
 	}
 }
+
+// At one window a round trip, the value takes longer to cross a link than a lease lasts.
+func TestLargeValueOnASlowLinkDoesNotStarveTheLease(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.net.SetDefaultLink(simnet.Link{Delay: 80 * ms})
+		value := make([]byte, 12<<20)
+		for _, p := range c.form(2) {
+			c.must(p.Cache(defaultCache).Set(c.within(15*time.Second), "k", value))
+		}
+	})
+}

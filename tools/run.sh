@@ -21,5 +21,7 @@ case $name in
 esac
 shift
 
-go -C "$tools/$module" build -buildvcs=false -ldflags='-s -w' -o "$tools/bin/$name" "$package"
+# Tools run for seconds and build for minutes, so they do without inlining and
+# debug information. The standard library stays as the product's build has it.
+go -C "$tools/$module" build -buildvcs=false -gcflags='all=-l -dwarf=false' -gcflags=std= -ldflags='-s -w' -o "$tools/bin/$name" "$package"
 exec "$tools/bin/$name" "$@"

@@ -29,11 +29,9 @@ func (r *router) dial(key targetKey, serverName string, t *target) {
 	if host, _, _ := net.SplitHostPort(key.addr); key.boot != 0 && host != serverName && isWrongName(err) {
 		err = r.dialAs(key, host, t)
 	}
-	r.change(func() {
-		if err != nil {
-			t.end(r.clock.Now(), err)
-		}
-	})
+	if err != nil {
+		r.change(func() { t.end(r.clock.Now(), err) })
+	}
 }
 
 // dialAs returns nil if there was a connection, however that ended.

@@ -160,7 +160,7 @@ func (r *router) resolve(s *source) {
 	if net.ParseIP(s.host) == nil {
 		hosts, err = r.env.Network.LookupHost(ctx, s.host)
 	}
-	r.change(func() {
+	r.endAttempt(func() {
 		// If DNS fails, the last answer is the best that there is.
 		if s.end(r.clock.Now(), err); err == nil {
 			s.addrs = nil

@@ -30,7 +30,7 @@ func (r *router) dial(key targetKey, serverName string, t *target) {
 		err = r.dialAs(key, host, t)
 	}
 	if err != nil {
-		r.change(func() { t.end(r.clock.Now(), err) })
+		r.endAttempt(func() { t.end(r.clock.Now(), err) })
 	}
 }
 

@@ -12,6 +12,7 @@ import (
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -133,9 +134,16 @@ func (r *router) change(edit func()) {
 	r.kick()
 }
 
-func (r *router) kick() {
-	select {
-	case r.kicks <- struct{}{}:
-	default:
-	}
+// endAttempt applies an edit that leaves the routes as they are, and wakes
+// those who wait for the attempt to end.
+func (r *router) endAttempt(edit func()) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	edit()
+	same := *r.routes.Load()
+	same.outdated = make(chan struct{})
+	close(r.routes.Swap(&same).outdated)
+	r.kick()
 }
+
+func (r *router) kick() { wake.Signal(r.kicks) }

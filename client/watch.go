@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -123,10 +124,7 @@ func (w *watch) attach(ctx context.Context) (_ *attachment, refusal wire.Respons
 		if refusal.Status != wire.Retry && refusal.Status != wire.Lost {
 			return nil, refusal
 		}
-		select {
-		case <-time.After(reattachPause):
-		case <-ctx.Done():
-		}
+		wake.After(ctx, reattachPause)
 	}
 	return nil, wire.Response{}
 }

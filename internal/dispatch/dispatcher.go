@@ -6,6 +6,7 @@ import (
 	"math/rand/v2"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -165,11 +166,7 @@ func (b *backoff) wait(ctx context.Context) error {
 		b.delay, b.since = firstBackoff, time.Now()
 		return nil
 	}
-	timer := time.NewTimer(b.delay/2 + rand.N(b.delay/2))
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-	case <-ctx.Done():
+	if !wake.After(ctx, b.delay/2+rand.N(b.delay/2)) {
 		return b.failure(ctx)
 	}
 	b.delay = min(2*b.delay, maxBackoff)

@@ -6,6 +6,7 @@ import (
 	"strings"
 	"sync"
 
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -40,7 +41,7 @@ func (q *EventQueue) Push(event wire.Event) {
 	event.Key, event.Value = strings.Clone(event.Key), bytes.Clone(event.Value)
 	q.events = append(q.events, event)
 	q.bytes += event.Size()
-	q.signal()
+	wake.Signal(q.ready)
 }
 
 // TakeAll empties the queue, and returns what was in it.
@@ -59,7 +60,7 @@ func (q *EventQueue) End(why wire.Response) {
 	if q.end == nil {
 		q.end = &why
 	}
-	q.signal()
+	wake.Signal(q.ready)
 }
 
 // Pop waits for the next event, or returns why the queue ended.
@@ -75,7 +76,7 @@ func (q *EventQueue) Pop(ctx context.Context) (event wire.Event, end *wire.Respo
 			end = q.end
 		}
 		if len(q.events) > 0 || q.end != nil {
-			q.signal()
+			wake.Signal(q.ready)
 		}
 		q.mu.Unlock()
 		if found || end != nil {
@@ -86,12 +87,5 @@ func (q *EventQueue) Pop(ctx context.Context) (event wire.Event, end *wire.Respo
 		case <-ctx.Done():
 			return event, nil, ctx.Err()
 		}
-	}
-}
-
-func (q *EventQueue) signal() {
-	select {
-	case q.ready <- struct{}{}:
-	default:
 	}
 }

@@ -4,6 +4,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/lineage"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
@@ -95,7 +96,7 @@ func (p *partition) claimMessage() *peerpb.Control {
 func (c *Cluster) claim(p *partition) {
 	p.claimed, p.knownEpoch = true, max(p.knownEpoch, p.line.Epoch())
 	c.broadcast(p.claimMessage())
-	signal(c.rerouted)
+	wake.Signal(c.rerouted)
 	c.kick()
 }
 
@@ -114,7 +115,7 @@ func (c *Cluster) onClaim(p *partition, from *peer, message *peerpb.Claim) {
 		p.successor = 0
 	}
 	from.hasClaimed = true
-	signal(c.rerouted)
+	wake.Signal(c.rerouted)
 	c.kick()
 }
 
@@ -127,6 +128,6 @@ func (c *Cluster) onRetract(p *partition, from *peer, successor uint64, now wire
 		c.orphan(p, "its holder has given it up")
 		p.retryAt = now.Add(attachGrace)
 	}
-	signal(c.rerouted)
+	wake.Signal(c.rerouted)
 	c.kick()
 }

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/mesh"
@@ -177,11 +178,4 @@ func (c *Cluster) eachPartition(visit func(*partition)) {
 }
 
 // kick has the reconciler look again.
-func (c *Cluster) kick() { signal(c.kicks) }
-
-func signal(channel chan struct{}) {
-	select {
-	case channel <- struct{}{}:
-	default:
-	}
-}
+func (c *Cluster) kick() { wake.Signal(c.kicks) }

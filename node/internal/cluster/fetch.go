@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/node/internal/origin"
@@ -40,7 +41,7 @@ func (c *Cluster) fetch(p *partition, f *flight) {
 		defer p.mu.Unlock()
 		for waited := time.Duration(0); p.role == roleOrphan && waited < reelectionWait && ctx.Err() == nil; waited += reelectionPoll {
 			p.mu.Unlock()
-			sleep(ctx, reelectionPoll)
+			wake.After(ctx, reelectionPoll)
 			p.mu.Lock()
 		}
 		if ctx.Err() != nil {

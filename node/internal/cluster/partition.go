@@ -5,6 +5,7 @@ import (
 	"sync"
 
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/lineage"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
@@ -112,7 +113,7 @@ func (c *Cluster) stopHolding(p *partition, successor uint64) {
 	}
 	if p.claimed {
 		c.broadcast(retract)
-		signal(c.rerouted)
+		wake.Signal(c.rerouted)
 	} else {
 		for _, heir := range p.backups {
 			heir.peer.control(retract)

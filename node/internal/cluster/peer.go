@@ -8,6 +8,7 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
@@ -65,7 +66,7 @@ func (from *peer) Close(left bool) {
 	if !left && from.hasClaimed {
 		c.reportGap(false)
 	}
-	signal(c.rerouted)
+	wake.Signal(c.rerouted)
 	c.invalidateView()
 }
 

@@ -7,6 +7,7 @@ import (
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -61,7 +62,7 @@ func (c *Cluster) WaitRoom(ctx context.Context) {
 			return
 		}
 	}
-	signal(c.admission.room)
+	wake.Signal(c.admission.room)
 }
 
 // admit reports whether op may become pending, and fills response if not.
@@ -98,7 +99,7 @@ func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Bat
 	}
 	c.admission.count.Add(-1)
 	if left := c.admission.bytes.Add(-done.size); left <= c.config.Memory.InFlight && left+done.size > c.config.Memory.InFlight {
-		signal(c.admission.room)
+		wake.Signal(c.admission.room)
 	}
 	if done.Call != nil {
 		done.Call.Answer(response)
@@ -111,20 +112,8 @@ func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Bat
 // awaitIdle waits until no operation is pending, or ctx ends.
 func (c *Cluster) awaitIdle(ctx context.Context) {
 	for c.admission.count.Load() > 0 {
-		if !sleep(ctx, idlePoll) {
+		if !wake.After(ctx, idlePoll) {
 			return
 		}
-	}
-}
-
-// sleep reports whether d passed before ctx ended.
-func sleep(ctx context.Context, d time.Duration) bool {
-	timer := time.NewTimer(d)
-	defer timer.Stop()
-	select {
-	case <-timer.C:
-		return true
-	case <-ctx.Done():
-		return false
 	}
 }

@@ -5,6 +5,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -78,7 +79,7 @@ func (c *Cluster) reconcile() {
 			c.eachPartition((*partition).forgetDeadEpoch)
 		}
 		progress.note(c, v, found)
-		sleep(c.ctx, passGap)
+		wake.After(c.ctx, passGap)
 	}
 }
 

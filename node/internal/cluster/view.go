@@ -8,6 +8,7 @@ import (
 
 	"github.com/cespare/xxhash/v2"
 
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/mesh"
@@ -63,7 +64,7 @@ func (c *Cluster) refreshView() *view {
 	if stale := c.viewStale.Swap(false); stale || v.roster != c.mesh.Roster() {
 		v = c.buildView(v)
 		c.view.Store(v)
-		signal(c.rerouted)
+		wake.Signal(c.rerouted)
 	}
 	return v
 }

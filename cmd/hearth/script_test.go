@@ -9,6 +9,7 @@ import (
 	"net/http/httptest"
 	"os"
 	"os/exec"
+	"os/signal"
 	"regexp"
 	"strconv"
 	"strings"
@@ -29,6 +30,12 @@ func TestMain(m *testing.M) { testscript.Main(m, map[string]func(){"hearth": mai
 // TestScripts runs testdata/*.txtar against real processes. Besides
 // testscript's own commands, a script has those of [session].
 func TestScripts(t *testing.T) {
+	// Under nohup the scripts' processes would inherit "ignore", and honour it.
+	if signal.Ignored(syscall.SIGHUP) {
+		hangups := make(chan os.Signal, 1)
+		signal.Notify(hangups, syscall.SIGHUP)
+		t.Cleanup(func() { signal.Stop(hangups) })
+	}
 	commands := map[string]func(*testscript.TestScript, bool, []string){}
 	for name, run := range map[string]func(*session, []string){
 		"fails": (*session).fails, "eventually": (*session).eventually,

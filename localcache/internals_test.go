@@ -231,3 +231,33 @@ func TestSampledHitsAreCloseAndLeaveLifetimesAndStatsExact(t *testing.T) {
 		}
 	})
 }
+
+// The writer is stopped between two listeners, so the first runs as early as it ever can.
+func TestListenerNeverReadsTheValueThatItHearsHasLeft(t *testing.T) {
+	for name, remove := range map[string]func(c *Cache[int, int]){
+		"Set":      func(c *Cache[int, int]) { _ = c.Set(0, 1) },
+		"Delete":   func(c *Cache[int, int]) { c.Delete(0) },
+		"Clear":    func(c *Cache[int, int]) { c.Clear() },
+		"eviction": func(c *Cache[int, int]) { _ = c.Set(1, 1) },
+		"Restore":  func(c *Cache[int, int]) { _ = c.Restore(Snapshot[int, int]{Value: 1, TTLExpires: time.Unix(1, 0)}) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			c := filled(t, Config[int, int]{MaxEntries: 1}, 1)
+			stillThere := make(chan bool, 1)
+			c.Listen(func(e Event[int, int]) {
+				if e.Value == 0 {
+					value, ok := c.Lookup(e.Key)
+					stillThere <- ok && value == e.Value
+				}
+			})
+			c.Listen(func(Event[int, int]) {})
+			second := (*c.core.listeners.Load())[1]
+			second.mu.Lock()
+			defer second.mu.Unlock()
+			go remove(c)
+			if <-stillThere {
+				t.Error("the listener read the value that had left")
+			}
+		})
+	}
+}

@@ -26,9 +26,9 @@ type listener[K comparable, V any] struct {
 }
 
 // Listen calls hear for each value that leaves the cache from now on, one call at a time and
-// in order for any one key. hear runs on a goroutine of its own and may call into the cache.
-// If it is slow or panics, nothing else is delayed: past Config.ListenerBacklog the oldest
-// events are dropped, and the next one delivered says how many.
+// in order for any one key. hear runs on a goroutine of its own and may call into the cache,
+// where the value is already gone. If it is slow or panics, nothing else is delayed: past
+// Config.ListenerBacklog the oldest events are dropped, and the next one delivered says how many.
 //
 // stop removes the listener and drops its backlog. It does not wait for a call under way.
 func (c *Cache[K, V]) Listen(hear func(Event[K, V])) (stop func()) {

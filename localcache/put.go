@@ -136,8 +136,9 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 			return false, nil
 		}
 		e.presetUsage(e.used().Succeeding(old.used()).Written(policy.Epoch(c.epoch.Load())))
-		c.reportReplaced(w, old)
+		c.onRemove(old, Replaced)
 		s.buckets[at.bucket].slots[at.slot].Store(e)
+		c.reportReplaced(w, old)
 		c.noteDeadline(s, at.bucket, e.deadline())
 	case p == nil && c.evictor.engaged.Load() || !c.budget.reserve(e.size()):
 		return false, nil
@@ -170,13 +171,15 @@ func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) 
 // storeExpired displaces old, which may be nil, with an entry that no reader may ever see.
 func (c *core[K, V]) storeExpired(w *write[K, V], s *segment[K, V], at place, old *entry[K, V]) {
 	if old != nil {
-		c.reportReplaced(w, old)
+		c.onRemove(old, Replaced)
 	}
-	c.report(w.table, w.entry, Expired, &w.gone)
+	c.onRemove(w.entry, Expired)
 	if old != nil {
 		c.unlink(s, at, old)
 		c.compact(s)
+		c.reportReplaced(w, old)
 	}
+	c.report(w.table, w.entry, Expired, &w.gone)
 }
 
 func (c *core[K, V]) reportReplaced(w *write[K, V], old *entry[K, V]) {

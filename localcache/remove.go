@@ -67,8 +67,9 @@ func (c *core[K, V]) delete(loc location, key K, only *entry[K, V], handBack boo
 
 // remove takes e out of s. The caller holds the shard's lock, and compacts s afterwards.
 func (c *core[K, V]) remove(s *segment[K, V], at place, e *entry[K, V], cause Cause, gone *departures[K, V]) {
-	c.report(s.table, e, cause, gone)
+	c.onRemove(e, cause)
 	c.unlink(s, at, e)
+	c.report(s.table, e, cause, gone)
 }
 
 func (c *core[K, V]) unlink(s *segment[K, V], at place, e *entry[K, V]) {
@@ -78,12 +79,17 @@ func (c *core[K, V]) unlink(s *segment[K, V], at place, e *entry[K, V]) {
 	c.budget.release(e.size())
 }
 
-// report tells of a value that is about to leave. With a nil gone, it is not to be destroyed.
-func (c *core[K, V]) report(table uint32, e *entry[K, V], cause Cause, gone *departures[K, V]) {
-	c.shardOf(table).removals[cause]++
+// onRemove tells Config.OnRemove of a value that readers can still see.
+func (c *core[K, V]) onRemove(e *entry[K, V], cause Cause) {
 	if c.config.OnRemove != nil {
 		c.config.OnRemove(e.key, e.value, cause)
 	}
+}
+
+// report tells of a value that readers no longer see: a listener may run at once, and reads take
+// no lock. The shard's lock keeps a key's events in order. With a nil gone, nothing is destroyed.
+func (c *core[K, V]) report(table uint32, e *entry[K, V], cause Cause, gone *departures[K, V]) {
+	c.shardOf(table).removals[cause]++
 	if listeners := c.listeners.Load(); listeners != nil {
 		for _, l := range *listeners {
 			l.offer(Event[K, V]{Key: e.key, Value: e.value, Cause: cause})

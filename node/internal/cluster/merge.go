@@ -120,7 +120,7 @@ func (c *Cluster) mergeRecords(p *partition, snapshot *incoming, fork uint64, no
 		mine := sideOf(both.mine.Record, forgotten[key.cache][bucket])
 		theirs := sideOf(both.theirs.Record, snapshot.forgotten[key.cache][bucket])
 		change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
-		switch lineage.Resolve(mine, theirs, fork, sameWrite(both.mine.Record, both.theirs.Record)) {
+		switch lineage.Resolve(mine, theirs, fork, sameWrite(&both.mine, &both.theirs)) {
 		case lineage.KeepMine:
 			continue
 		case lineage.TakeTheirs:
@@ -196,8 +196,8 @@ func sideOf(record store.Record, forgotten uint64) lineage.Side {
 
 // sameWrite reports whether a and b record the same, as when a second copy of
 // a fork arrives after the first has been merged.
-func sameWrite(a, b store.Record) bool {
-	if a == "" || b == "" || a.Traits() != b.Traits() {
+func sameWrite(a, b *store.Item) bool {
+	if a.Record == "" || b.Record == "" || a.Traits() != b.Traits() || a.TTL != b.TTL || a.Idle != b.Idle {
 		return false
 	}
 	metadataA, valueA := a.Content()

@@ -7,6 +7,7 @@ import (
 	"net"
 	"net/netip"
 	"slices"
+	"strings"
 
 	"github.com/hearthcache/hearth/internal/seam"
 )
@@ -36,7 +37,7 @@ func resolveAdvertised(ctx context.Context, network seam.Network, host string) (
 	if _, _, err := net.SplitHostPort(host); err == nil {
 		return netip.Addr{}, fmt.Errorf("--advertise %q must be a host or an IP with no port", host)
 	}
-	ips, err := resolve(ctx, network, host)
+	ips, err := resolve(ctx, network, strings.Trim(host, "[]"))
 	if err != nil {
 		return netip.Addr{}, fmt.Errorf("--advertise %q: %w", host, err)
 	}

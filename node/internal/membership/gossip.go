@@ -3,6 +3,7 @@ package membership
 import (
 	"context"
 	"math"
+	"net/netip"
 	"sync"
 	"sync/atomic"
 	"time"
@@ -21,6 +22,7 @@ const leaveTimeout = 300 * time.Millisecond
 type Gossip struct {
 	env     seam.Env
 	cluster string
+	ip      netip.Addr // the advertised one
 	seeds   []*seed
 	log     *limitedLog
 	list    *memberlist.Memberlist

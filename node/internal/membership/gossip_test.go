@@ -71,6 +71,12 @@ func TestWildcardListenersArePublishedAtTheAdvertisedIP(t *testing.T) {
 	})
 }
 
+func TestAdvertisedIPv6MayHaveBrackets(t *testing.T) {
+	if ip, err := resolveAdvertised(t.Context(), hooked{lookup: noNames}, "[::1]"); ip.String() != "::1" {
+		t.Fatal(ip, err)
+	}
+}
+
 func TestBadConfigNamesItsCauseAndHoldsNoPort(t *testing.T) {
 	simulate(t, func(t *testing.T, s *sim) {
 		host := s.NewHost()
@@ -85,6 +91,7 @@ func TestBadConfigNamesItsCauseAndHoldsNoPort(t *testing.T) {
 			"nonsense (--gossip)":       func(c *Config) { c.Bind = "nonsense" },
 			"with no port":              func(c *Config) { c.Advertise = "10.0.0.1:7402" },
 			"others can dial":           func(c *Config) { c.Advertise = "0.0.0.0" },
+			"link-local":                func(c *Config) { c.Advertise = "fe80::1%eth0" },
 			`--advertise "nil": lookup`: func(c *Config) { c.Advertise = "nil" },
 		} {
 			if _, err := s.try(host, "a", bad); err == nil || !strings.Contains(err.Error(), want) {

@@ -35,18 +35,24 @@ func (g *Gossip) SetKeys(keys [][]byte) error {
 	return installKeys(g.keyring, keys)
 }
 
-// installKeys makes the keyring hold exactly keys. RemoveKey shifts a slice
-// that memberlist may be reading, unless the key is the last. So the wanted
-// keys are moved to the front, and the rest removed from the back.
+// installKeys makes the keyring hold exactly keys, and at no moment has any but
+// the old first key or the new one encrypt. RemoveKey shifts a slice that
+// memberlist may be reading, unless the key is the last. So keys go from the
+// back, and a wanted one that was in the way is added again.
 func installKeys(keyring *memberlist.Keyring, keys [][]byte) error {
-	var err error
-	for _, key := range slices.Backward(keys) {
-		err = errors.Join(err, keyring.AddKey(bytes.Clone(key)), keyring.UseKey(bytes.Clone(key)))
+	if len(keys) == 0 {
+		return nil
 	}
-	for _, held := range slices.Backward(keyring.GetKeys()) {
-		if !slices.ContainsFunc(keys, func(key []byte) bool { return bytes.Equal(key, held) }) {
-			err = errors.Join(err, keyring.RemoveKey(held))
-		}
+	unwanted := func(held []byte) bool {
+		return !slices.ContainsFunc(keys, func(key []byte) bool { return bytes.Equal(key, held) })
+	}
+	first := bytes.Clone(keys[0])
+	err := errors.Join(keyring.AddKey(first), keyring.UseKey(first))
+	for held := keyring.GetKeys(); slices.ContainsFunc(held, unwanted); held = held[:len(held)-1] {
+		err = errors.Join(err, keyring.RemoveKey(held[len(held)-1]))
+	}
+	for _, key := range keys[1:] {
+		err = errors.Join(err, keyring.AddKey(bytes.Clone(key)))
 	}
 	return err
 }

@@ -16,6 +16,8 @@ const (
 	repeatInterval = 30 * time.Minute
 	// maxKinds bounds the lines in a repeatInterval, whatever strangers send.
 	maxKinds = 128
+	// resetOnWindows is how Windows words a connection reset.
+	resetOnWindows = "forcibly closed"
 )
 
 // limitedLog says each kind of thing once in a while, since gossip meets the
@@ -119,12 +121,12 @@ func (l *limitedLog) Write(line []byte) (int, error) {
 	return len(line), nil
 }
 
-// routineLines are parts of memberlist's warnings and errors that any crash or
-// restart causes, or that this package reports in its own words.
+// routineLines are parts of memberlist's warnings and errors that any crash,
+// restart or port check causes, or that Hearth reports in its own words.
 func routineLines() []string {
 	return []string{
 		"Refuting a", "Failed fallback TCP ping", "Push/Pull with", "ping for unexpected node",
-		"ignoring alive message", "stream label header: EOF", "i/o timeout", "connection reset", "broken pipe",
-		"closed network connection",
+		"ignoring alive message", `unacceptable label ""`, "public address without encryption",
+		"i/o timeout", "connection reset", resetOnWindows, "broken pipe", "closed network connection",
 	}
 }

@@ -50,3 +50,19 @@ func TestSeedDeadForAnHourIsOneLine(t *testing.T) {
 		s.wantLog(hosts[1], 1, "WARN", hosts[0].Addr(defaultPort), "refused")
 	})
 }
+
+func TestPortCheckIsNotTakenForAnotherCluster(t *testing.T) {
+	simulate(t, func(t *testing.T, s *sim) {
+		hosts, nodes := s.form(1)
+		for _, sent := range []string{"", "GET / HTTP/1.1\r\n\r\n"} {
+			conn, err := s.NewHost().Env().Network.Dial(t.Context(), nodes[0].Self().GossipAddr)
+			if err != nil {
+				t.Fatal(err)
+			}
+			_, _ = conn.Write([]byte(sent))
+			_ = conn.Close()
+		}
+		time.Sleep(streamTimeout)
+		s.wantNoLog(hosts...)
+	})
+}

@@ -18,6 +18,8 @@ import (
 type sim struct {
 	*simnet.Net
 	t *testing.T
+	// wrap, if set, stands between the nodes started next and the network.
+	wrap func(seam.Network) seam.Network
 
 	mu    sync.Mutex
 	boots uint64
@@ -65,7 +67,11 @@ func (s *sim) try(host *simnet.Host, name string, options ...option) (*Gossip, e
 	for _, apply := range options {
 		apply(&config)
 	}
-	g, err := Start(seam.With(s.t.Context(), host.Env()), config)
+	env := host.Env()
+	if s.wrap != nil {
+		env.Network = s.wrap(env.Network)
+	}
+	g, err := Start(seam.With(s.t.Context(), env), config)
 	if err == nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()
@@ -110,6 +116,15 @@ func (s *sim) wantLog(host *simnet.Host, most int, parts ...string) {
 	})
 	if !found || len(lines) > most {
 		s.t.Fatalf("want at most %d lines, one with %q:\n%s", most, parts, strings.Join(lines, ""))
+	}
+}
+
+func (s *sim) wantNoLog(hosts ...*simnet.Host) {
+	s.t.Helper()
+	for _, host := range hosts {
+		if lines := s.logs[host].lines(); len(lines) > 0 {
+			s.t.Fatalf("%s has logged:\n%s", host.IP(), strings.Join(lines, ""))
+		}
 	}
 }
 

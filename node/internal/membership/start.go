@@ -58,7 +58,7 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 		return nil, err
 	}
 	g.log = newLimitedLog(config)
-	carrier, err := listen(ctx, g.env.Network, config.Bind, g.log)
+	carrier, err := listen(ctx, g.env.Network, config, g.log)
 	if err != nil {
 		return nil, err
 	}
@@ -71,7 +71,10 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 	if err != nil {
 		return nil, err
 	}
-	carrier.advertised = netip.AddrPortFrom(ip, carrier.bound.Port())
+	if ip.Zone() != "" { // memberlist's addresses have no room for one.
+		return nil, fmt.Errorf("gossip cannot use the link-local address %s: give another with --gossip or --advertise", ip)
+	}
+	g.ip, carrier.advertised = ip, netip.AddrPortFrom(ip, carrier.bound.Port())
 	self := describe(config, carrier.advertised)
 	if excess := len(encode(self.fields())) - memberlist.MetaMaxSize; excess > 0 {
 		return nil, fmt.Errorf("the node's name (--name) and addresses are %d bytes too long for gossip", excess)
@@ -80,11 +83,12 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 
 	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks}
 	c := detectorConfig()
-	c.Name, c.Label, c.Keyring, c.Transport = self.id(), label(config.Cluster, len(config.Keys) > 0), g.keyring, carrier
+	c.Name, c.Label, c.Keyring, c.Transport = self.id(), label(config.Cluster, carrier.encrypted), g.keyring, carrier
 	c.Delegate, c.Events, c.Alive, c.Logger = calls, calls, calls, log.New(g.log, "", 0)
 	if g.list, err = memberlist.Create(c); err != nil {
 		return nil, fmt.Errorf("cannot start gossip: %w", err)
 	}
+	carrier.serve()
 	g.ctx, g.cancel = context.WithCancel(context.WithoutCancel(ctx))
 	return g, nil
 }

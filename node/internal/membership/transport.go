@@ -9,6 +9,7 @@ import (
 	"net/netip"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hashicorp/memberlist"
@@ -37,6 +38,10 @@ type transport struct {
 	bound    netip.AddrPort
 	// advertised is set before memberlist starts.
 	advertised netip.AddrPort
+	// labelSize is the length of the header that starts each datagram and each
+	// inbound stream.
+	labelSize int
+	encrypted bool
 
 	packets chan *memberlist.Packet
 	streams chan net.Conn
@@ -47,19 +52,27 @@ type transport struct {
 
 var _ memberlist.NodeAwareTransport = (*transport)(nil)
 
-func listen(ctx context.Context, network seam.Network, bind string, log *limitedLog) (*transport, error) {
+func listen(ctx context.Context, network seam.Network, config Config, log *limitedLog) (*transport, error) {
 	t := &transport{network: network, log: log, packets: make(chan *memberlist.Packet), streams: make(chan net.Conn)}
-	err := t.bind(ctx, bind)
-	for tries := 1; err != nil && strings.HasSuffix(bind, ":0") && tries < bindAttempts; tries++ {
-		err = t.bind(ctx, bind)
+	t.encrypted = len(config.Keys) > 0
+	t.labelSize = 2 + len(label(config.Cluster, t.encrypted))
+	err := t.bind(ctx, config.Bind)
+	for tries := 1; err != nil && strings.HasSuffix(config.Bind, ":0") && tries < bindAttempts; tries++ {
+		err = t.bind(ctx, config.Bind)
 	}
 	if err != nil {
-		return nil, fmt.Errorf("cannot listen for gossip on %s (--gossip): %w", bind, err)
+		return nil, fmt.Errorf("cannot listen for gossip on %s (--gossip): %w", config.Bind, err)
 	}
 	t.ctx, t.cancel = context.WithCancel(context.WithoutCancel(ctx))
+	return t, nil
+}
+
+// serve must wait until memberlist.Create has returned, which listens before it
+// records its own node. Gossip about an earlier life at this address could take
+// that place, and leave the node dead in its own list.
+func (t *transport) serve() {
 	t.loops.Go(t.accept)
 	t.loops.Go(t.receive)
-	return t, nil
 }
 
 func (t *transport) bind(ctx context.Context, addr string) (err error) {
@@ -76,7 +89,7 @@ func (t *transport) bind(ctx context.Context, addr string) (err error) {
 }
 
 func (t *transport) accept() {
-	slots := make(chan struct{}, maxInbound)
+	slots, buffered := make(chan struct{}, maxInbound), new(atomic.Int64)
 	for send(t.ctx, slots, struct{}{}) {
 		conn, err := t.listener.Accept()
 		if err != nil {
@@ -87,7 +100,7 @@ func (t *transport) accept() {
 			continue
 		}
 		// If this is not sent, the transport has shut down and so closed it.
-		send(t.ctx, t.streams, t.own(conn, func() { <-slots }))
+		send(t.ctx, t.streams, t.own(conn, t.labelSize, buffered, func() { <-slots }))
 	}
 }
 
@@ -99,6 +112,9 @@ func (t *transport) receive() {
 			return
 		}
 		if err == nil && n > 0 {
+			if t.encrypted {
+				pinCipherVersion(buf[:n], t.labelSize)
+			}
 			send(t.ctx, t.packets, &memberlist.Packet{Buf: bytes.Clone(buf[:n]), From: from, Timestamp: time.Now()})
 		}
 	}
@@ -111,22 +127,6 @@ func (t *transport) survive(err error) bool {
 	}
 	t.log.warn("socket", "cannot receive gossip", "error", err)
 	return sleep(t.ctx, errorBackoff)
-}
-
-// ownedConn is a connection that closes with its transport.
-type ownedConn struct {
-	net.Conn
-	release func()
-}
-
-func (t *transport) own(conn net.Conn, closed func()) net.Conn {
-	stop := context.AfterFunc(t.ctx, func() { _ = conn.Close() })
-	return ownedConn{conn, sync.OnceFunc(func() { stop(); closed() })}
-}
-
-func (c ownedConn) Close() error {
-	c.release()
-	return c.Conn.Close()
 }
 
 func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {
@@ -153,7 +153,7 @@ func (t *transport) DialTimeout(addr string, timeout time.Duration) (net.Conn, e
 	if err != nil {
 		return nil, err
 	}
-	return t.own(conn, func() {}), nil
+	return t.own(conn, 0, new(atomic.Int64), func() {}), nil
 }
 
 func (t *transport) WriteToAddress(b []byte, to memberlist.Address) (time.Time, error) {

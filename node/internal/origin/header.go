@@ -1,6 +1,7 @@
 package origin
 
 import (
+	"errors"
 	"fmt"
 	"net/http"
 	"net/url"
@@ -22,6 +23,8 @@ func requestHeader(configured map[string]string, user *url.Userinfo) (http.Heade
 			return nil, fmt.Errorf("an origin header's name, of %d bytes, is empty or has a space, a colon or the like", len(name))
 		case !httpguts.ValidHeaderFieldValue(value):
 			return nil, fmt.Errorf("the origin header %s has a line break or control character in its value", name)
+		case name == "Host" && !httpguts.ValidHostHeader(value): // net/http would send it empty.
+			return nil, errors.New("the origin header Host must be a host, with or without a port")
 		case isReserved(name):
 			return nil, fmt.Errorf("the origin header %s cannot be set: it would change how the value is transferred", name)
 		}

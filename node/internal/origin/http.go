@@ -5,7 +5,6 @@ import (
 	"context"
 	"errors"
 	"fmt"
-	"io"
 	"net"
 	"net/http"
 	"net/url"
@@ -23,10 +22,6 @@ const (
 	maxHeaderBytes = 64 << 10
 	// maxKeptHeader keeps the content type and ETag within the limit on metadata.
 	maxKeptHeader = 2 << 10
-	// An unwanted body is read, so that its connection can be used again, if
-	// that takes no more than maxDiscard bytes and discardTimeout.
-	maxDiscard     = 64 << 10
-	discardTimeout = 50 * time.Millisecond
 	// connectTimeout ends a dial or handshake that has outlived its load.
 	connectTimeout = 30 * time.Second
 	idleTimeout    = 90 * time.Second
@@ -120,13 +115,13 @@ func (h *HTTP) Load(ctx context.Context, r Request) (Result, error) {
 	ttl, store := freshness(response.Header)
 	result := Result{TTL: ttl, NoStore: !store}
 	if response.StatusCode == http.StatusOK {
-		defer response.Body.Close()
-		if err := h.read(ctx, response, &result); err != nil {
+		defer response.close()
+		if err := h.read(ctx, response.Response, &result); err != nil {
 			return Result{}, h.failure(err)
 		}
 		return result, nil
 	}
-	discard(response)
+	response.discard()
 	switch {
 	case response.StatusCode == http.StatusNotModified && r.ETag != "":
 		result.NotModified = true
@@ -134,22 +129,22 @@ func (h *HTTP) Load(ctx context.Context, r Request) (Result, error) {
 	case response.StatusCode == http.StatusNotFound:
 		return Result{}, cache.ErrNotFound
 	}
-	return Result{}, h.failure(newStatusError(response))
+	return Result{}, h.failure(newStatusError(response.Response))
 }
 
 // follow gets target, following redirects that keep its scheme, host and port.
 // An http.Client would put the URL, secrets included, into its errors.
-func (h *HTTP) follow(ctx context.Context, target *url.URL, etag string) (*http.Response, error) {
+func (h *HTTP) follow(ctx context.Context, target *url.URL, etag string) (*exchange, error) {
 	for range maxRedirects + 1 {
 		request := &http.Request{Method: http.MethodGet, URL: target, Header: h.header.Clone(), Host: h.header.Get("Host")}
 		if etag != "" {
 			request.Header.Set("If-None-Match", etag)
 		}
-		response, err := h.transport.RoundTrip(request.WithContext(ctx))
+		response, err := roundTrip(ctx, h.transport, request)
 		if err != nil || !redirects(response.StatusCode) {
 			return response, err
 		}
-		discard(response)
+		response.discard()
 		next, err := response.Location()
 		switch {
 		case err != nil:
@@ -187,8 +182,10 @@ func redirects(status int) bool {
 
 // read puts the body of a response, and its metadata, in result.
 func (h *HTTP) read(ctx context.Context, response *http.Response, result *Result) error {
-	// The transport has already undone gzip, the only encoding that it asks for.
-	if encoding := response.Header.Get("Content-Encoding"); encoding != "" && !strings.EqualFold(encoding, "identity") {
+	// The transport has already undone gzip, the only encoding that it asks
+	// for, unless there is no body.
+	encoding := response.Header.Get("Content-Encoding")
+	if encoding != "" && !strings.EqualFold(encoding, "identity") && response.ContentLength != 0 {
 		return fmt.Errorf("answered in the unknown Content-Encoding %.40q", encoding)
 	}
 	share := &claim{budget: h.budget}
@@ -204,12 +201,4 @@ func (h *HTTP) read(ctx context.Context, response *http.Response, result *Result
 		}
 	}
 	return nil
-}
-
-// discard ends a response whose body is of no use.
-func discard(response *http.Response) {
-	timer := time.AfterFunc(discardTimeout, func() { _ = response.Body.Close() })
-	defer timer.Stop()
-	_, _ = io.CopyN(io.Discard, response.Body, maxDiscard)
-	_ = response.Body.Close()
 }

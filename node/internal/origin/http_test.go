@@ -13,6 +13,7 @@ import (
 	"net/http/httptest"
 	"strconv"
 	"strings"
+	"sync"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -172,12 +173,56 @@ func TestCutOffOrUndecodableBodyIsNeverAValue(t *testing.T) {
 
 func TestEndlessErrorPageDoesNotHoldUpTheAnswer(t *testing.T) {
 	h := serve(t, HTTPConfig{}, func(w http.ResponseWriter, r *http.Request) {
+		w.Header().Set("Content-Encoding", r.URL.Path[1:])
 		w.WriteHeader(http.StatusNotFound)
 		_ = http.NewResponseController(w).Flush()
 		<-r.Context().Done()
 	})
-	if _, err := get(t, h, "k"); !errors.Is(err, cache.ErrNotFound) {
-		t.Error(err)
+	for _, encoding := range []string{"identity", "gzip"} {
+		ctx, cancel := context.WithTimeout(t.Context(), 10*time.Second)
+		if _, err := h.Load(ctx, Request{Key: encoding}); !errors.Is(err, cache.ErrNotFound) || ctx.Err() != nil {
+			t.Errorf("%s: %v, with the context at %v", encoding, err, ctx.Err())
+		}
+		cancel()
+	}
+}
+
+func TestEmptyValueMayBeMarkedAsGzip(t *testing.T) {
+	h := serve(t, HTTPConfig{}, func(w http.ResponseWriter, _ *http.Request) { w.Header().Set("Content-Encoding", "gzip") })
+	if got, err := get(t, h, "k"); err != nil || got.Value == nil || len(got.Value) != 0 {
+		t.Errorf("got %q, %v", got.Value, err)
+	}
+}
+
+func TestHangUpIsNotRepeatedOnEveryIdleConnection(t *testing.T) {
+	const pool = 20
+	var (
+		arrived sync.WaitGroup
+		hangUps atomic.Int64
+		used    sync.Map
+	)
+	h := serve(t, HTTPConfig{}, func(_ http.ResponseWriter, r *http.Request) {
+		_, reused := used.LoadOrStore(r.RemoteAddr, true)
+		switch key := r.URL.Path[1:]; {
+		case key == "fill":
+			arrived.Done()
+			arrived.Wait()
+		case key == "always", key == "stale" && reused:
+			hangUps.Add(1)
+			panic(http.ErrAbortHandler)
+		}
+	})
+	for key, fails := range map[string]bool{"always": true, "stale": false} {
+		arrived.Add(pool)
+		var loads sync.WaitGroup
+		for range pool {
+			loads.Go(func() { _, _ = get(t, h, "fill") })
+		}
+		loads.Wait()
+		_, err := get(t, h, key)
+		if n := hangUps.Swap(0); n > 4 || (err != nil) != fails {
+			t.Errorf("%s: %v after %d hang-ups", key, err, n)
+		}
 	}
 }
 
@@ -222,7 +267,7 @@ func TestErrorsNameTheOriginAndNoSecret(t *testing.T) {
 }
 
 func TestBadHeadersAreRefusedUnquoted(t *testing.T) {
-	for name, value := range map[string]string{"X-Key: hunter2": "", "X-Key": "hunter2\n", "accept-encoding": "br"} {
+	for name, value := range map[string]string{"X-Key: hunter2": "", "X-Key": "hunter2\n", "accept-encoding": "br", "Host": "http://hunter2"} {
 		_, err := NewHTTP(HTTPConfig{URL: "http://origin.test/{key}", Headers: map[string]string{name: value}})
 		if err == nil || strings.Contains(strings.ToLower(err.Error()), "hunter2") {
 			t.Errorf("%q: %q gives %v", name, value, err)

@@ -98,7 +98,7 @@ func (o *options) run(ctx context.Context) error {
 	case o.entries < 1000 || o.entries > loadgen.MaxKeys:
 		return fmt.Errorf("-entries must be from 1000 to %d", loadgen.MaxKeys)
 	}
-	binary, remove, err := servers.Binary(ctx, o.binary)
+	binary, remove, err := servers.Binary(o.binary)
 	if err != nil {
 		return err
 	}

@@ -116,7 +116,7 @@ func (o *options) run(ctx context.Context, out, progress io.Writer) error {
 		}
 		return nil
 	}
-	binary, remove, err := servers.Binary(ctx, o.binary)
+	binary, remove, err := servers.Binary(o.binary)
 	if err != nil {
 		return err
 	}

@@ -49,6 +49,12 @@ func (b *Binary) Path(tb testing.TB) string {
 	return b.path
 }
 
+// Build is Path for a program that is no test, and so wants the error. It ignores Built.
+func (b *Binary) Build() (string, error) {
+	b.once.Do(func() { b.err = b.build() })
+	return b.path, b.err
+}
+
 // Remove deletes the program.
 func (b *Binary) Remove() { _ = os.RemoveAll(b.dir) }
 

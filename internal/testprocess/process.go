@@ -35,7 +35,7 @@ func Run(tb testing.TB, name string, cmd *exec.Cmd) *Process {
 	}
 	defer log.Close()
 	cmd.Stdout, cmd.Stderr = log, log
-	dieWithParent(cmd)
+	DieWithParent(cmd)
 	if err := cmd.Start(); err != nil {
 		tb.Fatalf("cannot start %s: %v", name, err)
 	}

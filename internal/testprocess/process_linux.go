@@ -7,5 +7,5 @@ import (
 
 const executableSuffix = ""
 
-// dieWithParent covers a test that times out or is killed, and runs no clean-up.
-func dieWithParent(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }
+// DieWithParent covers a test that times out or is killed, and runs no clean-up.
+func DieWithParent(cmd *exec.Cmd) { cmd.SysProcAttr = &syscall.SysProcAttr{Pdeathsig: syscall.SIGKILL} }

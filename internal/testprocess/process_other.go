@@ -7,5 +7,5 @@ import "os/exec"
 // Windows needs the suffix, and the others do not mind it.
 const executableSuffix = ".exe"
 
-// dieWithParent does nothing where the kernel has no such service.
-func dieWithParent(*exec.Cmd) {}
+// DieWithParent does nothing where the kernel has no such service.
+func DieWithParent(*exec.Cmd) {}

@@ -8,38 +8,28 @@ import (
 	"io"
 	"net/http"
 	"os"
-	"os/exec"
 	"path/filepath"
 	"strconv"
 	"strings"
 	"syscall"
 
 	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/testprocess"
 )
 
 // Binary returns the path of a hearth program: given, or else one that it
 // builds from the checkout and that remove deletes.
-func Binary(ctx context.Context, given string) (path string, remove func(), err error) {
+func Binary(given string) (path string, remove func(), err error) {
 	if given != "" {
 		path, err = filepath.Abs(given)
 		return path, func() {}, err
 	}
-	root, err := exec.CommandContext(ctx, "go", "list", "-m", "-f", "{{.Dir}}", "github.com/hearthcache/hearth").Output()
-	if err != nil {
-		return "", nil, fmt.Errorf("finding the checkout (run this in bench/, or give -hearth): %w", err)
+	var built testprocess.Binary
+	if path, err = built.Build(); err != nil {
+		built.Remove()
+		return "", nil, fmt.Errorf("building hearth (run this in bench/, or give -hearth): %w", err)
 	}
-	dir, err := os.MkdirTemp("", "hearth-bench-")
-	if err != nil {
-		return "", nil, err
-	}
-	path, remove = filepath.Join(dir, "hearth"), func() { _ = os.RemoveAll(dir) }
-	build := exec.CommandContext(ctx, "go", "build", "-o", path, "./cmd/hearth") //nolint:gosec // the path is our own
-	build.Dir = strings.TrimSpace(string(root))
-	if output, err := build.CombinedOutput(); err != nil {
-		remove()
-		return "", nil, fmt.Errorf("building hearth: %w\n%s", err, output)
-	}
-	return path, remove, nil
+	return path, built.Remove, nil
 }
 
 // Hearth describes a cluster.

@@ -34,7 +34,7 @@ func Memcached(ctx context.Context, mebibytes int64) (*Process, error) {
 		"-m", strconv.FormatInt(mebibytes, 10), "-t", strconv.Itoa(min(runtime.NumCPU(), 4)),
 	}
 	if os.Geteuid() == 0 {
-		// It wants a user named. A change of user would undo dieWithParent.
+		// It wants a user named. A change of user would undo DieWithParent.
 		args = append(args, "-u", "root")
 	}
 	return Start(ctx, addrs[0], nil, "memcached", args...)

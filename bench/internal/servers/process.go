@@ -13,6 +13,8 @@ import (
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/hearthcache/hearth/internal/testprocess"
 )
 
 const startTimeout = time.Minute
@@ -39,7 +41,8 @@ func Start(ctx context.Context, addr string, env []string, program string, args 
 	}
 	defer log.Close()
 	p := &Process{Addr: addr, cmd: exec.Command(program, args...), dir: dir, exited: make(chan struct{})} //nolint:gosec // the callers name the programs
-	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr, p.cmd.SysProcAttr = dir, log, log, dieWithParent()
+	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = dir, log, log
+	testprocess.DieWithParent(p.cmd)
 	p.cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "HEARTH_") }), env...)
 	if err := p.cmd.Start(); err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))

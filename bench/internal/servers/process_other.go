@@ -1,7 +1,0 @@
-//go:build !linux
-
-package servers
-
-import "syscall"
-
-func dieWithParent() *syscall.SysProcAttr { return nil }

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"net"
+	"net/netip"
 
 	"github.com/hearthcache/hearth/internal/seam"
 )
@@ -50,4 +51,9 @@ func addrOf(listener net.Listener) string {
 		return ""
 	}
 	return listener.Addr().String()
+}
+
+func onLoopback(addr string) bool {
+	parsed, err := netip.ParseAddrPort(addr)
+	return err == nil && parsed.Addr().IsLoopback()
 }

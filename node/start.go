@@ -68,6 +68,10 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 	if err != nil {
 		return err
 	}
+	if self := n.gossip.Self(); onLoopback(self.PeerAddr) && !onLoopback(self.GossipAddr) {
+		config.Logger.Warn("other hosts can find this node but not link to it: give --peer an address that they can reach",
+			"gossip", self.GossipAddr, "peer", self.PeerAddr)
+	}
 	links, sessions := pipe.NewEndpoint(env.Network, clock, 0), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
 	links.Governor, sessions.Governor = plan.Governor, plan.Governor
 	n.cluster, err = cluster.Start(cluster.Config{

@@ -1,6 +1,7 @@
 package node_test
 
 import (
+	"bytes"
 	"context"
 	"errors"
 	"log/slog"
@@ -73,6 +74,27 @@ func TestNeitherAFailedStartNorAClosedNodeHoldsAPort(t *testing.T) {
 			n, err := node.Start(onHost(host), config)
 			must(t, err)
 			must(t, n.Close())
+		}
+	})
+}
+
+func TestAPeerListenerThatOtherHostsCannotReachIsLogged(t *testing.T) {
+	testcluster.Simulate(t, func(t *testing.T, cluster *testcluster.Cluster) {
+		host := cluster.Net.NewHost()
+		for _, each := range []struct {
+			gossip, peer string
+			warned       bool
+		}{{":1", ":2", false}, {host.Addr(1), host.Addr(2), false}, {host.Addr(1), ":2", true}} {
+			var log bytes.Buffer
+			n, err := node.Start(seam.With(t.Context(), host.Env()), node.Config{
+				Listen: node.Off, Admin: node.Off, Gossip: each.gossip, Peer: each.peer,
+				Security: node.Security{Insecure: []string{"gossip", "peer"}}, Logger: slog.New(slog.NewTextHandler(&log, nil)),
+			})
+			must(t, err)
+			must(t, n.Close())
+			if strings.Contains(log.String(), "give --peer") != each.warned {
+				t.Errorf("%+v logged:\n%s", each, &log)
+			}
 		}
 	})
 }

@@ -53,7 +53,10 @@ func (d *delegate) NotifyMsg(data []byte) {
 	if k.farewell {
 		d.view.farewell(k.from)
 	} else if _, err := netip.ParseAddrPort(k.from); err == nil && k.digest != d.view.knock().digest {
-		offer(d.knocks, k) // If it is dropped, the sender knocks again.
+		select {
+		case d.knocks <- k:
+		default: // The sender knocks again.
+		}
 	}
 }
 

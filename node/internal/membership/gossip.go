@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 // leaveTimeout is a few rounds of gossip. Whoever misses the news, as when all
@@ -118,7 +119,7 @@ func (g *Gossip) Close() {
 
 // rest sleeps between rounds of a loop, and reports whether to go on.
 func (g *Gossip) rest(d time.Duration) bool {
-	awake := sleep(g.ctx, d)
+	awake := wake.After(g.ctx, d)
 	if awake {
 		g.env.Pause()
 	}

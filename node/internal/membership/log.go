@@ -16,6 +16,10 @@ const (
 	repeatInterval = 30 * time.Minute
 	// maxKinds bounds the lines in a repeatInterval, whatever strangers send.
 	maxKinds = 128
+	// A busy host drops a probe now and then. One whose UDP is blocked loses two a second.
+	lostProbesToWarn = 10
+	lostProbesWithin = 15 * time.Second
+	lostProbe        = "but UDP probes failed"
 	// resetOnWindows is how Windows words a connection reset.
 	resetOnWindows = "forcibly closed"
 )
@@ -30,6 +34,9 @@ type limitedLog struct {
 	mu     sync.Mutex
 	kinds  map[string]*repeats
 	closed bool
+	// lostProbes counts those since lostSince that only TCP answered.
+	lostProbes int
+	lostSince  time.Time
 }
 
 type repeats struct {
@@ -103,7 +110,7 @@ func (l *limitedLog) Write(line []byte) (int, error) {
 	detail = strings.TrimPrefix(detail, "memberlist: ")
 	has := func(part string) bool { return strings.Contains(detail, part) }
 	switch {
-	case tag == "[DEBUG]" || tag == "[INFO]" || slices.ContainsFunc(routineLines(), has):
+	case tag == "[DEBUG]", tag == "[INFO]", slices.ContainsFunc(routineLines(), has), has(lostProbe) && !l.keepsLosingProbes():
 		l.log(slog.LevelDebug, "", "gossip", "detail", detail)
 	case has("unacceptable label " + l.otherMode):
 		l.warn("mode", "refused gossip: only one of two nodes has a cluster secret", "detail", detail)
@@ -111,7 +118,7 @@ func (l *limitedLog) Write(line []byte) (int, error) {
 		l.warn("label", "refused gossip from a cluster with another name", "detail", detail)
 	case has("could decrypt"):
 		l.warn("secret", "refused gossip from a node with another cluster secret", "detail", detail)
-	case has("but UDP probes failed"):
+	case has(lostProbe):
 		l.warn("udp", "a member answers gossip over TCP but not over UDP", "detail", detail)
 	default:
 		// The words before the first name, number or cause say what kind it is.
@@ -119,6 +126,17 @@ func (l *limitedLog) Write(line []byte) (int, error) {
 		l.warn(kind, "gossip failed", "detail", detail)
 	}
 	return len(line), nil
+}
+
+// keepsLosingProbes counts one more, and reports whether they are too many for chance.
+func (l *limitedLog) keepsLosingProbes() bool {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	if time.Since(l.lostSince) > lostProbesWithin {
+		l.lostProbes, l.lostSince = 0, time.Now()
+	}
+	l.lostProbes++
+	return l.lostProbes >= lostProbesToWarn
 }
 
 // routineLines are parts of memberlist's warnings and errors that any crash,

@@ -9,6 +9,8 @@ import (
 	"strings"
 	"sync"
 	"time"
+
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 const (
@@ -148,7 +150,7 @@ func (g *Gossip) join(addr string) error {
 	_, err := g.list.Join([]string{addr})
 	if err == nil {
 		if !g.view.alone() {
-			offer(g.met, struct{}{})
+			wake.Signal(g.met)
 		}
 		return nil
 	}

@@ -5,6 +5,8 @@ import (
 	"slices"
 	"testing"
 	"time"
+
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 func TestSeedWithBothKindsOfAddressIsNoCauseForAlarm(t *testing.T) {
@@ -23,7 +25,7 @@ func TestSeedIsFoundThroughASlowResolver(t *testing.T) {
 	simulate(t, func(t *testing.T, s *sim) {
 		hosts, nodes := s.form(1)
 		s.hook(hooked{lookup: func(ctx context.Context, _ string) ([]string, error) {
-			if !sleep(ctx, 5*time.Second) {
+			if !wake.After(ctx, 5*time.Second) {
 				return nil, ctx.Err()
 			}
 			return []string{hosts[0].IP()}, nil

@@ -11,6 +11,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 const (
@@ -131,7 +132,7 @@ func (g *Gossip) trySeeds(ctx context.Context) {
 // One that can be neither reached nor dropped is left to that loop.
 func (g *Gossip) outlastTwins(ctx context.Context) error {
 	for began := time.Now(); len(g.view.twins()) > 0 && time.Since(began) < twinTimeout; {
-		if g.name.failure() != nil || !sleep(ctx, twinPollInterval) {
+		if g.name.failure() != nil || !wake.After(ctx, twinPollInterval) {
 			break
 		}
 		g.env.Pause()

@@ -15,6 +15,7 @@ import (
 	"github.com/hashicorp/memberlist"
 
 	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 const (
@@ -126,7 +127,7 @@ func (t *transport) survive(err error) bool {
 		return false
 	}
 	t.log.warn("socket", "cannot receive gossip", "error", err)
-	return sleep(t.ctx, errorBackoff)
+	return wake.After(t.ctx, errorBackoff)
 }
 
 func (t *transport) FinalAdvertiseAddr(string, int) (net.IP, int, error) {

@@ -7,6 +7,8 @@ import (
 	"time"
 
 	"github.com/cespare/xxhash/v2"
+
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 const (
@@ -157,7 +159,7 @@ func (v *view) deriveLocked() {
 	}
 	if !slices.Equal(members, v.current) {
 		v.current = members
-		offer(v.changed, struct{}{})
+		wake.Signal(v.changed)
 	}
 }
 

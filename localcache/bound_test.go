@@ -73,6 +73,19 @@ func TestResizeEvictsDownAndMakesRoom(t *testing.T) {
 	equal(t, "bounded again", c.Len(), 500)
 }
 
+func TestWriteSizedBeforeAResizeIsHeldToTheNewBound(t *testing.T) {
+	var c *intCache
+	c = newCache(t, intConfig{MaxBytes: 100, Size: valueAsSize, CopyKey: func(key int) int {
+		if key == 2 { // its size has just been checked
+			must(t, c.Resize(0, 10))
+		}
+		return key
+	}})
+	must(t, c.Set(1, 5))
+	wantError(t, c.Set(2, 50), localcache.ErrTooLarge)
+	wantValue(t, c, 1, 5)
+}
+
 // hitRatio makes n requests, storing what it misses.
 func hitRatio(t *testing.T, c *intCache, n int, key func(i int) int) float64 {
 	t.Helper()

@@ -197,6 +197,19 @@ func TestReadsAndIterationSurviveConcurrentWrites(t *testing.T) {
 	})
 }
 
+func TestOnRemoveRunsBeforeAReaderFindsTheValueGone(t *testing.T) {
+	entered, release := make(gate), make(gate)
+	c := newCache(t, intConfig{OnRemove: func(int, int, localcache.Cause) {
+		close(entered)
+		<-release
+	}})
+	defer close(release)
+	must(t, c.Set(1, 1))
+	go c.Delete(1)
+	<-entered
+	wantValue(t, c, 1, 1)
+}
+
 func TestReadsGoOnWhileAWriterHoldsTheLock(t *testing.T) {
 	locked, release := make(gate), make(gate)
 	c := newCache(t, intConfig{OnRemove: func(_, _ int, cause localcache.Cause) {

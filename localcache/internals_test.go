@@ -261,3 +261,14 @@ func TestListenerNeverReadsTheValueThatItHearsHasLeft(t *testing.T) {
 		})
 	}
 }
+
+// A reader reads the clock and stalls, the entry is judged idle, and the reader goes on.
+func TestEntryJudgedIdleCannotBeExtendedByAStalledReader(t *testing.T) {
+	e := newEntry(1, 1, 0, &attributes{lifetimes: lifetimes{idle: 10}, expires: never})
+	if !e.expire(10) {
+		t.Fatal("the entry outlived its idle lifetime")
+	}
+	if e.access(9) {
+		t.Fatal("the reader extended an entry that is being removed")
+	}
+}

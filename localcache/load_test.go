@@ -137,6 +137,68 @@ func TestWriteDuringALoadHidesItsResultFromLaterReads(t *testing.T) {
 	}
 }
 
+func TestVoidedLoadThatEndsFirstLeavesTheKeyToItsSuccessor(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const stale, fresh = 9, 2
+		gates := []gate{make(gate), make(gate)}
+		var calls atomic.Int32
+		c := newCache(t, intConfig{Loader: func(ctx context.Context, key int) (int, error) {
+			return gates[calls.Add(1)-1].load(ctx, key)
+		}})
+		startGet(t.Context(), c, 1)
+		c.Delete(1)
+		late := startGet(t.Context(), c, 1)
+		gates[0] <- stale
+		synctest.Wait()
+		wantMiss(t, c, 1)
+		gates[1] <- fresh
+		equal(t, "a Get after the Delete", <-late, result{fresh, nil})
+		wantValue(t, c, 1, fresh)
+	})
+}
+
+// With more groups than locks, each group is one table and shares its lock with others.
+const manyGroups, fewLocks = 64, 16
+
+func TestLoadThatEndsDuringAClearIsNotStored(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		g := make(gate)
+		c := newCache(t, intConfig{
+			Groups: manyGroups, Concurrency: fewLocks, GroupOf: func(int) int { return 0 },
+			Loader: g.load,
+			Destroyer: func(_, _ int, cause localcache.Cause) {
+				if cause == localcache.Deleted { // Clear has just passed the loading key's table
+					g <- 9
+					synctest.Wait()
+				}
+			},
+		})
+		must(t, c.Set(0, 0))
+		ctx, leave := context.WithCancel(t.Context())
+		waiter := startGet(ctx, c, 1)
+		leave()
+		<-waiter
+		c.Clear()
+		wantMiss(t, c, 1)
+	})
+}
+
+func TestClearingAGroupVoidsOnlyItsOwnLoads(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const cleared = 20
+		g := make(gate)
+		c := newCache(t, intConfig{Groups: manyGroups, Concurrency: fewLocks, GroupOf: func(key int) int { return key }, Loader: g.load})
+		for key := range manyGroups {
+			startGet(t.Context(), c, key)
+		}
+		c.Group(cleared).Clear()
+		close(g)
+		synctest.Wait()
+		wantMiss(t, c, cleared)
+		equal(t, "entries", c.Len(), manyGroups-1)
+	})
+}
+
 // The origin moves on before each Delete, so no Get that starts afterwards may see an older value.
 func TestNoGetIsStalerThanTheLastDelete(t *testing.T) {
 	var origin, acknowledged atomic.Int64

@@ -29,6 +29,19 @@ func TestConditionalWritesActOnlyWhenTheirConditionHolds(t *testing.T) {
 	equal(t, "Contains", c.Contains(1), false)
 }
 
+func TestCompareAndDeleteSparesAValueWrittenAfterTheComparison(t *testing.T) {
+	c := newCache(t, intConfig{})
+	must(t, c.Set(1, 1))
+	deleted := c.CompareAndDelete(1, func(value int) bool {
+		if value == 1 {
+			must(t, c.Set(1, 2))
+		}
+		return value == 1
+	})
+	equal(t, "deleted", deleted, false)
+	wantValue(t, c, 1, 2)
+}
+
 func TestSwapAndTakeReturnTheOldValue(t *testing.T) {
 	c := newCache(t, intConfig{})
 	for value := range 2 {

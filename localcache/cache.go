@@ -13,7 +13,8 @@ import (
 	"unsafe"
 )
 
-// A Cache maps keys to values within a bound. It is safe for concurrent use.
+// A Cache maps keys to values within a bound. Make one with [New]. It is safe for concurrent
+// use. It does not copy values, so all who read a pointer, slice or map share what it refers to.
 type Cache[K comparable, V any] struct {
 	// Timers and goroutines refer to core alone, so a Cache that its user drops becomes
 	// unreachable and its cleanup closes core. A method that is still at work must therefore
@@ -114,7 +115,8 @@ func (c *Cache[K, V]) Len() int {
 	return int(c.core.budget.entries.used.Load())
 }
 
-// SetDefaults changes the lifetimes that later writes get. Stored entries keep theirs.
+// SetDefaults changes Config.TTL and Config.Idle for later writes. Stored entries keep their
+// lifetimes. A negative one gives [ErrInvalid].
 func (c *Cache[K, V]) SetDefaults(ttl, idle time.Duration) error {
 	l := lifetimes{ttl, idle}
 	if err := l.validate(); err != nil {

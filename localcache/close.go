@@ -11,8 +11,9 @@ import (
 const listenerGrace = time.Second
 
 // Close ends the cache for good. It stops the sweep, fails the loads under way and destroys
-// every stored value before it returns. Listeners get a second to hear of that. It does not wait
-// for a loader that ignores its context, whose result is destroyed when it comes.
+// every stored value before it returns. Listeners get a second to hear of that. It cancels the
+// loaders' contexts and does not wait for them: a late result is destroyed when it comes. Called
+// from a destroyer, of this cache or another, it does not wait for destroyers on other goroutines.
 //
 // Afterwards reads miss, and loads and writes give [ErrClosed]. Closing again does no harm.
 func (c *Cache[K, V]) Close() {

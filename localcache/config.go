@@ -26,7 +26,7 @@ type Config[K comparable, V any] struct {
 	MaxEntries int
 	// MaxBytes bounds the sum of Size over all entries. Zero means no such bound.
 	MaxBytes int64
-	// Size gives an entry's size, once, when it is written. MaxBytes needs it.
+	// Size gives an entry's size in bytes, once, when it is written. MaxBytes needs it.
 	Size func(K, V) int64
 
 	// TTL is the default lifetime since an entry was written. Zero turns it off.
@@ -36,6 +36,8 @@ type Config[K comparable, V any] struct {
 
 	// Loader fetches the value of a key that Get misses. Its context has the values of
 	// the first caller's but not its cancellation: LoadTimeout or Close ends it early.
+	// It returns ErrNotFound for a key that has no value. It runs on a goroutine of its own
+	// and may call into the cache, but a Get of its own key would wait for itself.
 	Loader func(context.Context, K) (V, error)
 	// LoaderWithOptions replaces Loader for a loader that chooses its entry's
 	// lifetimes or metadata.
@@ -44,6 +46,7 @@ type Config[K comparable, V any] struct {
 	// Zero means one minute.
 	LoadTimeout time.Duration
 	// NegativeTTL is how long a loader's ErrNotFound is remembered. Zero means not at all.
+	// A write, Delete or Clear forgets it sooner.
 	NegativeTTL time.Duration
 
 	// Destroyer frees a value. It runs exactly once for each value that leaves the cache or
@@ -58,7 +61,8 @@ type Config[K comparable, V any] struct {
 	// ListenerBacklog is how many events may wait for one listener. Zero means 4,096.
 	ListenerBacklog int
 
-	// Groups is the number of groups that the entries are split into. Zero means one.
+	// Groups is the number of groups that the entries are split into, each of which can be
+	// walked, counted and cleared alone; see [Group]. Zero means one.
 	Groups int
 	// GroupOf gives a key's group, from 0 to Groups-1; any other answer is a panic. It runs
 	// in every operation. It must not keep the key, which may live on the caller's stack.

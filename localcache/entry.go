@@ -147,6 +147,19 @@ func (e *entry[K, V]) ttlSpan() time.Duration {
 
 func (e *entry[K, V]) used() policy.Usage { return policy.Usage(e.usage.Load()) }
 
+// inherit gives an entry that is not yet in a table the standing of old with the policy.
+func (e *entry[K, V]) inherit(old *entry[K, V]) {
+	e.presetUsage(e.used().Succeeding(old.used()))
+}
+
+func (e *entry[K, V]) changeUsage(change func(policy.Usage) policy.Usage) {
+	for {
+		if old := e.used(); e.usage.CompareAndSwap(uint64(old), uint64(change(old))) {
+			return
+		}
+	}
+}
+
 func (e *entry[K, V]) attributes() attributes {
 	a := attributes{
 		lifetimes: lifetimes{e.ttlSpan(), e.idleSpan()},

@@ -179,11 +179,3 @@ func (c *core[K, V]) removeChoice(loser choice[K, V], now int64, gone *departure
 	c.remove(s, at, e, cause, gone)
 	c.compact(s)
 }
-
-func (e *entry[K, V]) changeUsage(change func(policy.Usage) policy.Usage) {
-	for {
-		if old := e.used(); e.usage.CompareAndSwap(uint64(old), uint64(change(old))) {
-			return
-		}
-	}
-}

@@ -2,9 +2,11 @@ package localcache_test
 
 import (
 	"context"
+	"encoding/json"
 	"errors"
 	"fmt"
 	"log"
+	"slices"
 	"strings"
 	"time"
 
@@ -134,6 +136,34 @@ func ExampleCache_Inspect() {
 	left, _ := entry.Remaining()
 	fmt.Println(entry.Value, entry.Hits, entry.Metadata, left.Round(time.Hour))
 	// Output: admin 1 map[via:sso] 1h0m0s
+}
+
+// Entries and Restore carry a cache across a restart, with its deadlines and hit counts.
+func ExampleCache_Restore() {
+	config := localcache.Config[string, int]{TTL: time.Hour}
+	before, err := localcache.New(config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	_ = before.Set("lamp", 3, localcache.WithTTL(24*time.Hour))
+	saved, _ := json.Marshal(slices.Collect(before.Entries()))
+	before.Close()
+
+	after, err := localcache.New(config)
+	if err != nil {
+		log.Fatal(err)
+	}
+	defer after.Close()
+	var snapshots []localcache.Snapshot[string, int]
+	_ = json.Unmarshal(saved, &snapshots)
+	for _, snapshot := range snapshots {
+		_ = after.Restore(snapshot)
+	}
+
+	entry, _ := after.Inspect("lamp")
+	left, _ := entry.Remaining()
+	fmt.Println(entry.Value, left.Round(time.Hour))
+	// Output: 3 24h0m0s
 }
 
 func ExampleCache_Listen() {

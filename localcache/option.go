@@ -5,7 +5,8 @@ import (
 	"time"
 )
 
-// An Option sets one property of an entry in place of the cache's default.
+// An Option sets one property of an entry in place of the cache's default. Of two for one
+// property, the later wins. A negative lifetime makes the write fail with [ErrInvalid].
 type Option struct {
 	property property
 	span     time.Duration

@@ -8,7 +8,9 @@ const prefetchWidth = 32
 // Prefetch brings the entries of keys into the processor's cache, so that operations on them
 // which follow soon wait for memory together and not in turn. It changes nothing. If near is
 // not nil it is given the values, and rarely that of another key, to do the same for what they
-// point to.
+// point to. Such a value may have expired or been destroyed.
+//
+// It pays only for batches of keys in a cache much larger than the processor's.
 func (c *Cache[K, V]) Prefetch(keys []K, near func(V)) {
 	for len(keys) > 0 {
 		n := min(len(keys), prefetchWidth)

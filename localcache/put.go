@@ -150,10 +150,6 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 	return true, nil
 }
 
-func (e *entry[K, V]) inherit(old *entry[K, V]) {
-	e.presetUsage(e.used().Succeeding(old.used()))
-}
-
 func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) {
 	e, epoch := w.entry, policy.Epoch(c.epoch.Load())
 	if p != nil {
@@ -189,32 +185,4 @@ func (c *core[K, V]) reportReplaced(w *write[K, V], old *entry[K, V]) {
 	} else {
 		c.report(w.table, old, Replaced, &w.gone)
 	}
-}
-
-// amend replaces key's entry with a copy whose attributes change has edited.
-func (c *core[K, V]) amend(loc location, key K, change func(a *attributes, now int64)) error {
-	var gone departures[K, V]
-	defer c.destroy(&gone)
-	sh := c.shardOf(loc.table)
-	sh.mu.Lock()
-	defer sh.mu.Unlock()
-	if c.closed.Load() {
-		return ErrClosed
-	}
-	now := c.now()
-	old, s, at := c.findLive(loc, key, now, &gone)
-	if old == nil {
-		return ErrNotFound
-	}
-	// Readers now go to the lock and so to the copy, which misses no access and no hit.
-	old.changeUsage(policy.Usage.Freeze)
-	accessed := old.accessed.Swap(sealed)
-	a := old.attributes()
-	a.accessed = accessed
-	change(&a, now)
-	e := newEntry(old.key, old.value, old.hash, &a)
-	e.inherit(old)
-	s.buckets[at.bucket].slots[at.slot].Store(e)
-	c.noteDeadline(s, at.bucket, e.deadline())
-	return nil
 }

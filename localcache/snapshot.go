@@ -8,7 +8,7 @@ import (
 )
 
 // A Snapshot is a copy of an entry at one moment. Its times carry a monotonic reading, so a
-// step of the wall clock changes no lifetime.
+// step of the wall clock changes no lifetime. JSON keeps only the wall clock's.
 type Snapshot[K comparable, V any] struct {
 	Cache    string            `json:"cache,omitempty"` // Config.Name
 	Key      K                 `json:"key"`

@@ -20,10 +20,10 @@ type Stats struct {
 	// Values that have left, by cause.
 	Expired, Evicted, Replaced, Deleted, Closed, Discarded uint64
 
-	MissedEvents uint64 // events dropped because a listener's backlog was full
+	MissedEvents uint64 // events dropped from a full backlog, or still waiting when Close gave up
 
-	Entries int
-	Bytes   int64
+	Entries int   // as Len gives
+	Bytes   int64 // the sum of Config.Size over them
 }
 
 // Stats returns the cache's statistics. Under concurrent use they are not of one instant.

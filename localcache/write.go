@@ -3,8 +3,9 @@ package localcache
 import "runtime"
 
 // Set stores value under key as a new entry, with fresh lifetimes and no hits, evicting
-// others first if it needs the room. After an error ([ErrTooLarge], [ErrInvalid] or
-// [ErrClosed]) the stored value is untouched and the new one is still the caller's.
+// others first if it needs the room. A load of key that is under way will not be stored.
+// After an error ([ErrTooLarge], [ErrInvalid] or [ErrClosed]) the stored value is untouched
+// and the new one is still the caller's.
 func (c *Cache[K, V]) Set(key K, value V, options ...Option) error {
 	var w write[K, V]
 	err := c.core.prepare(&w, key, value, options)
@@ -95,26 +96,4 @@ func (c *Cache[K, V]) CompareAndDelete(key K, matches func(V) bool) bool {
 			return true
 		}
 	}
-}
-
-// Update changes the properties that options name on key's entry, and keeps the rest.
-// A lifetime that it sets starts now. It returns [ErrNotFound] if key has no value.
-func (c *Cache[K, V]) Update(key K, options ...Option) error {
-	defer runtime.KeepAlive(c)
-	if err := validateOptions(options); err != nil {
-		return err
-	}
-	return c.core.amend(c.core.locate(key), key, func(a *attributes, now int64) { a.apply(options, now) })
-}
-
-// ResetLifetimes makes now the created time of key's entry and restarts both its lifetimes.
-// It returns [ErrNotFound] if key has no value.
-func (c *Cache[K, V]) ResetLifetimes(key K) error {
-	defer runtime.KeepAlive(c)
-	return c.core.amend(c.core.locate(key), key, func(a *attributes, now int64) {
-		a.created, a.accessed = now, now
-		if a.ttl > 0 {
-			a.expires = deadlineAfter(now, a.ttl)
-		}
-	})
 }

@@ -15,7 +15,8 @@ const Partitions = 4096
 func PartitionOf(key string) int { return int(xxhash.Sum64String(key) % Partitions) }
 
 // Table is the placement of every partition on one set of members. It never
-// changes, and is safe for concurrent use.
+// changes, and is safe for concurrent use. It says who should hold a partition:
+// while a cluster changes, the node that does may be another.
 type Table struct {
 	members    []string // sorted; the fields below refer to them by index
 	points     []points
@@ -95,6 +96,7 @@ func (t *Table) Owner(partition int) string {
 
 // Preference yields a partition's owner and then every other member once, in
 // the order in which they back it up. The first four cost only a look-up.
+// The partition must be from 0 to Partitions-1.
 func (t *Table) Preference(partition int) iter.Seq[string] {
 	return func(yield func(string) bool) {
 		placed := &t.placements[partition]

@@ -205,3 +205,55 @@ func TestNearCacheStaysWithinMaxBytes(t *testing.T) {
 		equal(s, fmt.Sprintf("%d bytes are within bounds", held), held > 0 && held <= maxBytes, true)
 	})
 }
+
+func TestNearEntryExpiresOnTimeThoughItsAnswerWaitedInASocket(t *testing.T) {
+	near.simulate(t, node.CacheConfig{TTL: 2 * time.Second}, func(s *subject) {
+		s.warm([]string{"other"}, "v")
+		s.ok(s.other.Set(s.ctx, "k", []byte("v")))
+		deadline := time.Now().Add(2 * time.Second)
+		for _, m := range s.cluster.Members {
+			s.cluster.Net.Cut(m.Host, s.client.Host)
+		}
+		time.AfterFunc(700*time.Millisecond, s.cluster.Net.HealAll)
+		s.gets("k", "v")
+		equal(s, "near hits", s.nearHits([]string{"k"}, "v"), 1)
+		time.Sleep(time.Until(deadline))
+		s.gets("k", absent)
+	})
+}
+
+// No invalidation arrives in time, so the client has only itself to go by.
+func TestNearCacheDropsWhatItsOwnUnansweredWriteMayHaveChanged(t *testing.T) {
+	for name, write := range map[string]func(context.Context, *cache.Cache) error{
+		"Delete": func(ctx context.Context, c *cache.Cache) error { return c.Delete(ctx, "k") },
+		"Flush":  func(ctx context.Context, c *cache.Cache) error { return c.Flush(ctx) },
+	} {
+		t.Run(name, func(t *testing.T) {
+			near.simulate(t, node.CacheConfig{}, func(s *subject) {
+				s.warm([]string{"k"}, "old")
+				for _, m := range s.cluster.Members {
+					s.cluster.Net.Cut(m.Host, s.client.Host)
+				}
+				ctx, cancel := context.WithTimeout(s.ctx, moment)
+				defer cancel()
+				s.fails(write(ctx, s.c), context.DeadlineExceeded)
+				time.AfterFunc(moment, s.cluster.Net.HealAll)
+				s.gets("k", absent)
+			})
+		})
+	}
+}
+
+func TestNearCacheDropsWhatAMergeChanges(t *testing.T) {
+	near.simulate(t, node.CacheConfig{}, func(s *subject) {
+		keys, members := numbered("k", 100), s.cluster.Members
+		s.cluster.Net.Split([]*simnet.Host{members[2].Host}, []*simnet.Host{members[0].Host, members[1].Host, s.client.Host})
+		time.Sleep(10 * time.Second)
+		s.warm(keys, "old")
+		s.ok(errOf(members[2].Cache("c").DeleteMany(s.ctx, keys)))
+		s.cluster.Net.HealAll()
+		time.Sleep(30 * time.Second)
+		s.cluster.Settle()
+		s.nearHits(keys, absent)
+	})
+}

@@ -1,0 +1,64 @@
+package sim
+
+import (
+	"context"
+	"fmt"
+	"sync"
+	"sync/atomic"
+	"testing"
+	"time"
+
+	"github.com/hearthcache/hearth/node"
+)
+
+func TestLoadRunsOnTheOwnerWhicheverNodeIsAsked(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.prepare = func(p *process, config *node.Config) {
+			config.Caches = map[string]node.CacheConfig{defaultCache: {Loader: func(_ context.Context, key string) (node.Loaded, error) {
+				return node.Loaded{Value: []byte(p.name + " " + key)}, nil
+			}}}
+		}
+		nodes := c.form(3)
+		for _, asked := range nodes {
+			for _, owner := range nodes {
+				c.expect(asked.Cache(defaultCache), c.heldBy(owner, someKeys(asked.name, 40)), owner.name)
+			}
+		}
+	})
+}
+
+func TestDrainEndsAndRepeatsNoLoadThoughLoadsNeverPause(t *testing.T) {
+	story(t, func(c *cluster) {
+		const loadTime = 200 * ms
+		var asked, loads atomic.Int64
+		c.partitions, c.config.Copies = 4, 1
+		c.loadWith(func(string) []byte {
+			loads.Add(1)
+			time.Sleep(loadTime)
+			return nil
+		})
+		leaver, sdk := c.form(1)[0], c.client().Cache(defaultCache)
+		var readers sync.WaitGroup
+		ctx := c.ctx()
+		stop := c.repeat(5*ms, func(context.Context) error {
+			readers.Go(func() {
+				if _, err := sdk.Get(ctx, fmt.Sprint(asked.Add(1))); err != nil {
+					c.t.Errorf("at %v: %v", c.now(), err)
+				}
+			})
+			return nil
+		})
+		c.join()
+		time.Sleep(time.Second)
+		start := c.now()
+		c.drain(leaver)()
+		if took := c.now() - start; took > 10*loadTime {
+			c.t.Errorf("the drain took %v", took)
+		}
+		stop()
+		readers.Wait()
+		if loads.Load() != asked.Load() {
+			c.t.Errorf("%d keys caused %d loads", asked.Load(), loads.Load())
+		}
+	})
+}

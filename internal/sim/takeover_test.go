@@ -1,0 +1,120 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"sync"
+	"testing"
+	"time"
+
+	"github.com/hearthcache/hearth/cache"
+)
+
+// expectNothingBut fails unless Get gives "LABEL KEY", or else excuse, for each key.
+func (c *cluster) expectNothingBut(ctx context.Context, target *cache.Cache, keys []string, label string, excuse error) {
+	c.t.Helper()
+	results, _ := target.GetMany(ctx, keys) // each has its own error
+	for _, result := range results {
+		if want := label + " " + result.Key; string(result.Value) != want && !errors.Is(result.Err, excuse) {
+			c.t.Fatalf("at %v, got %q (%v), want %q or %v", c.now(), result.Value, result.Err, want, excuse)
+		}
+	}
+}
+
+func TestNodeThatWakesServesNothingStale(t *testing.T) {
+	withCopies(t, func(c *cluster) {
+		nodes := c.form(3)
+		sleeper, awake := nodes[0], nodes[1].Cache(defaultCache)
+		keys := c.heldBy(sleeper, someKeys("k", 100))
+		c.fill(awake, keys, "old")
+		c.freeze(sleeper)
+		c.settle()
+		c.fill(awake, keys, "new")
+
+		// These are served before any of its loops has run, as may happen on waking.
+		c.expectNothingBut(c.within(100*ms), sleeper.Cache(defaultCache), keys, "new", context.DeadlineExceeded)
+		c.thaw(sleeper)
+		c.settle()
+		if c.config.Copies == 1 {
+			// The others began anew, so a merge cannot tell which write came first.
+			c.expectNothingBut(c.ctx(), sleeper.Cache(defaultCache), keys, "new", cache.ErrNotFound)
+		} else {
+			c.expect(sleeper.Cache(defaultCache), keys, "new")
+		}
+	})
+}
+
+func TestHolderStopsServingBeforeItsBackupMayTakeOver(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(2)
+		holder, keys := nodes[0].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 20))
+		c.fill(holder, keys, "old")
+		// The holder goes on hearing its backup, and so only the lease can stop it.
+		c.cut("the holder to the backup", []link{{nodes[0].host, nodes[1].host}})
+		time.Sleep(detection - 300*ms)
+		if value, err := holder.Get(c.within(50*ms), keys[0]); !errors.Is(err, context.DeadlineExceeded) {
+			c.t.Errorf("with no lease, the holder gave %q (%v)", value, err)
+		}
+	})
+}
+
+func TestNoReadSeesAWriteThatACrashUndoes(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(2)
+		holder, keys := nodes[0].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 40))[:2]
+		c.fill(holder, keys, "old")
+		c.cut("the holder to the backup", []link{{nodes[0].host, nodes[1].host}})
+		var writers sync.WaitGroup
+		ctx := c.within(100 * ms)
+		writers.Go(func() { _ = holder.Set(ctx, keys[0], []byte("new")) }) // neither can be acknowledged
+		writers.Go(func() { _ = holder.Delete(ctx, keys[1]) })
+		writers.Wait()
+		for _, key := range keys {
+			value, err := holder.Get(c.within(100*ms), key)
+			if err == nil && string(value) != "old "+key || errors.Is(err, cache.ErrNotFound) {
+				c.t.Errorf("%s gave %q (%v), which the backup does not know", key, value, err)
+			}
+		}
+		c.powerOff(nodes[0])
+		c.expect(nodes[1].Cache(defaultCache), keys, "old")
+	})
+}
+
+func TestCopiesAreRestoredWithNoReads(t *testing.T) {
+	story(t, func(c *cluster) {
+		loads := c.countLoads()
+		nodes := c.form(4)
+		sdk, written, loaded := c.client().Cache(defaultCache), someKeys("w", 200), someKeys("l", 200)
+		c.fill(sdk, written, "set")
+		c.expect(sdk, loaded, "loaded")
+		time.Sleep(100 * ms) // nobody waits for the copies of loaded values
+		for _, p := range nodes[:3] {
+			c.crash(p)
+			c.settle()
+		}
+		c.expect(sdk, written, "set")
+		c.expect(sdk, loaded, "loaded")
+		if extra := int(loads.Load()) - len(loaded); extra != 0 {
+			c.t.Errorf("the origin saw %d more loads", extra)
+		}
+	})
+}
+
+func TestNextMajorityServesNothingThatTheLastOverwrote(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.Copies, c.config.MinMembers = 1, 2
+		nodes := c.form(3)
+		first, keys := nodes[0].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 100))
+		c.fill(first, keys, "old")
+		c.split(nodes[:1], nodes[2:])
+		rejoin := c.split(nodes[:1], nodes[1:2])
+		c.settleAmong(nodes[1:])
+		c.fill(nodes[1].Cache(defaultCache), keys, "new")
+
+		// The last node takes the only copy of some of those writes with it.
+		c.split(nodes[:2], nodes[2:])
+		rejoin()
+		c.settleAmong(nodes[:2])
+		c.expectNothingBut(c.ctx(), first, keys, "new", cache.ErrNotFound)
+	})
+}

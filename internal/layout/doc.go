@@ -3,4 +3,6 @@
 //
 //	cmd → node   → {cache, localcache, ring, transport}
 //	cmd → client → {cache, localcache, ring, transport}
+//
+// They also check that the tests which docs/promises.md names exist.
 package layout

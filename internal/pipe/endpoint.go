@@ -4,8 +4,10 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
+	"net/url"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
@@ -16,6 +18,13 @@ import (
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	maxHeaderSize = 16 << 10
+	// closeTimeout bounds the farewell to a server. gRPC would wait five seconds
+	// for room in the socket of one that has stopped reading.
+	closeTimeout = 100 * time.Millisecond
 )
 
 // window is how much may be unread on a stream. Fixing it bounds a
@@ -36,7 +45,6 @@ type Endpoint struct {
 	// assembly bounds the large frames being received; nil means no bound.
 	assembly     *semaphore.Weighted
 	assemblySize int64
-	buffered     atomic.Int64
 	hosted       sync.WaitGroup
 }
 
@@ -50,10 +58,6 @@ func NewEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *E
 	return e
 }
 
-// Buffered returns the bytes that its connections hold for sending and in
-// half-received frames.
-func (e *Endpoint) Buffered() int64 { return e.buffered.Load() }
-
 // ServerOptions returns what a gRPC server needs to host pipes.
 func (e *Endpoint) ServerOptions(tlsConfig *tls.Config) []grpc.ServerOption {
 	return []grpc.ServerOption{
@@ -63,6 +67,7 @@ func (e *Endpoint) ServerOptions(tlsConfig *tls.Config) []grpc.ServerOption {
 		grpc.StaticConnWindowSize(2 * window),
 		grpc.WriteBufferSize(socketBuffer),
 		experimental.BufferPool(&e.pool),
+		grpc.MaxHeaderListSize(maxHeaderSize),
 		grpc.WaitForHandlers(true),
 	}
 }
@@ -106,14 +111,19 @@ type Target struct {
 // retried here: a stream that broke is news that its user must hear.
 func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) error) error {
 	var unreachable atomic.Pointer[error]
-	client, err := grpc.NewClient("passthrough:///"+target.Addr,
+	// gRPC parses its target as a URL, in which the % of an IPv6 zone is an escape.
+	uri := url.URL{Scheme: "passthrough", Path: "/" + target.Addr}
+	var socket atomic.Pointer[net.Conn]
+	client, err := grpc.NewClient(uri.String(),
 		grpc.WithTransportCredentials(transportCredentials(target.TLS)),
 		grpc.WithContextDialer(func(ctx context.Context, _ string) (net.Conn, error) {
 			conn, err := e.network.Dial(ctx, target.Addr)
 			if err != nil {
 				unreachable.Store(&err)
+				return nil, err
 			}
-			return conn, err
+			socket.Store(&conn)
+			return conn, nil
 		}),
 		grpc.WithNoProxy(),
 		grpc.WithDisableRetry(),
@@ -128,7 +138,12 @@ func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) er
 	if err != nil {
 		return err
 	}
-	defer func() { _ = client.Close() }()
+	defer func() {
+		if conn := socket.Load(); conn != nil {
+			defer time.AfterFunc(closeTimeout, func() { _ = (*conn).Close() }).Stop()
+		}
+		_ = client.Close()
+	}()
 	conn := e.newConn(ctx)
 	defer conn.finish()
 	bidirectional := &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}

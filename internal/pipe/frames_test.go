@@ -46,11 +46,22 @@ func play(t *testing.T, e *Endpoint, frames ...[]byte) (messages []string, end e
 		return nil
 	}))
 	c.finish()
-	if e.Buffered() != 0 || !e.assembly.TryAcquire(e.assemblySize) {
-		t.Fatalf("the ended pipe holds %d bytes, or room for a large frame", e.Buffered())
-	}
-	e.assembly.Release(e.assemblySize)
+	expectNothingHeld(t, c)
 	return messages, end
+}
+
+// expectNothingHeld takes a pipe that has ended, as have all of its Endpoint.
+func expectNothingHeld(t *testing.T, c *Conn) {
+	t.Helper()
+	if len(c.full) > 0 || c.assembly != nil {
+		t.Fatalf("the ended pipe holds %d frames to send; a half-received one: %v", len(c.full), c.assembly != nil)
+	}
+	if e := c.endpoint; e.assembly != nil {
+		if !e.assembly.TryAcquire(e.assemblySize) {
+			t.Fatal("an ended pipe holds room for a large frame")
+		}
+		e.assembly.Release(e.assemblySize)
+	}
 }
 
 func newEndpoint() *Endpoint { return NewEndpoint(nil, wire.NewClock(0), 1<<10) }

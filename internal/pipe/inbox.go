@@ -185,7 +185,6 @@ func (c *Conn) startAssembly(total int) error {
 		}
 	}
 	e.Governor.Allocating(int64(total))
-	e.buffered.Add(int64(total))
 	c.assembly, c.total = e.pool.Get(total), total
 	*c.assembly = (*c.assembly)[:0]
 	return nil
@@ -199,7 +198,6 @@ func (c *Conn) dropAssembly() {
 	if e.assembly != nil {
 		e.assembly.Release(min(int64(c.total), e.assemblySize))
 	}
-	e.buffered.Add(-int64(c.total))
 	e.pool.Put(c.assembly)
 	c.assembly = nil
 }

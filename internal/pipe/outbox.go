@@ -138,7 +138,6 @@ func (c *Conn) account() {
 // seal ends the open frame. After the pipe's end it is thrown away.
 func (c *Conn) seal() {
 	if full := c.takeOpen(); c.ctx.Err() == nil {
-		c.endpoint.buffered.Add(int64(cap(full.Bytes)))
 		c.full = append(c.full, full)
 	}
 }
@@ -190,19 +189,18 @@ func (c *Conn) gather() {
 // sendNext sends the oldest frame, with the lock released meanwhile.
 func (c *Conn) sendNext() {
 	var next frame
-	held := 0
-	if len(c.full) > 0 {
+	sealed := len(c.full) > 0
+	if sealed {
 		next, c.full[0] = c.full[0], frame{}
-		c.full, held = c.full[1:], cap(next.Bytes)
+		c.full = c.full[1:]
 	} else {
 		next = c.takeOpen()
 	}
 	c.mu.Unlock()
 	// If the stream has failed, its reader gets the reason and ends the pipe.
-	if c.transmit(&next) == nil && held > 0 {
+	if c.transmit(&next) == nil && sealed {
 		_ = c.overtake()
 	}
-	c.endpoint.buffered.Add(-int64(held))
 	c.mu.Lock()
 	c.backlog.Add(-int64(next.Len()))
 	if c.room != nil {
@@ -214,8 +212,5 @@ func (c *Conn) sendNext() {
 func (c *Conn) discardQueued() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	for _, full := range c.full {
-		c.endpoint.buffered.Add(-int64(cap(full.Bytes)))
-	}
 	c.full = nil
 }

@@ -7,7 +7,6 @@ import (
 	"errors"
 	"math/rand/v2"
 	"sync"
-	"syscall"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -26,6 +25,7 @@ type bench struct {
 	server, client *Endpoint
 	addr           string
 	accepted       chan *end
+	opened         []*end
 }
 
 // end is one end of a pipe, whose test takes the values of responses from got.
@@ -90,8 +90,8 @@ func simulate(t *testing.T, test func(t *testing.T, b *bench)) {
 			server.Stop()
 			b.server.Wait()
 			b.net.Close()
-			if b.server.Buffered() != 0 || b.client.Buffered() != 0 {
-				t.Errorf("the server still holds %d bytes, and the client %d", b.server.Buffered(), b.client.Buffered())
+			for _, e := range b.opened {
+				expectNothingHeld(t, e.Conn)
 			}
 		})
 		test(t, b)
@@ -105,7 +105,9 @@ func (b *bench) open() (client, server *end) {
 		_ = b.client.Dial(b.t.Context(), Target{Addr: b.addr, Method: "/test/Pipe"}, serveInto(opened))
 	})
 	b.t.Cleanup(dialer.Wait)
-	return <-opened, <-b.accepted
+	client, server = <-opened, <-b.accepted
+	b.opened = append(b.opened, client, server)
+	return client, server
 }
 
 func noise(size int) []byte {
@@ -174,7 +176,8 @@ func TestLargeFramesTakeTurnsWithinTheAssemblyLimit(t *testing.T) {
 		time.Sleep(time.Second)
 		second.send(value)
 		time.Sleep(time.Second)
-		if held := b.server.Buffered(); held < int64(len(value)) || held > assemblyLimit || !secondServer.Busy() {
+		synctest.Wait()
+		if held := firstServer.total + secondServer.total; held < len(value) || held > assemblyLimit || !secondServer.Busy() {
 			t.Errorf("the server holds %d bytes; the second pipe is busy: %v", held, secondServer.Busy())
 		}
 		if !bytes.Equal(<-firstServer.got, value) || !bytes.Equal(<-secondServer.got, value) {
@@ -269,15 +272,6 @@ func TestHeartbeatsRelateTheClocksAndRevealAStall(t *testing.T) {
 		synctest.Wait()
 		if now := b.server.clock.Now(); server.Stranded(now.Add(-time.Millisecond)) || !server.Stranded(now.Add(-2*stallAfter)) {
 			t.Error("after a silence, only a message that was sent long before its end is stranded")
-		}
-	})
-}
-
-func TestDialKeepsTheNetworksError(t *testing.T) {
-	simulate(t, func(t *testing.T, b *bench) {
-		err := b.client.Dial(t.Context(), Target{Addr: b.net.NewHost().Addr(1), Method: "/test/Pipe"}, nil)
-		if !errors.Is(err, syscall.ECONNREFUSED) {
-			t.Fatalf("got %v", err)
 		}
 	})
 }

@@ -16,7 +16,7 @@ import (
 // point its own DNS name at the endpoint, and then Host has that name. The
 // second matters only with no tokens, since the page has none to send.
 func (e *endpoint) checkBrowser(r *http.Request) error {
-	if e.Guard.AdminRole("") > security.None && !e.answersTo(r.Host) {
+	if e.Guard.ClientRole("") > security.None && !e.answersTo(r.Host) {
 		return foreignHost.because("an endpoint with no tokens does not answer to the host %.80q: "+
 			"use its IP address, add the name to admin_hosts, or set tokens", r.Host)
 	}

@@ -8,7 +8,6 @@ import (
 	"io"
 	"net"
 	"net/http"
-	"strings"
 
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/admin/metrics"
@@ -77,11 +76,8 @@ func (e *endpoint) serve(w *paced, r *http.Request) error {
 }
 
 func (e *endpoint) checkRole(r *http.Request, needed security.Role) error {
-	scheme, token, _ := strings.Cut(r.Header.Get("Authorization"), " ")
-	if !strings.EqualFold(scheme, "Bearer") {
-		token = ""
-	}
-	switch role := e.Guard.AdminRole(strings.TrimSpace(token)); {
+	token := security.BearerToken(r.Header.Get("Authorization"))
+	switch role := e.Guard.ClientRole(token); {
 	case role >= needed:
 		return nil
 	case role > security.None:

@@ -20,20 +20,24 @@ import (
 // requestTimeout is how long a call has to send its request, whole.
 const requestTimeout = 30 * time.Second
 
-// call is the context of an admitted call, which the server can end.
+// call is the context of a call, which the server can end.
 type call struct {
 	context.Context
-	end  context.CancelCauseFunc
-	late *time.Timer
+	// refusal is why it was not admitted. The other fields are then unset.
+	refusal error
+	// stream ends only when gRPC is done with the call.
+	stream context.Context
+	end    context.CancelCauseFunc
+	late   *time.Timer
 	// sendingSince is the wire.Time since which an answer of a stream has waited, or 0.
 	sendingSince atomic.Int64
 }
 
 type callKey struct{}
 
-func newCall(ctx context.Context) *call {
-	ctx, end := context.WithCancelCause(ctx)
-	c := &call{Context: ctx, end: end, late: time.AfterFunc(requestTimeout, func() { end(context.DeadlineExceeded) })}
+func newCall(stream context.Context) *call {
+	ctx, end := context.WithCancelCause(stream)
+	c := &call{Context: ctx, stream: stream, end: end, late: time.AfterFunc(requestTimeout, func() { end(context.DeadlineExceeded) })}
 	context.AfterFunc(ctx, func() { c.late.Stop() })
 	return c
 }
@@ -55,17 +59,23 @@ func (c *call) Err() error {
 	return c.Context.Err()
 }
 
-// interceptStream ends a stream whose token is revoked. Pipes and reflection,
-// whose clients send when they please, have no single request to be late with.
-func (s *Server) interceptStream(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
+// intercept comes before every handler. It ends a call that was refused, and
+// later a stream whose token is revoked. Pipes and reflection, whose clients
+// send when they please, have no single request to be late with.
+func (s *Server) intercept(service any, stream grpc.ServerStream, info *grpc.StreamServerInfo, handle grpc.StreamHandler) error {
 	c := callOf(stream.Context())
-	if info.IsClientStream {
+	switch {
+	case c.refusal != nil:
+		return c.refusal
+	case s.unary[info.FullMethod]:
+		return handle(service, stream)
+	case info.IsClientStream:
 		c.late.Stop()
-	} else {
+	default:
 		stream = boundedStream{stream, s}
 	}
 	// A pipe is ended through its session, whose reader would otherwise report first.
-	if info.FullMethod == grpc_health_v1.Health_Check_FullMethodName || info.FullMethod == pipepb.Pipe_Open_FullMethodName {
+	if info.FullMethod == pipepb.Pipe_Open_FullMethodName {
 		return handle(service, stream)
 	}
 	revoked, token := refusal(cache.ErrUnauthorized, badToken), tokenOf(stream.Context())
@@ -127,33 +137,21 @@ func (b boundedStream) SendMsg(answer any) error {
 	since := &callOf(b.Context()).sendingSince
 	since.Store(int64(b.server.Clock.Now()))
 	defer since.Store(0)
-	answer, err := b.server.encode(b.Context(), answer, false)
-	if err != nil {
-		return err
-	}
-	return b.ServerStream.SendMsg(answer)
+	return b.server.send(b.ServerStream, answer, false)
 }
 
 // healthService is gRPC's, but Check leaves unread the request of a caller with
 // no token, who could otherwise make the node hold a largest message a stream.
 func (s *Server) healthService() *grpc.ServiceDesc {
 	service := grpc_health_v1.Health_ServiceDesc
-	service.Methods = slices.DeleteFunc(slices.Clone(service.Methods), func(m grpc.MethodDesc) bool { return m.MethodName == "Check" })
-	service.Streams = append(slices.Clone(service.Streams), grpc.StreamDesc{
-		StreamName: "Check", ServerStreams: true,
-		Handler: func(_ any, stream grpc.ServerStream) error {
-			request := new(grpc_health_v1.HealthCheckRequest)
-			if s.Guard.ClientRole(tokenOf(stream.Context())) != security.None {
-				if err := stream.RecvMsg(request); err != nil {
-					return err
-				}
-			}
-			response, err := s.health.Check(stream.Context(), request)
-			if err != nil {
-				return err
-			}
-			return stream.SendMsg(response)
-		},
-	})
+	service.Methods = slices.Clone(service.Methods)
+	check := &service.Methods[slices.IndexFunc(service.Methods, func(m grpc.MethodDesc) bool { return m.MethodName == "Check" })]
+	handle := check.Handler
+	check.Handler = func(health any, ctx context.Context, decode func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
+		if s.Guard.ClientRole(tokenOf(ctx)) == security.None {
+			decode = func(any) error { return nil }
+		}
+		return handle(health, ctx, decode, nil)
+	}
 	return &service
 }

@@ -3,7 +3,6 @@ package rpc
 import (
 	"context"
 	"fmt"
-	"strings"
 
 	"google.golang.org/grpc/health/grpc_health_v1"
 	"google.golang.org/grpc/metadata"
@@ -19,25 +18,35 @@ const (
 	needsWriter = "this takes a write or admin token"
 )
 
-// admit decides on a call from its headers, before any of its body is held.
-func (s *Server) admit(ctx context.Context, info *tap.Info) (context.Context, error) {
+// begin makes the context of a call. It leaves a refusal for intercept to
+// return: gRPC never cancels a call that is refused here, and so would keep it
+// until its deadline, which the caller chooses.
+func (s *Server) begin(ctx context.Context, info *tap.Info) (context.Context, error) {
+	if err := s.admit(ctx, info); err != nil {
+		return &call{Context: ctx, refusal: err}, nil
+	}
+	return newCall(ctx), nil
+}
+
+// admit decides on a call from its headers alone.
+func (s *Server) admit(ctx context.Context, info *tap.Info) error {
 	role := s.Guard.ClientRole(bearerToken(info.Header))
 	switch {
 	case info.FullMethodName == grpc_health_v1.Health_Check_FullMethodName: // probes have no token
 	case role == security.None:
-		return nil, refusal(cache.ErrUnauthorized, badToken)
+		return refusal(cache.ErrUnauthorized, badToken)
 	case role < security.Write && unary.Writes(info.FullMethodName):
-		return nil, refusal(cache.ErrForbidden, needsWriter)
+		return refusal(cache.ErrForbidden, needsWriter)
 	case s.Memory.Governor.Exhausted():
-		return nil, s.overloaded(noMemory)
+		return s.overloaded(noMemory)
 	}
 	calls := &connectionOf(ctx).calls
 	if calls.Add(1) > int64(s.MaxStreams) {
 		calls.Add(-1)
-		return nil, s.overloaded(fmt.Sprintf("the connection has max_streams (%d) calls open", s.MaxStreams))
+		return s.overloaded(fmt.Sprintf("the connection has max_streams (%d) calls open", s.MaxStreams))
 	}
 	context.AfterFunc(ctx, func() { calls.Add(-1) })
-	return newCall(ctx), nil
+	return nil
 }
 
 // overloaded counts a refusal for a limit, and returns its error.
@@ -55,8 +64,8 @@ func tokenOf(ctx context.Context) string {
 
 func bearerToken(header metadata.MD) string {
 	for _, value := range header.Get("authorization") {
-		if scheme, token, _ := strings.Cut(value, " "); strings.EqualFold(scheme, "bearer") {
-			return strings.TrimSpace(token)
+		if token := security.BearerToken(value); token != "" {
+			return token
 		}
 	}
 	return ""

@@ -37,25 +37,29 @@ const (
 )
 
 // RegisterService implements grpc.ServiceRegistrar, with the large messages of
-// unary methods held to the room for calls.
+// unary methods held to the room for calls. Those become streams of one answer,
+// which are the same on the wire, and so pass through intercept and send.
 func (s *Server) RegisterService(desc *grpc.ServiceDesc, service any) {
 	bounded := *desc
-	bounded.Methods = slices.Clone(desc.Methods)
-	for i, method := range desc.Methods {
-		writes := unary.Writes("/" + desc.ServiceName + "/" + method.MethodName)
-		bounded.Methods[i].Handler = func(service any, ctx context.Context, decode func(any) error, _ grpc.UnaryServerInterceptor) (any, error) {
+	bounded.Methods, bounded.Streams = nil, slices.Clone(desc.Streams)
+	for _, method := range desc.Methods {
+		name := "/" + desc.ServiceName + "/" + method.MethodName
+		s.unary[name] = true
+		// A write has happened, and is not to be called refused.
+		mayRefuse := !unary.Writes(name)
+		handle := func(service any, stream grpc.ServerStream) error {
 			var taken int64
-			answer, err := method.Handler(service, ctx, func(request any) (err error) {
-				taken, err = s.receive(ctx, request, decode)
+			answer, err := method.Handler(service, stream.Context(), func(request any) (err error) {
+				taken, err = s.receive(stream.Context(), request, stream.RecvMsg)
 				return err
 			}, nil)
 			s.release(taken)
 			if err != nil {
-				return nil, err
+				return err
 			}
-			// A write has happened, and is not to be called refused.
-			return s.encode(ctx, answer, !writes)
+			return s.send(stream, answer, mayRefuse)
 		}
+		bounded.Streams = append(bounded.Streams, grpc.StreamDesc{StreamName: method.MethodName, ServerStreams: true, Handler: handle})
 	}
 	s.grpc.RegisterService(&bounded, service)
 }
@@ -145,13 +149,13 @@ func unreadable(err error) error {
 	return status.Errorf(codes.Internal, "cannot read the request: %v", err)
 }
 
-// encode returns what to send for an answer. A large one waits for room, and
-// keeps it until gRPC has written it out, long after SendMsg has returned.
-func (s *Server) encode(ctx context.Context, answer any, mayRefuse bool) (any, error) {
-	message := answer.(proto.Message)
+// send sends an answer. A large one waits for room, and keeps it until gRPC has
+// written it out, long after SendMsg has returned.
+func (s *Server) send(stream grpc.ServerStream, answer any, mayRefuse bool) error {
+	ctx, message := stream.Context(), answer.(proto.Message)
 	size := int64(proto.Size(message))
 	if size <= smallMessage {
-		return answer, nil
+		return stream.SendMsg(answer)
 	}
 	taken, patience := min(size, s.roomSize()), ctx
 	if mayRefuse {
@@ -161,15 +165,15 @@ func (s *Server) encode(ctx context.Context, answer any, mayRefuse bool) (any, e
 	}
 	if s.room.Acquire(patience, taken) != nil {
 		if ctx.Err() != nil {
-			return nil, ctx.Err()
+			return ctx.Err()
 		}
-		return nil, s.noRoom(size)
+		return s.noRoom(size)
 	}
 	s.allocating(size)
 	data, err := proto.MarshalOptions{UseCachedSize: true}.MarshalAppend(make([]byte, 0, size), message)
 	if err != nil {
 		s.release(taken)
-		return nil, status.Errorf(codes.Internal, "cannot encode the answer: %v", err)
+		return status.Errorf(codes.Internal, "cannot encode the answer: %v", err)
 	}
 	// Nothing short of closing its connection takes an answer back from gRPC.
 	conn := connectionOf(ctx)
@@ -179,10 +183,16 @@ func (s *Server) encode(ctx context.Context, answer any, mayRefuse bool) (any, e
 		s.release(taken)
 	})
 	forget := context.AfterFunc(conn.ctx, release)
-	return mem.BufferSlice{mem.NewBuffer(&data, onFree(func() {
+	done := func() {
 		forget()
 		release()
-	}))}, nil
+	}
+	err = stream.SendMsg(mem.BufferSlice{mem.NewBuffer(&data, onFree(done))})
+	// If the caller's reset overtook the answer, gRPC drops that and never frees it.
+	if callOf(ctx).stream.Err() != nil {
+		done()
+	}
+	return err
 }
 
 // onFree is a mem.BufferPool that only hears when gRPC is done with a buffer.

@@ -1,14 +1,12 @@
 package rpc
 
 import (
-	"context"
 	"fmt"
 	"net"
 	"sync"
 	"time"
 
 	"google.golang.org/grpc"
-	"google.golang.org/grpc/tap"
 )
 
 // refusalTime is how long a connection past the limit has to make a call and hear why not.
@@ -23,10 +21,8 @@ func (s *Server) refuse(conn net.Conn, full bool) {
 	err := s.overloaded(cause)
 	server := grpc.NewServer(append(s.Endpoint.ServerOptions(s.Guard.ServerTLS()),
 		grpc.ConnectionTimeout(refusalTime),
-		grpc.MaxHeaderListSize(maxHeaderSize),
-		grpc.InTapHandle(func(context.Context, *tap.Info) (context.Context, error) {
-			return nil, err
-		}),
+		grpc.MaxConcurrentStreams(spareStreams),
+		grpc.UnknownServiceHandler(func(any, grpc.ServerStream) error { return err }),
 	)...)
 	only := &onlyConn{conns: make(chan net.Conn, 1), addr: conn.LocalAddr()}
 	only.conns <- lastConn{conn, only}

@@ -4,6 +4,7 @@ package rpc
 
 import (
 	"context"
+	"math"
 	"net"
 	"sync"
 	"sync/atomic"
@@ -32,7 +33,10 @@ const (
 	handshakeTimeout = 10 * time.Second
 	// unusedTimeout ends a connection with no call or stream open.
 	unusedTimeout = 5 * time.Minute
-	maxHeaderSize = 16 << 10
+	// spareStreams is how far HTTP/2's limit on streams is above ours, so that a
+	// call past ours can be told so. Only HTTP/2's counts a call that has ended
+	// with its answers unread, which gRPC keeps for as long as the client likes.
+	spareStreams = 128
 	// messageOverhead is what a unary request may have beside a largest value.
 	messageOverhead = 1 << 20
 )
@@ -60,6 +64,8 @@ type Server struct {
 	workers   sync.WaitGroup
 	clients   clients
 	revocable revocable
+	// unary has the full names of the methods with one request and one answer.
+	unary map[string]bool
 	// room bounds the large requests and answers of calls.
 	room *semaphore.Weighted
 	// shedAt is the wire.Time of the latest shed.
@@ -68,20 +74,20 @@ type Server struct {
 
 // Serve serves on l in the background, until Shutdown.
 func Serve(l net.Listener, config Config) *Server {
-	s := &Server{Config: config, health: health.NewServer()}
+	s := &Server{Config: config, health: health.NewServer(), unary: map[string]bool{}}
 	s.room = semaphore.NewWeighted(s.roomSize())
 	s.grpc = grpc.NewServer(append(config.Endpoint.ServerOptions(config.Guard.ServerTLS()),
-		grpc.InTapHandle(s.admit),
-		grpc.StreamInterceptor(s.interceptStream),
+		grpc.InTapHandle(s.begin),
+		grpc.StreamInterceptor(s.intercept),
 		grpc.ConnectionTimeout(handshakeTimeout),
-		grpc.MaxHeaderListSize(maxHeaderSize),
+		grpc.MaxConcurrentStreams(uint32(min(config.MaxStreams, math.MaxInt32-spareStreams)+spareStreams)), //nolint:gosec // It is positive, and clamped.
 		grpc.MaxRecvMsgSize(int(s.largestRequest())),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: unusedTimeout, Time: time.Minute}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
 	)...)
 	pipepb.RegisterPipeServer(s.grpc, pipeService{server: s})
 	unary.Register(s, config.Caches)
-	s.grpc.RegisterService(s.healthService(), s.health)
+	s.RegisterService(s.healthService(), s.health)
 	reflection.Register(s.grpc)
 	s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
 	s.publishTable()
@@ -89,7 +95,7 @@ func Serve(l net.Listener, config Config) *Server {
 	var ctx context.Context
 	ctx, s.cancel = context.WithCancel(context.Background())
 	l = limit.Within(l, config.MaxConnections, config.Memory.Governor.Connecting, s.refuse)
-	s.workers.Go(func() { _ = s.grpc.Serve(listener{l, s}) })
+	s.workers.Go(func() { _ = s.grpc.Serve(listener{pipe.Listener(l), s}) })
 	s.workers.Go(func() { s.followReadiness(ctx) })
 	s.workers.Go(func() { s.followTable(ctx) })
 	s.workers.Go(func() { s.tend(ctx) })

@@ -124,8 +124,8 @@ func TestATokenGivesItsHighestRoleAndAnythingElseNone(t *testing.T) {
 		readToken: Read, writeToken: Write, adminToken: Admin,
 		"": None, oldSecret: None, adminToken[1:]: None, adminToken + "x": None, "# operators": None,
 	} {
-		if g.ClientRole(token) != want || g.AdminRole(token) != want {
-			t.Errorf("%q has the roles %v and %v, want %v", token, g.ClientRole(token), g.AdminRole(token), want)
+		if g.ClientRole(token) != want {
+			t.Errorf("%q has the role %v, want %v", token, g.ClientRole(token), want)
 		}
 	}
 }
@@ -133,7 +133,7 @@ func TestATokenGivesItsHighestRoleAndAnythingElseNone(t *testing.T) {
 func TestWithNoCredentialsEverybodyIsAdminAndNothingIsEncrypted(t *testing.T) {
 	g := guard(t, Config{})
 	g.Run(t.Context())
-	if g.ClientRole("") != Admin || g.AdminRole("any") != Admin {
+	if g.ClientRole("") != Admin || g.ClientRole("any") != Admin {
 		t.Error("a caller is refused")
 	}
 	if g.GossipKeys() != nil || g.PeerClientTLS() != nil || g.PeerServerTLS() != nil || g.ServerTLS() != nil {

@@ -35,7 +35,7 @@ type grant struct {
 
 var errSharedWithSecret = errors.New("a token is also a cluster secret, which would let a client act as a node: make them differ")
 
-// ClientRole returns what token may do on the client listener.
+// ClientRole returns what token may do on the client listener and the admin endpoint.
 func (g *Guard) ClientRole(token string) Role {
 	grants := g.grants.Load()
 	if grants == nil {
@@ -49,8 +49,13 @@ func (g *Guard) ClientRole(token string) Role {
 	return Role(role)
 }
 
-// AdminRole returns what token may do on the admin endpoint.
-func (g *Guard) AdminRole(token string) Role { return g.ClientRole(token) }
+// BearerToken returns the token in an Authorization header, or "".
+func BearerToken(header string) string {
+	if scheme, token, _ := strings.Cut(header, " "); strings.EqualFold(scheme, "Bearer") {
+		return strings.TrimSpace(token)
+	}
+	return ""
+}
 
 // TokensChanged rises whenever tokens are reloaded. An open stream reads it,
 // then its role, and asks for the role again once the count differs.

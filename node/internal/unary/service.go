@@ -38,7 +38,7 @@ func Writes(fullMethod string) bool {
 		transport.Cache_Watch_FullMethodName:
 		return false
 	}
-	// The gRPC server takes a method with or without its leading slash.
+	// gRPC refuses a method without its leading slash, but no role should rest on that.
 	if !strings.HasPrefix(fullMethod, "/") {
 		return Writes("/" + fullMethod)
 	}

@@ -69,9 +69,13 @@ func TestASilentOrIdleConnectionIsClosed(t *testing.T) {
 	simulate(t, plain, func(t *testing.T, s simulated) {
 		for text, want := range map[string]time.Duration{
 			"": headerTimeout, "GET / HTTP/1.1\r\nHost:": headerTimeout, head("GET", 5): patience, head("GET", 0): idleTimeout,
+			// net/http answers these itself, and waits for their bodies.
+			"PUT / HTTP/1.1\r\nHost: localhost\r\nExpect: more\r\nContent-Length: 5\r\n\r\n": patience,
+			"OPTIONS * HTTP/1.1\r\nHost: localhost\r\nContent-Length: 5\r\n\r\n":             patience,
 		} {
-			start := time.Now()
-			_, _ = io.ReadAll(s.send(text))
+			start, conn := time.Now(), s.send(text)
+			_ = conn.SetDeadline(start.Add(time.Hour))
+			_, _ = io.ReadAll(conn)
 			expectAfter(t, start, want)
 		}
 	})

@@ -38,12 +38,7 @@ type paced struct {
 }
 
 func pace(w http.ResponseWriter, r *http.Request) *paced {
-	p := &paced{w, http.NewResponseController(w), r.Body, credit(patience), credit(patience)}
-	if r.ContentLength != 0 {
-		// For net/http, which reads a body that the handler left.
-		_ = p.conn.SetReadDeadline(time.Now().Add(patience))
-	}
-	return p
+	return &paced{w, http.NewResponseController(w), r.Body, credit(patience), credit(patience)}
 }
 
 func (p *paced) Read(buffer []byte) (int, error) {

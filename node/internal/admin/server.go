@@ -89,6 +89,7 @@ func Serve(l net.Listener, config Config) *Server {
 		Handler:           e,
 		MaxHeaderBytes:    maxHeaderBytes,
 		ReadHeaderTimeout: headerTimeout,
+		ReadTimeout:       patience, // for the bodies that the server reads itself; paced extends it
 		WriteTimeout:      patience, // for the server's own answers; paced extends it
 		IdleTimeout:       idleTimeout,
 		BaseContext:       func(net.Listener) context.Context { return all },

@@ -9,8 +9,9 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// scanWidth is how many partitions Keys asks for a page at a time.
-const scanWidth = 64
+// scanWidth is how many partitions are asked at a time. A node walks all of
+// their entries before it reads on, and other calls and heartbeats wait for that.
+const scanWidth = 32
 
 // Count returns how many entries the cache has, not counting backups. It
 // visits the partitions one by one, so it is exact only while nobody writes.
@@ -27,15 +28,18 @@ func (c *Cache) Flush(ctx context.Context) error {
 }
 
 func (c *Cache) everyPartition(ctx context.Context, op wire.Op) (sum int64, failure error) {
-	c.each(ctx, c.backend().Partitions(), func(partition int) *dispatch.Call {
-		call := c.newCall(op, "", 0)
-		call.Request.Partition = partition
-		return call
-	}, func(_ int, _ *wire.Request, response *wire.Response, err error) {
-		if failure = cmp.Or(failure, err); err == nil {
-			sum += response.Number
-		}
-	})
+	partitions := c.backend().Partitions()
+	for first := 0; first < partitions && failure == nil; first += scanWidth {
+		c.each(ctx, min(scanWidth, partitions-first), func(i int) *dispatch.Call {
+			call := c.newCall(op, "", 0)
+			call.Request.Partition = first + i
+			return call
+		}, func(_ int, _ *wire.Request, response *wire.Response, err error) {
+			if failure = cmp.Or(failure, err); err == nil {
+				sum += response.Number
+			}
+		})
+	}
 	if failure != nil {
 		return 0, failure
 	}

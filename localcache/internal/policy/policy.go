@@ -24,6 +24,9 @@ const (
 	// stronger, since a window that is too large gives up frequency, which is slow to relearn.
 	growStep   = 5
 	shrinkStep = 7.5
+	// idleStep shrinks a window in which nothing is used again. Under a loop the main area
+	// evicts nothing, so no regret would ever say that it should be larger.
+	idleStep = 0.25
 
 	// ghostShare is the number of entries for each ghost of one area.
 	ghostShare = 8
@@ -37,6 +40,7 @@ type Policy struct {
 	sizedFor int
 	share    float64 // of the entries, that the window aims at
 	window   queue
+	unused   int // keys in a row that have left the window with no second use
 	history  sketch
 	rejected ghosts
 	retired  ghosts
@@ -67,6 +71,9 @@ func (p *Policy) Admit(id ID, u Usage, now Epoch) Usage {
 	}
 	if p.retired.has(hash) {
 		p.share = max(p.share-shrinkStep/entries, minWindow)
+	}
+	if p.unused > p.entries {
+		p.share = max(p.share-idleStep/entries, minWindow)
 	}
 	p.window.push(id)
 	frequency := max(p.history.estimate(hash, now), u.frequency(now))
@@ -112,8 +119,10 @@ func (p *Policy) Pop() ID { return p.window.pop() }
 // Requeue gives a popped key another turn in the window if it has earned one.
 func (p *Policy) Requeue(id ID, u Usage) bool {
 	if u&reused == 0 {
+		p.unused++
 		return false
 	}
+	p.unused = 0
 	p.window.push(id)
 	return true
 }

@@ -79,6 +79,23 @@ func TestWindowGrowsOrShrinksByWhichEvictionsAreRegretted(t *testing.T) {
 	}
 }
 
+func TestWindowShrinksOnlyWhileNothingInItIsUsedAgain(t *testing.T) {
+	for reuseEvery, want := range map[ID]float64{500: maxWindow, 1 << 30: minWindow} {
+		p := New(1000)
+		p.share = maxWindow
+		for id := range ID(5000) {
+			u := p.Admit(id, 0, 0)
+			if id%reuseEvery == 0 {
+				p.Requeue(p.Pop(), u.Hit(1, 0))
+			}
+			p.Requeue(p.Pop(), u)
+		}
+		if p.share != want {
+			t.Errorf("with one key in %d used again the window's share is %v, want %v", reuseEvery, p.share, want)
+		}
+	}
+}
+
 func TestSketchNeverUnderestimatesAndSeldomOverestimates(t *testing.T) {
 	const keys = 1000
 	s, wrong := newSketch(keys), 0

@@ -79,7 +79,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		Copies: config.Copies, MinMembers: config.MinMembers, MaxValueSize: int(config.MaxValueSize),
 		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
 		FoundAfter: config.foundAfter(), Clock: clock, Pause: env.Pause, Logger: config.Logger,
-		Endpoint: links, ServerTLS: n.guard.PeerServerTLS(), ClientTLS: n.guard.PeerClientTLS(),
+		Endpoint: links, TLS: n.guard.PeerTLS(),
 	}, limit.Listener(ports.peer, config.Limits.MaxConnections+reservedForPeers, nil))
 	if err != nil {
 		n.gossip.Close()

@@ -77,7 +77,7 @@ func TestAConnectionThatSaysNothingDoesNotHoldUpAStop(t *testing.T) {
 		s.Partitions = 4
 		s.Grow(1)
 		m := s.Members[0]
-		for _, addr := range []string{m.Addrs().Client, m.Addrs().Admin} {
+		for _, addr := range []string{m.Addrs().Client, m.Addrs().Admin, m.Addrs().Peer} {
 			s.must(errOf(s.outside.Network.Dial(t.Context(), addr)))
 		}
 		synctest.Wait()

@@ -41,10 +41,10 @@ type Config struct {
 
 	Clock wire.Clock
 	// Pause is seam.Env.Pause.
-	Pause                func()
-	Endpoint             *pipe.Endpoint
-	ServerTLS, ClientTLS *tls.Config
-	Logger               *slog.Logger
+	Pause    func()
+	Endpoint *pipe.Endpoint
+	TLS      *tls.Config
+	Logger   *slog.Logger
 }
 
 // Cluster is one node's part in its cluster.
@@ -113,7 +113,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	c.ctx, c.cancel = context.WithCancel(context.Background())
 	c.mesh = mesh.New(mesh.Config[*peer]{
 		Cluster: config.Name, Self: config.Self, Clock: c.clock, Endpoint: config.Endpoint,
-		ServerTLS: config.ServerTLS, ClientTLS: config.ClientTLS, Logger: c.logger,
+		TLS: config.TLS, Logger: c.logger,
 		Open: c.openPeer, Changed: c.kick,
 	})
 	c.view.Store(c.buildView(nil))

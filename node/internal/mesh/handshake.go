@@ -68,7 +68,7 @@ func (m *Mesh[S]) dial(p *peer[S], hello []byte) error {
 	defer cancel(nil)
 	timeout := time.AfterFunc(dialTimeout, func() { cancel(errNoGreeting) })
 	defer timeout.Stop()
-	target := pipe.Target{Addr: p.PeerAddr, Method: peerpb.Peer_Link_FullMethodName, TLS: m.ClientTLS}
+	target := pipe.Target{Addr: p.PeerAddr, Method: peerpb.Peer_Link_FullMethodName, TLS: m.TLS}
 	return m.Endpoint.Dial(ctx, target, func(conn *pipe.Conn) error {
 		conn.Greet(wire.KindHello, hello)
 		member, _, err := m.readHello(conn)

@@ -59,12 +59,12 @@ type Session interface {
 
 // Config describes a Mesh.
 type Config[S Session] struct {
-	Cluster              string
-	Self                 membership.Member
-	Clock                wire.Clock
-	Endpoint             *pipe.Endpoint
-	ServerTLS, ClientTLS *tls.Config
-	Logger               *slog.Logger
+	Cluster  string
+	Self     membership.Member
+	Clock    wire.Clock
+	Endpoint *pipe.Endpoint
+	TLS      *tls.Config
+	Logger   *slog.Logger
 	// Open starts the session of a new link, before any message is read.
 	Open func(*Link) S
 	// Changed hears that there is a new Roster. It must not block.
@@ -131,7 +131,7 @@ func New[S Session](config Config[S]) *Mesh[S] {
 	m := &Mesh[S]{Config: config, peers: map[uint64]*peer[S]{}}
 	m.ctx, m.cancel = context.WithCancel(context.Background()) //nolint:gosec // The Mesh cancels it when it stops.
 	m.roster.Store(&Roster[S]{})
-	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.ServerTLS),
+	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.TLS),
 		grpc.ConnectionTimeout(2*dialTimeout),
 		grpc.MaxConcurrentStreams(1),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: 2 * dialTimeout, Time: time.Minute}),
@@ -142,7 +142,7 @@ func New[S Session](config Config[S]) *Mesh[S] {
 
 // Serve accepts links in the background, until Close.
 func (m *Mesh[S]) Serve(listener net.Listener) {
-	m.workers.Go(func() { _ = m.server.Serve(listener) })
+	m.workers.Go(func() { _ = m.server.Serve(pipe.Listener(listener)) })
 }
 
 // Roster returns the current peers.

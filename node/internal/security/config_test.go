@@ -136,7 +136,7 @@ func TestWithNoCredentialsEverybodyIsAdminAndNothingIsEncrypted(t *testing.T) {
 	if g.ClientRole("") != Admin || g.ClientRole("any") != Admin {
 		t.Error("a caller is refused")
 	}
-	if g.GossipKeys() != nil || g.PeerClientTLS() != nil || g.PeerServerTLS() != nil || g.ServerTLS() != nil {
+	if g.GossipKeys() != nil || g.PeerTLS() != nil || g.ServerTLS() != nil {
 		t.Error("there are keys")
 	}
 }

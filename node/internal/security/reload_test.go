@@ -100,7 +100,7 @@ func TestABadFileKeepsTheLastGoodOneAndIsLoggedOnce(t *testing.T) {
 				t.Errorf("%s: logged %q", name, log.String())
 			}
 
-			peer := g.PeerServerTLS()
+			peer := g.PeerTLS()
 			write(t, secrets, newSecret+"\n"+oldSecret)
 			polls(2)
 			<-g.KeysChanged()

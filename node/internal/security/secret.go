@@ -14,6 +14,8 @@ import (
 	"math/big"
 	"slices"
 	"time"
+
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 // These labels are part of the protocol: releases must agree on them.
@@ -83,10 +85,7 @@ func (g *Guard) setSecrets(contents [][]byte) (err error) {
 		}
 	}
 	if g.identities.Swap(&identities) != nil {
-		select {
-		case g.keysChanged <- struct{}{}:
-		default:
-		}
+		wake.Signal(g.keysChanged)
 	}
 	return nil
 }
@@ -113,17 +112,13 @@ func (g *Guard) GossipKeys() (keys [][]byte) {
 // KeysChanged tells its one receiver to call GossipKeys again. It is never closed.
 func (g *Guard) KeysChanged() <-chan struct{} { return g.keysChanged }
 
-// PeerServerTLS returns the config of the peer listener, or nil with no secret.
-func (g *Guard) PeerServerTLS() *tls.Config { return g.peerTLS() }
-
-// PeerClientTLS returns the config for dialling peers, or nil with no secret.
-func (g *Guard) PeerClientTLS() *tls.Config { return g.peerTLS() }
-
-// peerTLS is mutual TLS 1.3 with pinned keys. Each end shows the key of its
+// PeerTLS returns the config for both ends of a link, or nil with no secret.
+//
+// It is mutual TLS 1.3 with pinned keys. Each end shows the key of its
 // first secret, the handshake proves that it has the private half, and the
 // other end accepts the key of any of its own secrets. Names and dates play no
 // part, so neither do clocks.
-func (g *Guard) peerTLS() *tls.Config {
+func (g *Guard) PeerTLS() *tls.Config {
 	if g.identities.Load() == nil {
 		return nil
 	}

@@ -44,7 +44,7 @@ func TestPeersOneStepApartInARotationAcceptEachOther(t *testing.T) {
 	steps := [][]string{{oldSecret}, {oldSecret, newSecret}, {newSecret, oldSecret}, {newSecret}}
 	for i := range steps {
 		for j := range steps {
-			state, clientErr, serverErr := handshake(t, member(t, "shop", steps[i]...).PeerClientTLS(), member(t, "shop", steps[j]...).PeerServerTLS())
+			state, clientErr, serverErr := handshake(t, member(t, "shop", steps[i]...).PeerTLS(), member(t, "shop", steps[j]...).PeerTLS())
 			err := errors.Join(clientErr, serverErr)
 			if near := max(i-j, j-i) <= 1; near && (err != nil || state.Version != tls.VersionTLS13) || !near && !errors.Is(err, ErrForeignPeer) {
 				t.Errorf("step %d dialling step %d: version %x, %v", i, j, state.Version, err)
@@ -70,17 +70,17 @@ func TestEitherEndRefusesAStranger(t *testing.T) {
 	} {
 		// The stranger checks nothing, so the refusal is ours.
 		stranger := &tls.Config{Certificates: certificates, InsecureSkipVerify: true}
-		if _, _, err := handshake(t, stranger, ours.PeerServerTLS()); err == nil {
+		if _, _, err := handshake(t, stranger, ours.PeerTLS()); err == nil {
 			t.Errorf("a client with %s is accepted", name)
 		}
-		if _, err, _ := handshake(t, ours.PeerClientTLS(), stranger); err == nil {
+		if _, err, _ := handshake(t, ours.PeerTLS(), stranger); err == nil {
 			t.Errorf("a server with %s is accepted", name)
 		}
 	}
 }
 
 func TestPeersNeedNoClock(t *testing.T) {
-	client, server := member(t, "shop", oldSecret).PeerClientTLS(), member(t, "shop", oldSecret).PeerServerTLS()
+	client, server := member(t, "shop", oldSecret).PeerTLS(), member(t, "shop", oldSecret).PeerTLS()
 	client.Time = func() time.Time { return time.Unix(-1e9, 0) }
 	server.Time = func() time.Time { return time.Unix(1e12, 0) }
 	if _, clientErr, serverErr := handshake(t, client, server); clientErr != nil || serverErr != nil {

@@ -53,8 +53,8 @@ func TestDialReturnsSoonAfterCloseThoughTheSocketIsFull(t *testing.T) {
 		synctest.Wait()
 		start := time.Now()
 		client.Close(nil)
-		if <-returned; time.Since(start) > time.Second {
-			t.Errorf("it took %v", time.Since(start))
+		if err := <-returned; time.Since(start) > time.Second {
+			t.Errorf("it took %v, and gave %v", time.Since(start), err)
 		}
 	})
 }

@@ -34,7 +34,7 @@ func (p lossyPort) WriteTo(b []byte, to net.Addr) (int, error) {
 }
 
 func TestOnlyLastingLossOfUDPIsLogged(t *testing.T) {
-	simulate(t, func(t *testing.T, s *sim) {
+	simulate(t, func(_ *testing.T, s *sim) {
 		var dropping atomic.Bool
 		s.wrap = func(network seam.Network) seam.Network { return lossy{network, &dropping} }
 		hosts, _ := s.form(2)

@@ -6,6 +6,7 @@ import (
 	"encoding/binary"
 	"errors"
 	"net"
+	"slices"
 	"sync/atomic"
 	"testing"
 	"testing/synctest"
@@ -71,7 +72,7 @@ func (s garbledSocket) WriteTo(b []byte, to net.Addr) (int, error) {
 
 func (c *garbledConn) Write(b []byte) (int, error) {
 	if b[0] == encryptedType {
-		b[5] = 0
+		b = slices.Concat(b[:5], []byte{0}, b[6:])
 	}
 	return c.Conn.Write(b)
 }

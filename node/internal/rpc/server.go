@@ -80,7 +80,7 @@ func Serve(l net.Listener, config Config) *Server {
 		grpc.InTapHandle(s.begin),
 		grpc.StreamInterceptor(s.intercept),
 		grpc.ConnectionTimeout(handshakeTimeout),
-		grpc.MaxConcurrentStreams(uint32(min(config.MaxStreams, math.MaxInt32-spareStreams)+spareStreams)), //nolint:gosec // It is positive, and clamped.
+		grpc.MaxConcurrentStreams(uint32(min(config.MaxStreams, math.MaxInt32-spareStreams)+spareStreams)),
 		grpc.MaxRecvMsgSize(int(s.largestRequest())),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: unusedTimeout, Time: time.Minute}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),

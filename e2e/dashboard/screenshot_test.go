@@ -27,6 +27,7 @@ func TestScreenshots(t *testing.T) {
 	if *screenshots == "" {
 		t.Skip("needs -screenshots")
 	}
+	must(t, os.MkdirAll(*screenshots, 0o755))
 	browser := startBrowser(t)
 	c := newCluster(t)
 	c.Partitions, c.Config.MaxMemory, c.Config.MaxValueSize = 0, 128<<20, 1<<20

@@ -9,9 +9,14 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// scanWidth is how many partitions are asked at a time. A node walks all of
-// their entries before it reads on, and other calls and heartbeats wait for that.
-const scanWidth = 32
+// A node walks all the partitions that it is asked for together before it reads
+// on, and other calls and heartbeats wait for that.
+const (
+	// scanWidth is how many are asked for at a time while their size is unknown.
+	scanWidth = 32
+	// walkBudget is about how many records Count and Flush then ask for at a time.
+	walkBudget = 64 << 10
+)
 
 // Count returns how many entries the cache has, not counting backups. It
 // visits the partitions one by one, so it is exact only while nobody writes.
@@ -28,17 +33,18 @@ func (c *Cache) Flush(ctx context.Context) error {
 }
 
 func (c *Cache) everyPartition(ctx context.Context, op wire.Op) (sum int64, failure error) {
-	partitions := c.backend().Partitions()
-	for first := 0; first < partitions && failure == nil; first += scanWidth {
-		c.each(ctx, min(scanWidth, partitions-first), func(i int) *dispatch.Call {
+	partitions, width, fullest := c.backend().Partitions(), scanWidth, int64(1)
+	for first := 0; first < partitions && failure == nil; {
+		c.each(ctx, min(width, partitions-first), func(i int) *dispatch.Call {
 			call := c.newCall(op, "", 0)
 			call.Request.Partition = first + i
 			return call
 		}, func(_ int, _ *wire.Request, response *wire.Response, err error) {
 			if failure = cmp.Or(failure, err); err == nil {
-				sum += response.Number
+				sum, fullest = sum+response.Number, max(fullest, response.Size)
 			}
 		})
+		first, width = first+width, int(min(max(walkBudget/fullest, 1), window))
 	}
 	if failure != nil {
 		return 0, failure

@@ -13,7 +13,7 @@ import (
 // roster is a backend that notes which partitions it is asked for together.
 type roster struct {
 	dispatch.Backend
-	status  wire.Status
+	answer  wire.Response
 	batches [][]int
 }
 
@@ -23,7 +23,7 @@ func (r *roster) DoAll(_ context.Context, calls []*dispatch.Call) error {
 	var batch []int
 	for _, call := range calls {
 		batch = append(batch, call.Request.Partition)
-		call.Response, call.Ended = wire.Response{Status: r.status}, true
+		call.Response, call.Ended = r.answer, true
 	}
 	r.batches = append(r.batches, batch)
 	return nil
@@ -41,7 +41,7 @@ func TestWholeCacheCallsAskForFewPartitionsAtATime(t *testing.T) {
 			return nil
 		},
 	} {
-		backend := new(roster)
+		backend := &roster{answer: wire.Response{Size: 10_000_000 / 4096}}
 		c := (*Cache)(dispatch.NewHandle("c", backend, new(dispatch.Pool)))
 		if err := call(c); err != nil {
 			t.Fatal(name, err)
@@ -54,9 +54,18 @@ func TestWholeCacheCallsAskForFewPartitionsAtATime(t *testing.T) {
 			t.Errorf("%s asked for more than a hundredth of the partitions at once", name)
 		}
 
-		*backend = roster{status: wire.Unavailable}
+		*backend = roster{answer: wire.Response{Status: wire.Unavailable}}
 		if err := call(c); !errors.Is(err, ErrUnavailable) || len(backend.batches) != 1 {
 			t.Errorf("%s gave %v after %d batches, want the failure of the first", name, err, len(backend.batches))
 		}
+	}
+}
+
+// Each round trip is another chance to meet a lost packet or a failover.
+func TestFlushOfSmallPartitionsTakesFewRoundTrips(t *testing.T) {
+	backend := &roster{answer: wire.Response{Size: 25}}
+	c := (*Cache)(dispatch.NewHandle("c", backend, new(dispatch.Pool)))
+	if err := c.Flush(t.Context()); err != nil || len(backend.batches) > 5 || len(slices.Concat(backend.batches...)) != 4096 {
+		t.Errorf("got %v after %d batches", err, len(backend.batches))
 	}
 }

@@ -11,6 +11,7 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -224,13 +225,18 @@ func TestNearEntryExpiresOnTimeThoughItsAnswerWaitedInASocket(t *testing.T) {
 
 // No invalidation arrives in time, so the client has only itself to go by.
 func TestNearCacheDropsWhatItsOwnUnansweredWriteMayHaveChanged(t *testing.T) {
+	// A Flush that gets no answer never asks for more than the first partitions.
+	key := "k"
+	for wire.PartitionOf(wire.Hash(key), 64) != 0 {
+		key += "k"
+	}
 	for name, write := range map[string]func(context.Context, *cache.Cache) error{
-		"Delete": func(ctx context.Context, c *cache.Cache) error { return c.Delete(ctx, "k") },
+		"Delete": func(ctx context.Context, c *cache.Cache) error { return c.Delete(ctx, key) },
 		"Flush":  func(ctx context.Context, c *cache.Cache) error { return c.Flush(ctx) },
 	} {
 		t.Run(name, func(t *testing.T) {
 			near.simulate(t, node.CacheConfig{}, func(s *subject) {
-				s.warm([]string{"k"}, "old")
+				s.warm([]string{key}, "old")
 				for _, m := range s.cluster.Members {
 					s.cluster.Net.Cut(m.Host, s.client.Host)
 				}
@@ -238,7 +244,7 @@ func TestNearCacheDropsWhatItsOwnUnansweredWriteMayHaveChanged(t *testing.T) {
 				defer cancel()
 				s.fails(write(ctx, s.c), context.DeadlineExceeded)
 				time.AfterFunc(moment, s.cluster.Net.HealAll)
-				s.gets("k", absent)
+				s.gets(key, absent)
 			})
 		})
 	}

@@ -547,9 +547,10 @@ type Response struct {
 	RemainingNanos int64                  `protobuf:"varint,11,opt,name=remaining_nanos,json=remainingNanos,proto3" json:"remaining_nanos,omitempty"`
 	AgeNanos       int64                  `protobuf:"varint,12,opt,name=age_nanos,json=ageNanos,proto3" json:"age_nanos,omitempty"`
 	UnreadNanos    int64                  `protobuf:"varint,13,opt,name=unread_nanos,json=unreadNanos,proto3" json:"unread_nanos,omitempty"`
-	Size           int64                  `protobuf:"varint,14,opt,name=size,proto3" json:"size,omitempty"`
-	unknownFields  protoimpl.UnknownFields
-	sizeCache      protoimpl.SizeCache
+	// The length of an inspected value, or how many records a count or a flush walked.
+	Size          int64 `protobuf:"varint,14,opt,name=size,proto3" json:"size,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Response) Reset() {

@@ -60,7 +60,8 @@ type Response struct {
 	TTL, Idle, Remaining time.Duration
 	// Age and Unread are the times since creation and since the last access.
 	Age, Unread time.Duration
-	Size        int64
+	// Size is the length of an inspected value, or how many records a count or a flush walked.
+	Size int64
 
 	// Shared says that Value never changes, so that it can be sent, or kept,
 	// without a copy. It is not part of the protocol.

@@ -68,3 +68,19 @@ func TestLinkOutlastsItsOwnReaderBeingHeldUpButNotStuck(t *testing.T) {
 		}
 	})
 }
+
+// The caller sizes its next batch of partitions by this.
+func TestCountAndFlushSayHowManyRecordsTheyWalked(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		holder, other := byRole(startPair(t, 2))
+		must(t, cacheOn(holder).Set(t.Context(), "kept", nil))
+		must(t, cacheOn(holder).Delete(t.Context(), "tombstone"))
+		for _, op := range []wire.Op{wire.OpCount, wire.OpFlush} {
+			call := dispatch.NewCall(wire.Request{Op: op, Cache: "c"})
+			must(t, other.Backend().Do(t.Context(), call))
+			if call.Response.Status != wire.OK || call.Response.Size != 2 {
+				t.Errorf("operation %d gave %+v, want a size of 2", op, call.Response)
+			}
+		}
+	})
+}

@@ -87,7 +87,7 @@ func (c *Cluster) inspect(p *partition, op *operation, response *wire.Response) 
 }
 
 func (c *Cluster) count(p *partition, op *operation, response *wire.Response) bool {
-	*response = wire.Response{}
+	*response = wire.Response{Size: int64(c.store.Len(p.index))}
 	for item := range c.store.Walk(p.index) {
 		if c.store.CacheOf(item.Record) == op.cache.stored && item.Fresh(op.now) {
 			response.Number++

@@ -41,6 +41,7 @@ func (c *Cluster) write(p *partition, op *operation, response *wire.Response) bo
 	p.lastWrite = p.line.Version + 1
 	switch {
 	case op.Op == wire.OpFlush:
+		response.Size = int64(c.store.Len(p.index))
 		c.flush(p, op, &change)
 	case change.Kind == wire.ChangePut:
 		c.applyWrite(p, op, &item, old.Record)

@@ -26,11 +26,17 @@ func TestWritingTenTimesMaxMemoryAndLosingANodeStaysWithinBound(t *testing.T) {
 	cluster, ctx := start(t, 3, ""), patient(t)
 	c := cluster.Connect().Cache("default")
 	must(t, write(ctx, c, "tiny", 300_000, 16))
-	for _, n := range cluster.Nodes {
-		if stats := statsOf(t, n); stats.Caches["default"].Evictions == 0 || stats.StoredBytes < maxMemory/4 {
-			t.Errorf("%s is not full of tiny entries: %d bytes, %+v", n.Name, stats.StoredBytes, stats.Caches["default"])
+	// Entries lend memory to what was in flight at the latest collection, and
+	// only further writes take it back.
+	testprocess.Await(t, "the nodes to be full of tiny entries", func() error {
+		for _, n := range cluster.Nodes {
+			if stats := statsOf(t, n); stats.Caches["default"].Evictions == 0 || stats.StoredBytes < maxMemory/4 {
+				must(t, write(ctx, c, rand.Text()[:4], 10_000, 16))
+				return fmt.Errorf("%s has %d bytes, %+v", n.Name, stats.StoredBytes, stats.Caches["default"])
+			}
 		}
-	}
+		return nil
+	})
 	withinBound(t, "after tiny values", cluster.Nodes...)
 	must(t, write(ctx, c, "large", 4*maxMemory/units.MiB, units.MiB))
 	must(t, write(ctx, c, "largest", 2*maxMemory/largest, largest))

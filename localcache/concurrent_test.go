@@ -35,6 +35,12 @@ func (l *ledger) open() *resource {
 	return r
 }
 
+func (l *ledger) opened() []*resource {
+	l.mu.Lock()
+	defer l.mu.Unlock()
+	return l.all
+}
+
 func TestEveryValueIsDestroyedExactlyOnceUnderConcurrentUse(t *testing.T) {
 	for seed := range uint64(max(*seeds/3, 1)) {
 		running := goleak.IgnoreCurrent()
@@ -70,9 +76,10 @@ func TestEveryValueIsDestroyedExactlyOnceUnderConcurrentUse(t *testing.T) {
 		})
 		// Once the loaders' goroutines are gone, so are their late results.
 		goleak.VerifyNone(t, running)
-		for i, r := range resources.all {
+		opened := resources.opened()
+		for i, r := range opened {
 			if n := r.released.Load(); n != 1 {
-				t.Fatalf("seed %d: value %d of %d was released %d times", seed, i, len(resources.all), n)
+				t.Fatalf("seed %d: value %d of %d was released %d times", seed, i, len(opened), n)
 			}
 		}
 		stats := c.Stats()

@@ -119,6 +119,21 @@ func TestEachDirectionHasItsOwnDelay(t *testing.T) {
 	})
 }
 
+func TestWritesQueueOnAThinLink(t *testing.T) {
+	withPair(t, func(p *pair) {
+		p.SetDefaultLink(Link{Delay: time.Second, Rate: 2})
+		began := time.Now()
+		write(p.client, "abcd")
+		write(p.client, "efgh")
+		for _, want := range []time.Duration{3 * time.Second, 5 * time.Second} {
+			must(io.ReadFull(p.server, make([]byte, 4)))
+			if took := time.Since(began); took != want {
+				p.t.Fatalf("took %v, want %v", took, want)
+			}
+		}
+	})
+}
+
 func TestWriterBlocksWhenNobodyReads(t *testing.T) {
 	withPair(t, func(p *pair) {
 		_ = p.client.SetWriteDeadline(time.Now().Add(time.Hour))

@@ -13,6 +13,8 @@ type Link struct {
 	// A lost write is sent again after 200 ms, doubling each time, and holds up
 	// the writes behind it.
 	Loss float64
+	// Rate, unless zero, is the bytes a second that each connection carries.
+	Rate int
 }
 
 const (
@@ -50,6 +52,14 @@ func (r *route) delay() time.Duration {
 		return r.link.Delay
 	}
 	return r.link.Delay + time.Duration(r.random.Int64N(int64(r.link.Jitter)))
+}
+
+// sendingTime is how long a write of that many bytes occupies its connection.
+func (r *route) sendingTime(bytes int) time.Duration {
+	if r.link.Rate == 0 {
+		return 0
+	}
+	return time.Duration(bytes) * time.Second / time.Duration(r.link.Rate)
 }
 
 // reliableDelay is the time for a packet that is sent until it arrives.

@@ -20,6 +20,8 @@ type stream struct {
 	abandoned bool
 	// resetAt is when a reset reaches the reading end, once one has been sent.
 	resetAt time.Time
+	// busyUntil is when the last segment sent has left the writing end.
+	busyUntil time.Time
 
 	reader, writer waiter
 }
@@ -61,7 +63,8 @@ func (s *stream) transmit() {
 	delete(stalled, s)
 	for now := time.Now(); s.sent < len(s.segments); s.sent++ {
 		seg := &s.segments[s.sent]
-		seg.arrival = now.Add(s.route.reliableDelay())
+		s.busyUntil = now.Add(max(s.busyUntil.Sub(now), 0) + s.route.sendingTime(len(seg.data)))
+		seg.arrival = s.busyUntil.Add(s.route.reliableDelay())
 		if s.sent == 0 {
 			s.reader.wakeAt(seg.arrival)
 		} else if before := s.segments[s.sent-1].arrival; before.After(seg.arrival) {

@@ -8,6 +8,8 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/ring"
 )
 
 // expectNothingBut fails unless Get gives "LABEL KEY", or else excuse, for each key.
@@ -77,6 +79,19 @@ func TestNoReadSeesAWriteThatACrashUndoes(t *testing.T) {
 		}
 		c.powerOff(nodes[0])
 		c.expect(nodes[1].Cache(defaultCache), keys, "old")
+	})
+}
+
+// The thin links stand for whatever makes nodes slow, such as a starved processor.
+func TestNodesTooSlowForOneElectionTakeOverInSeveral(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.partitions = ring.Partitions
+		nodes := c.form(3)
+		survivor, keys := nodes[0].Cache(defaultCache), someKeys("k", 200)
+		c.fill(survivor, keys, "set")
+		c.net.SetDefaultLink(simnet.Link{Delay: ms, Rate: 25 << 10})
+		c.crash(nodes[2])
+		c.expect(survivor, keys, "set")
 	})
 }
 

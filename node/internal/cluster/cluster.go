@@ -98,6 +98,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	for i := range c.partitions {
 		c.partitions[i].index = i
 	}
+	c.election.slate.width = config.Partitions
 	c.receipts.Limit = config.Memory.Receipts
 	c.admission.room = make(chan struct{}, 1)
 	c.board.changed = make(chan struct{})

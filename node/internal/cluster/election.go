@@ -19,9 +19,11 @@ const (
 	maxSetbacks  = 8
 )
 
-// election is the node's own candidacy: one round at a time, for all the
-// partitions that need it. The reconciler starts and ends rounds.
+// election is the node's own candidacy: one round at a time, for many
+// partitions at once. The reconciler starts and ends rounds.
 type election struct {
+	slate slate
+
 	mu    sync.Mutex
 	round *round
 }
@@ -58,7 +60,7 @@ func (c *Cluster) candidate(p *partition) lineage.Candidate {
 	return lineage.Candidate{Version: p.line.Version, WasHolder: p.wasHolder, Boot: c.config.Self.Boot}
 }
 
-func (c *Cluster) startRound(v *view, partitions []*partition) {
+func (c *Cluster) startRound(v *view, candidates []*partition) {
 	r := &round{id: c.tokens.Add(1), started: c.clock.Now(), view: v, answers: map[*peer]*peerpb.Answer{}}
 	ask := &peerpb.Ask{Round: r.id}
 	for _, m := range v.members[1:] {
@@ -68,7 +70,7 @@ func (c *Cluster) startRound(v *view, partitions []*partition) {
 			r.voters, ask.Voters = append(r.voters, m.peer), append(ask.Voters, m.Boot)
 		}
 	}
-	for _, p := range partitions {
+	for _, p := range c.election.slate.choose(candidates) {
 		p.mu.Lock()
 		if p.standing = p.role == roleNone || p.role == roleOrphan; p.standing {
 			r.partitions = append(r.partitions, p)
@@ -123,6 +125,9 @@ func (c *Cluster) endRound(v *view) bool {
 		}
 	}
 	c.decideRound(r, tallies, valid)
+	if r.view == v {
+		c.election.slate.learn(len(r.partitions), c.clock.Now().Sub(r.started))
+	}
 	return true
 }
 

@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"bytes"
+	"slices"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
@@ -38,7 +39,8 @@ func (c *Cluster) sendSnapshot(p *partition, to *peer, header *peerpb.Snapshot, 
 	end := &peerpb.SnapshotEnd{}
 	for cache := range c.store.Caches() {
 		if versions := cache.Forgotten(p.index); versions != [store.Buckets]uint64{} {
-			end.Forgotten = append(end.Forgotten, &peerpb.Forgotten{Cache: cache.Name, Versions: versions[:]})
+			// The copy keeps versions off the heap for the many caches that have none.
+			end.Forgotten = append(end.Forgotten, &peerpb.Forgotten{Cache: cache.Name, Versions: slices.Clone(versions[:])})
 		}
 	}
 	to.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_SnapshotEnd{SnapshotEnd: end}})

@@ -86,8 +86,9 @@ func eachWay(t *testing.T, config node.CacheConfig, test func(s *subject), setti
 }
 
 // TestOnLoopback runs the behaviours that need no clock, each in an empty cache.
+// Its nodes keep leases in real time, so it does not share the process with the
+// simulations, which take all the processor time that there is.
 func TestOnLoopback(t *testing.T) {
-	t.Parallel()
 	behaviours := map[string]func(*subject){
 		"SetGetDelete":               setGetDelete,
 		"EmptyIsNotAbsent":           emptyIsNotAbsent,

@@ -13,6 +13,7 @@ import (
 // on, and other calls and heartbeats wait for that.
 const (
 	// scanWidth is how many are asked for at a time while their size is unknown.
+	// Keys never asks for more, since each may answer with a full page.
 	scanWidth = 32
 	// walkBudget is about how many records Count and Flush then ask for at a time.
 	walkBudget = 64 << 10

@@ -5,6 +5,8 @@ import (
 	"sync"
 	"sync/atomic"
 	"time"
+
+	"github.com/hearthcache/hearth/internal/wake"
 )
 
 const (
@@ -138,9 +140,7 @@ func (g *Governor) Copying(size int64) bool {
 // Await is Allocating for work that can wait for room, until ctx ends.
 func (g *Governor) Await(ctx context.Context, size int64) error {
 	for !g.Allocating(size) {
-		select {
-		case <-time.After(recheckAfter / 4):
-		case <-ctx.Done():
+		if !wake.After(ctx, recheckAfter/4) {
 			return ctx.Err()
 		}
 	}

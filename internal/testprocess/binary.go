@@ -14,7 +14,6 @@ import (
 	"strings"
 	"sync"
 	"testing"
-	"time"
 )
 
 const module = "github.com/hearthcache/hearth"
@@ -38,15 +37,11 @@ func (b *Binary) Path(tb testing.TB) string {
 	if b.Built != "" {
 		return b.Built
 	}
-	b.once.Do(func() {
-		began := time.Now()
-		b.err = b.build()
-		tb.Logf("building cmd/hearth took %.1f s", time.Since(began).Seconds())
-	})
-	if b.err != nil {
-		tb.Fatal(b.err)
+	path, err := b.Build()
+	if err != nil {
+		tb.Fatal(err)
 	}
-	return b.path
+	return path
 }
 
 // Build is Path for a program that is no test, and so wants the error. It ignores Built.

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/security"
 )
@@ -95,9 +96,7 @@ func (s *Server) followTable(ctx context.Context) {
 			return
 		}
 		s.Pause()
-		select {
-		case <-time.After(tableGap + time.Duration(s.publishTable())*tableGapEach):
-		case <-ctx.Done():
+		if !wake.After(ctx, tableGap+time.Duration(s.publishTable())*tableGapEach) {
 			return
 		}
 	}

@@ -121,6 +121,32 @@ func TestFlushReachesAThirdSideThroughTheSecond(t *testing.T) {
 	}
 }
 
+func TestDeleteOfADeletedKeyReachesAThirdSideThroughTheSecond(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.partitions, c.config.Copies = 16, 4
+		nodes, keys := c.form(4), someKeys("k", 50)
+		first, second, third := nodes[:1], nodes[1:3], nodes[3:]
+		deleteOn := func(side []*process) {
+			_, err := side[0].Cache(defaultCache).DeleteMany(c.ctx(), keys)
+			c.must(err)
+		}
+		healFirst := c.split(first, third)
+		rejoin := c.split(first, second)
+		c.settleAmong(nodes[1:])
+		deleteOn(second)
+		healSecond := c.splitAndSettle(second, third)
+		c.fill(third[0].Cache(defaultCache), keys, "old")
+		deleteOn(first)
+
+		// The second side has a tombstone already, but one that the third has overwritten.
+		rejoin()
+		c.settleAmong(nodes[:3])
+		healFirst()
+		healSecond()
+		c.expectAbsentFromEveryCopy(keys)
+	})
+}
+
 func TestLoadNeverBeatsTheOtherSidesDelete(t *testing.T) {
 	for _, when := range []string{"before", "after"} {
 		t.Run("load ends "+when+" the merge", func(t *testing.T) {

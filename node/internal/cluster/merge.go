@@ -120,18 +120,23 @@ func (c *Cluster) mergeRecords(p *partition, snapshot *incoming, fork uint64, no
 		mine := sideOf(both.mine.Record, forgotten[key.cache][bucket])
 		theirs := sideOf(both.theirs.Record, snapshot.forgotten[key.cache][bucket])
 		change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
-		switch lineage.Resolve(mine, theirs, fork, sameWrite(&both.mine, &both.theirs)) {
+		outcome := lineage.Resolve(mine, theirs, fork, sameWrite(&both.mine, &both.theirs))
+		switch outcome {
 		case lineage.KeepMine:
 			continue
+		case lineage.RenewMine:
+			change.Entry = c.store.Entry(&both.mine)
 		case lineage.TakeTheirs:
 			change.Entry = c.store.Entry(&both.theirs)
 		case lineage.Drop:
 			change.Entry = tombstone(key.key, now)
 		}
 		item := c.prepare(p, key.cache, &change)
-		if item.HasValue() {
+		switch {
+		case outcome == lineage.RenewMine:
+		case item.HasValue():
 			c.announce(p, wire.EventSet, item.Record)
-		} else if mine.Version != 0 && both.mine.HasValue() {
+		case mine.Version != 0 && both.mine.HasValue():
 			c.announce(p, wire.EventDelete, both.mine.Record)
 		}
 		c.store.Put(&item)

@@ -27,6 +27,9 @@ type Outcome uint8
 // The outcomes.
 const (
 	KeepMine Outcome = iota
+	// RenewMine keeps the record under a new version. With its old one, a third
+	// copy could take it for untouched, and overrule the write that it stands for.
+	RenewMine
 	TakeTheirs
 	Drop
 )
@@ -39,7 +42,7 @@ func Resolve(mine, theirs Side, fork uint64, same bool) Outcome {
 	case mine.Version != 0 && mine.Version == theirs.Version:
 		return KeepMine
 	case me && them && same:
-		return KeepMine
+		return RenewMine
 	case me && them:
 		return Drop
 	case me:

@@ -58,8 +58,8 @@ func TestMergeNeverKeepsWhatTheOtherSideOverwroteAndDropsOnlyInDoubt(t *testing.
 	}
 }
 
-func TestKeyThatBothSidesSetAlikeIsKept(t *testing.T) {
-	if got := Resolve(Side{Version: fork + 1}, Side{Version: fork + 100}, fork, true); got != KeepMine {
+func TestKeyThatBothSidesSetAlikeIsKeptAsANewWrite(t *testing.T) {
+	if got := Resolve(Side{Version: fork + 1}, Side{Version: fork + 100}, fork, true); got != RenewMine {
 		t.Fatalf("got outcome %d", got)
 	}
 }

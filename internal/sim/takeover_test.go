@@ -3,12 +3,17 @@ package sim
 import (
 	"context"
 	"errors"
+	"net"
+	"strings"
 	"sync"
+	"syscall"
 	"testing"
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/node"
 	"github.com/hearthcache/hearth/ring"
 )
 
@@ -79,6 +84,37 @@ func TestNoReadSeesAWriteThatACrashUndoes(t *testing.T) {
 		}
 		c.powerOff(nodes[0])
 		c.expect(nodes[1].Cache(defaultCache), keys, "old")
+	})
+}
+
+// linkless is a machine that gossips, and can link to no peer.
+type linkless struct{ seam.Network }
+
+func (n linkless) Dial(ctx context.Context, addr string) (net.Conn, error) {
+	if strings.HasSuffix(addr, ":7403") {
+		return nil, syscall.ECONNREFUSED
+	}
+	return n.Network.Dial(ctx, addr)
+}
+
+// Gossip may bring news of a node after it has crashed.
+func TestLateNewsOfAMemberThatNeverLinksLeavesTheTakeoverInTime(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(2)
+		survivor, keys := nodes[1].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 40))
+		c.fill(survivor, keys, "set")
+		c.crash(nodes[0])
+		crashed := c.now()
+
+		time.Sleep(detection - 5*ms)
+		c.prepare = func(p *process, config *node.Config) {
+			p.env.Network, config.Peer = linkless{p.env.Network}, "127.0.0.1:7403"
+		}
+		c.join()
+		c.expect(survivor, keys, "set")
+		if took := c.now() - crashed; took < 2*time.Second || took > 3*time.Second {
+			c.t.Errorf("the takeover took %v, want it to wait for the new member, but under 3 s in all", took)
+		}
 	})
 }
 

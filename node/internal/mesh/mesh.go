@@ -34,6 +34,11 @@ const (
 	// too. The difference allows for clocks that tick at different rates.
 	DownAfter = 1500 * time.Millisecond
 
+	// unheardFor is how long a new member has to link. It has no lease from this
+	// process, and news of one that has died may come just as DownAfter ends:
+	// the two waits together must fit in the 3 s that a takeover may take.
+	unheardFor = 1100 * time.Millisecond
+
 	heartbeatEvery = 200 * time.Millisecond
 	// stallAfter is the gap between ticks that shows that this process was
 	// frozen. It then takes stallGrace to read what came meanwhile.
@@ -102,6 +107,7 @@ type Mesh[S Session] struct {
 	server  *grpc.Server
 	workers sync.WaitGroup
 	roster  atomic.Pointer[Roster[S]]
+	started wire.Time
 
 	mu                 sync.Mutex
 	peers              map[uint64]*peer[S]
@@ -116,7 +122,7 @@ type peer[S Session] struct {
 	Peer[S]
 	gossiped, left bool
 	link           *Link
-	// heard is when its last link last had traffic, or when it became known.
+	// heard is when its last link last had traffic. Without one, it is set by know.
 	heard wire.Time
 	// attempt is the latest dial of its that was accepted.
 	attempt  uint64
@@ -128,7 +134,7 @@ type peer[S Session] struct {
 
 // New returns a Mesh with no peers.
 func New[S Session](config Config[S]) *Mesh[S] {
-	m := &Mesh[S]{Config: config, peers: map[uint64]*peer[S]{}}
+	m := &Mesh[S]{Config: config, started: config.Clock.Now(), peers: map[uint64]*peer[S]{}}
 	m.ctx, m.cancel = context.WithCancel(context.Background()) //nolint:gosec // The Mesh cancels it when it stops.
 	m.roster.Store(&Roster[S]{})
 	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.TLS),
@@ -169,7 +175,8 @@ func (m *Mesh[S]) SetMembers(members []membership.Member) {
 func (m *Mesh[S]) know(member membership.Member, now wire.Time) *peer[S] {
 	p := m.peers[member.Boot]
 	if p == nil {
-		p = &peer[S]{Peer: Peer[S]{Member: member}, heard: now}
+		// A lease from this node's last process has DownAfter from its start to run out.
+		p = &peer[S]{Peer: Peer[S]{Member: member}, heard: max(now.Add(unheardFor-DownAfter), m.started)}
 		if !m.dialsTo(member.Boot) {
 			p.nextDial = now.Add(knockAfter)
 		}

@@ -29,9 +29,9 @@ func (r *run) splits() {
 }
 
 // blip cuts one node off for a moment, or only resets connections. That may
-// cost the keys that were changed meanwhile, and no others.
+// cost the keys that were changed meanwhile or left in doubt, and no others.
 func (r *run) blip() {
-	r.keepsEachKey = true
+	r.narrowLoss = true
 	r.diverge(func() {
 		if r.dice.oneIn(3) {
 			for range r.dice.from(1, 8) {

@@ -25,8 +25,8 @@ type verdict struct {
 	apart     history.Span
 	divisions []division
 	deaths    []death
-	// keepsEachKey narrows the loss that is allowed from partitions to keys.
-	keepsEachKey bool
+	// narrowLoss narrows the loss that is allowed from partitions to their sixteenths.
+	narrowLoss bool
 }
 
 // excuse lets some callers fail for a while.
@@ -154,15 +154,16 @@ func (r *run) judgeMerge(h *history.History) []history.Violation {
 	}
 	// A flush is a write to every partition, which under min_members outdates its other copies.
 	flushed := func(op *history.Op) bool { return op.Kind == history.Flush && op.Overlaps(r.apart) }
-	if r.minMembers > 1 && !r.keepsEachKey && slices.ContainsFunc(h.Ops, flushed) {
+	if r.minMembers > 1 && !r.narrowLoss && slices.ContainsFunc(h.Ops, flushed) {
 		return found
 	}
-	keys := r.allKeys()
 	_, lost := h.Kept(r.apart, func(key string) int {
-		if r.keepsEachKey {
-			return slices.Index(keys, key)
+		partition := wire.PartitionOf(wire.Hash(key), r.plan.partitions)
+		if r.narrowLoss {
+			// A write that expires leaves the keys of its sixteenth of the partition in doubt.
+			return partition<<4 | int(wire.Hash(key)>>60)
 		}
-		return wire.PartitionOf(wire.Hash(key), r.plan.partitions)
+		return partition
 	})
 	return append(found, lost...)
 }

@@ -177,3 +177,12 @@ func TestAViolationNamesTheCallAtFault(t *testing.T) {
 		t.Errorf("the history of k is:\n%s", story)
 	}
 }
+
+func TestWriteTriedOnBothSidesMayStartItsLifeUntilItReturns(t *testing.T) {
+	judge(t, (*History).Unexpired, scripts{
+		"stored again": "0-20 Set a ttl=5 straddles; 1-2 Lookup =a; 21-22 Lookup =a",
+	}, scripts{
+		"stored once":        "0-20 Set a ttl=5; 1-2 Lookup =a; 21-22 Lookup =a",
+		"past the later end": "0-20 Set a ttl=5 straddles; 1-2 Lookup =a; 26-27 Lookup =a",
+	})
+}

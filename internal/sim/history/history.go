@@ -114,6 +114,9 @@ type source struct {
 	Span
 	Lifetimes
 	load *Load
+	// twice says that it may have been stored on one side of a split, and then
+	// on the other. That it was seen does not show that the storing was over.
+	twice bool
 }
 
 func (h *History) byKey() map[string]*keyHistory {
@@ -127,7 +130,7 @@ func (h *History) byKey() map[string]*keyHistory {
 	for _, load := range h.Loads {
 		k := of(load.Key)
 		k.loads = append(k.loads, load)
-		k.sources[load.Value] = &source{Span{load.To, Never}, load.Lifetimes, load}
+		k.sources[load.Value] = &source{Span: Span{load.To, Never}, Lifetimes: load.Lifetimes, load: load}
 	}
 	for _, op := range h.Ops {
 		k := of(op.Key)
@@ -136,7 +139,7 @@ func (h *History) byKey() map[string]*keyHistory {
 		switch {
 		case op.Value == "":
 		case op.changed():
-			k.sources[op.Value] = &source{Span: op.Span, Lifetimes: op.Lifetimes}
+			k.sources[op.Value] = &source{Span: op.Span, Lifetimes: op.Lifetimes, twice: op.Straddles}
 		case op.mayHaveChanged():
 			k.sources[op.Value] = &source{Span: Span{op.From, Never}, Lifetimes: op.Lifetimes}
 		}
@@ -146,7 +149,7 @@ func (h *History) byKey() map[string]*keyHistory {
 		for _, op := range k.ops {
 			s := k.sources[op.Got]
 			// Under a fault, a caller's own load may reach the holder after it returns.
-			if s != nil && (op.Got != op.Value || !h.fragile(k, s.load)) {
+			if s != nil && !s.twice && (op.Got != op.Value || !h.fragile(k, s.load)) {
 				s.To = max(s.From, min(s.To, op.To))
 			}
 		}

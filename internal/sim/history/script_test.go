@@ -77,6 +77,8 @@ func (o *Op) set(word string, number func(string) int64) {
 		o.Outcome = Unknown
 	case "excused":
 		o.Excused = true
+	case "straddles":
+		o.Straddles = true
 	case "doubted":
 		o.Doubted = true
 	default:

@@ -81,6 +81,17 @@ func (p tab) do(steps ...chromedp.Action[chromedp.Void]) {
 	run(p, chromedp.Steps(steps...))
 }
 
+// follow clicks something that loads a page, and waits for that page. A script
+// that runs meanwhile may fail, since its document goes away.
+func (p tab) follow(selector string) {
+	p.t.Helper()
+	ctx, cancel := context.WithTimeout(p.ctx, patience)
+	defer cancel()
+	if _, err := chromedp.RunResponse(ctx, chromedp.Click(chromedp.CSS(selector))); err != nil {
+		p.t.Fatal(err)
+	}
+}
+
 func (p tab) holds(expression string) bool {
 	p.t.Helper()
 	return run(p, chromedp.Evaluate[bool](expression, chromedp.EvalAwaitPromise))

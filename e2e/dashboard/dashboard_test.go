@@ -145,7 +145,7 @@ func asksForAToken(browser context.Context, t *testing.T) {
 		t.Error("the token is in the address, the page or lasting storage")
 	}
 
-	p.do(chromedp.Click(chromedp.CSS("#sign-out")))
+	p.follow("#sign-out")
 	p.shows("#state", "locked")
 	if !p.holds("sessionStorage.length === 0") {
 		t.Error("the token was not forgotten")

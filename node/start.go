@@ -60,7 +60,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		return err
 	}
 	n.gossip, err = membership.Start(ctx, membership.Config{
-		Cluster: config.Cluster, Name: config.Name, Boot: rand.Uint64() | 1,
+		Cluster: config.Cluster, Name: config.Name, Boot: cmp.Or(env.Boot, rand.Uint64()|1),
 		Bind: config.Gossip, Advertise: config.Advertise, Seeds: config.Join, Keys: n.guard.GossipKeys(),
 		PeerAddr: addrOf(ports.peer), ClientAddr: addrOf(ports.client), AdminAddr: addrOf(ports.admin),
 		MinProtocol: wire.MinProtocol, MaxProtocol: wire.MaxProtocol, Logger: config.Logger,

@@ -32,6 +32,8 @@ type Env struct {
 	// Partitions, a power of two, makes a node use only that many of the
 	// ring's partitions, so that a few keys meet often. Zero means all.
 	Partitions int
+	// Boot is the node's boot id, which decides who dials whom. Zero means random.
+	Boot uint64
 }
 
 type envKey struct{}

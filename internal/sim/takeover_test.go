@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"errors"
+	"math"
 	"net"
 	"strings"
 	"sync"
@@ -116,6 +117,31 @@ func TestLateNewsOfAMemberThatNeverLinksLeavesTheTakeoverInTime(t *testing.T) {
 			c.t.Errorf("the takeover took %v, want it to wait for the new member, but under 3 s in all", took)
 		}
 	})
+}
+
+// With the highest boot id it dials nobody, and only asks to be dialled.
+func TestMemberThatKnocksButCannotBeDialledLeavesTheTakeoverInTime(t *testing.T) {
+	for wait := 5 * time.Second; wait < 7*time.Second; wait += 250 * ms {
+		t.Run(wait.String(), func(t *testing.T) {
+			story(t, func(c *cluster) {
+				nodes := c.form(2)
+				survivor, keys := nodes[1].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 40))
+				c.fill(survivor, keys, "set")
+				c.prepare = func(p *process, config *node.Config) {
+					p.env.Boot, config.Peer = math.MaxUint64, "127.0.0.1:7403"
+				}
+				c.join()
+				time.Sleep(wait)
+
+				c.crash(nodes[0])
+				crashed := c.now()
+				c.expect(survivor, keys, "set")
+				if took := c.now() - crashed; took > detection+500*ms {
+					c.t.Errorf("the takeover took %v, want no wait for a member that is down", took)
+				}
+			})
+		})
+	}
 }
 
 // The thin links stand for whatever makes nodes slow, such as a starved processor.

@@ -39,7 +39,13 @@ var (
 func (m *Mesh[S]) dialsTo(boot uint64) bool { return m.Self.Boot < boot }
 
 func (m *Mesh[S]) dialIfDue(p *peer[S], now wire.Time) {
-	if p.link != nil || p.dialing || now < p.nextDial || !p.listed() || m.leaving {
+	if now >= p.nextDial && p.listed() {
+		m.startDial(p)
+	}
+}
+
+func (m *Mesh[S]) startDial(p *peer[S]) {
+	if p.link != nil || p.dialing || p.left || m.leaving {
 		return
 	}
 	p.dialing = true
@@ -156,11 +162,9 @@ func (m *Mesh[S]) accept(link *Link, attempt uint64) (*peer[S], error) {
 	defer m.mu.Unlock()
 	p := m.know(link.Member, now)
 	if m.dialsTo(p.Boot) {
-		if p.State == Down && !p.left {
-			p.State, p.heard = Unheard, now
-		}
-		p.nextDial = now
-		m.dialIfDue(p, now)
+		// One that is down stays so until it has linked. Otherwise a peer that
+		// cannot be dialled would hold up elections with every knock.
+		m.startDial(p)
 		m.publish()
 		return nil, errKnock
 	}

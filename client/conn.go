@@ -27,6 +27,8 @@ type conn struct {
 	dismissed bool
 	// pingedAt is when the ping that is still unanswered was sent, or zero.
 	pingedAt wire.Time
+	// excusedUntil is how long that answer may still lie unread after a stall.
+	excusedUntil wire.Time
 	// lastPing is when the latest ping was sent, or else the node greeted.
 	lastPing wire.Time
 

@@ -2,6 +2,7 @@ package client
 
 import (
 	"errors"
+	"slices"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
@@ -15,6 +16,9 @@ const (
 	pingEvery = 10 * time.Second
 	// pingTimeout ends the wait at about the time when backups take over.
 	pingTimeout = 1250 * time.Millisecond
+	// replacedTimeout ends it sooner if they have taken over already. An idle
+	// client sends its first ping only then.
+	replacedTimeout = 500 * time.Millisecond
 	// stallAfter is the gap between rounds that shows that this process was
 	// held up. It then takes stallGrace to read what came meanwhile, as does a
 	// reader that was at work on a frame.
@@ -37,7 +41,7 @@ func (r *router) maintain() {
 		r.mu.Lock()
 		for _, c := range r.conns {
 			if c.pingedAt != 0 && (now.Sub(last) > stallAfter || c.Handling()) {
-				c.pingedAt = max(c.pingedAt, now.Add(stallGrace-pingTimeout))
+				c.excusedUntil = now.Add(stallGrace)
 			}
 			r.check(c, now)
 		}
@@ -63,11 +67,23 @@ func (r *router) check(c *conn, now wire.Time) {
 	case c.dismissed && !inUse:
 		c.Close(errDismissed)
 	case c.pingedAt != 0:
-		if now.Sub(c.pingedAt) >= pingTimeout {
+		if r.givesUp(c, now, silence) {
 			c.Close(errSilent)
 		}
 	case now.Sub(c.lastPing) >= pingEvery, urgent && silence >= pingAfter:
 		c.pingedAt, c.lastPing = now, now
 		c.Heartbeat(true)
 	}
+}
+
+// givesUp reports whether c's ping has waited long enough for its answer.
+func (r *router) givesUp(c *conn, now wire.Time, silence time.Duration) bool {
+	switch waited := now.Sub(c.pingedAt); {
+	case now < c.excusedUntil || waited < replacedTimeout:
+		return false
+	case waited >= pingTimeout:
+		return true
+	}
+	return silence >= pingAfter+pingTimeout && c.table.hasHolder(c.boot) &&
+		slices.ContainsFunc(r.conns, func(other *conn) bool { return !other.table.hasHolder(c.boot) })
 }

@@ -41,6 +41,11 @@ func decodeTable(data []byte) (*table, error) {
 
 func (t *table) sender() *pipepb.TableMember { return t.GetMembers()[0] }
 
+func (t *table) hasHolder(boot uint64) bool {
+	i := slices.IndexFunc(t.GetMembers(), func(m *pipepb.TableMember) bool { return m.GetBoot() == boot })
+	return i >= 0 && t.holds[i]
+}
+
 // beats reports whether t is the better table to follow. In a split, that is
 // one from the larger side, which has more of the entries.
 func (t *table) beats(other *table) bool {

@@ -144,6 +144,29 @@ func TestMemberThatKnocksButCannotBeDialledLeavesTheTakeoverInTime(t *testing.T)
 	}
 }
 
+// An idle client has its first hint of the crash when the takeover is over.
+func TestIdleClientFollowsATakeoverInTime(t *testing.T) {
+	for wait := detection - 200*ms; wait < detection+300*ms; wait += 50 * ms {
+		t.Run(wait.String(), func(t *testing.T) {
+			story(t, func(c *cluster) {
+				nodes := c.form(3)
+				sdk, keys := c.client().Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 40))
+				c.fill(sdk, keys, "set")
+				time.Sleep(time.Second)
+				c.powerOff(nodes[0])
+				crashed := c.now()
+
+				time.Sleep(wait)
+				c.expect(sdk, keys, "set")
+				// The rest of the 3 s is for slower links, and calls of several round trips.
+				if took := c.now() - crashed; took > 2500*ms {
+					c.t.Errorf("the client was served %v after the crash", took)
+				}
+			})
+		})
+	}
+}
+
 // The thin links stand for whatever makes nodes slow, such as a starved processor.
 func TestNodesTooSlowForOneElectionTakeOverInSeveral(t *testing.T) {
 	story(t, func(c *cluster) {

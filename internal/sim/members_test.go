@@ -116,3 +116,21 @@ func TestSideWithTooFewMembersRefusesToServe(t *testing.T) {
 		c.expect(alone, keys, "new")
 	})
 }
+
+// A split heals a link at a time, and so passes through this state.
+func TestMajorityDoesNotPassOnTheRefusalOfANodeWithTooFewLinks(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.MinMembers = 3
+		nodes := c.form(5)
+		gateway, keys := nodes[1].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 100))
+		// With one member out of reach, the gateway tries any other as a relay.
+		c.split(nodes[:1], nodes[1:])
+		c.split(nodes[2:4], nodes[4:])
+		for end := c.now() + 2*detection; c.now() < end; time.Sleep(5 * ms) {
+			results, _ := gateway.GetMany(c.within(20*ms), keys)
+			if i := slices.IndexFunc(results, func(r cache.Result) bool { return errors.Is(r.Err, cache.ErrUnavailable) }); i >= 0 {
+				c.t.Fatalf("at %v, a node that sees four members gave %v", c.now(), results[i].Err)
+			}
+		}
+	})
+}

@@ -84,6 +84,10 @@ func (c *Cluster) onResponse(from *peer, data []byte) error {
 	if !found {
 		return nil
 	}
+	if response.Status == wire.Unavailable {
+		// The holder lacks members, but this node may be on the side that serves.
+		c.retry(&response, response.Message)
+	}
 	// A write has happened, and this may be the last copy of the value it replaced.
 	repeatable := len(response.Value) > 0 && waiting.flags&wire.WantOld == 0
 	// This answer must be copied, and a link cannot wait for a client to read.

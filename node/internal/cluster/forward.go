@@ -85,7 +85,7 @@ func (c *Cluster) onResponse(from *peer, data []byte) error {
 		return nil
 	}
 	if response.Status == wire.Unavailable {
-		// The holder lacks members, but this node may be on the side that serves.
+		// The peer lacks members, but this node may be on the side that serves.
 		c.retry(&response, response.Message)
 	}
 	// A write has happened, and this may be the last copy of the value it replaced.

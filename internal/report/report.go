@@ -13,6 +13,7 @@ const (
 	Ready       State = "ready"
 	Draining    State = "draining"
 	Unreachable State = "unreachable" // known, but silent on its link
+	SetAside    State = "set_aside"   // stalls or crawls, and so has no partitions until it is steady
 )
 
 // Cluster is one node's view of the cluster.
@@ -23,6 +24,8 @@ type Cluster struct {
 	Members []Member `json:"members"`
 	// Settled means that views agree, nothing is moving and all copies are in place.
 	Settled bool `json:"settled"`
+	// Unsettled says, in sentences, what keeps the cluster from being settled.
+	Unsettled []string `json:"unsettled,omitempty"`
 	// Serving is false while the node sees fewer than min_members.
 	Serving bool `json:"serving"`
 	Copies  int  `json:"copies"`

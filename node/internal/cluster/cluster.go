@@ -38,6 +38,9 @@ type Config struct {
 	// FoundAfter is how long a node that has met no other waits for an
 	// existing cluster to find it, before it starts partitions of its own.
 	FoundAfter time.Duration
+	// Refusal, if not nil, says why the seeds keep out a node that has met no
+	// other. While it gives an error, the node starts no partitions of its own.
+	Refusal func() error
 
 	Clock wire.Clock
 	// Pause is seam.Env.Pause.

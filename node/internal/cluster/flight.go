@@ -30,14 +30,6 @@ type flight struct {
 	lapse *time.Timer
 }
 
-// landing is how a load ended.
-type landing struct {
-	// failure has the status OK if there is a value, and NotFound if the origin has none.
-	failure wire.Response
-	entry   wire.Entry
-	noStore bool
-}
-
 // load has op wait for the one load of its key, and starts that if need be.
 func (c *Cluster) load(p *partition, op *operation, previous store.Record, response *wire.Response) bool {
 	f := p.flights[flightKey{op.cache, op.Key}]
@@ -135,96 +127,4 @@ func (c *Cluster) dismiss(f *flight) {
 		c.finish(&f.waiters[i], &wire.Response{Status: wire.Retry, Message: "the load that it waited for was given up"}, nil)
 	}
 	f.waiters = nil
-}
-
-// land stores the result of f if it still may, and answers its waiters. It
-// returns what one of them would get.
-func (c *Cluster) land(p *partition, f *flight, result *landing, now wire.Time) wire.Response {
-	current := c.ground(p, f)
-	if p.role != roleHolder {
-		c.dismiss(f)
-		return wire.Response{Status: wire.Refused}
-	}
-	outcome, record := result.failure, store.Record("")
-	switch {
-	case outcome.Status == wire.OK:
-		record = c.keepValue(p, f, result, current && !result.noStore, now)
-	case !current:
-	case outcome.Status == wire.NotFound:
-		c.keepAbsence(p, f, f.cache.NegativeTTL, now)
-	default:
-		if item, found := c.store.Peek(p.index, f.cache.stored, f.key); found && item.HasValue() {
-			outcome, record = wire.Response{}, item.Record
-			if !item.Fresh(now) {
-				outcome.Marks = wire.Stale
-				f.cache.staleServed.Add(uint64(len(f.waiters)))
-			}
-		}
-	}
-	if current && outcome.Status == wire.OK && result.noStore {
-		c.keepAbsence(p, f, 0, now)
-	}
-
-	if outcome.Status == wire.Overloaded {
-		c.statistics.overloaded.Add(uint64(len(f.waiters)))
-	}
-	for _, waiting := range f.waiters {
-		response := outcome
-		if record != "" {
-			present(record, waiting.flags, &response)
-		}
-		p.waiters = append(p.waiters, waiter{need: p.lastWrite, pending: waiting, response: response})
-	}
-	f.waiters = nil
-	c.commit(p)
-	if record != "" {
-		present(record, 0, &outcome)
-	}
-	return outcome
-}
-
-// keepValue makes the record of a loaded value, and stores it if asked to and able.
-func (c *Cluster) keepValue(p *partition, f *flight, result *landing, keep bool, now wire.Time) store.Record {
-	entry := result.entry
-	if f.cache.RefreshAfter > 0 && f.cache.Load != nil {
-		entry.RefreshAt = now.Add(min(f.cache.RefreshAfter, wire.MaxLifetime))
-	}
-	if !keep || int64(len(entry.Value)) > c.config.Memory.LargestEntry {
-		return store.NewItem(p.index, f.cache.stored, &entry).Record
-	}
-	return c.putLoaded(p, f, entry)
-}
-
-// keepAbsence records that the origin has no value to store: for negativeTTL,
-// or else just so that the value from before is gone from every copy.
-func (c *Cluster) keepAbsence(p *partition, f *flight, negativeTTL time.Duration, now wire.Time) {
-	switch {
-	case negativeTTL > 0:
-		c.putLoaded(p, f, valueless(f.key, wire.Negative, negativeTTL, now))
-	case f.previous != "" && f.previous.HasValue():
-		c.putLoaded(p, f, tombstone(f.key, now))
-	}
-}
-
-// putLoaded stores what a load found. Nobody waits for the backups to have it.
-func (c *Cluster) putLoaded(p *partition, f *flight, entry wire.Entry) store.Record {
-	old, found := c.store.Peek(p.index, f.cache.stored, f.key)
-	// In place of a write's record, it must stand for that write in a merge.
-	if !found || old.Traits()&wire.Loaded != 0 {
-		entry.Traits |= wire.Loaded
-	}
-	change := wire.Change{Partition: p.index, Kind: wire.ChangePut, Entry: entry}
-	item := c.prepare(p, f.cache.stored, &change)
-	replaces := found && old.HasValue()
-	if item.HasValue() {
-		c.announce(p, wire.EventSet, item.Record)
-	} else if replaces {
-		c.announce(p, wire.EventDelete, old.Record)
-	}
-	c.store.Put(&item)
-	if replaces {
-		c.invalidate(p, 1<<wire.BucketOf(wire.Hash(f.key)))
-	}
-	c.replicate(p, &change)
-	return item.Record
 }

@@ -90,7 +90,7 @@ func (c *Cluster) runPass(v *view, roundOver bool) census {
 	if decided {
 		run.placement = v.placement()
 		run.mayElect = roundOver && c.serving(v) && run.now < wire.Time(c.serveUntil.Load())
-		run.mayFound = v.notDown > 1 || run.now >= c.foundAt
+		run.mayFound = v.notDown > 1 || run.now >= c.foundAt && c.refusal() == nil
 	}
 	c.eachPartition(func(p *partition) {
 		if decided {

@@ -7,6 +7,8 @@ package testprocess
 
 import (
 	"bytes"
+	"cmp"
+	"errors"
 	"fmt"
 	"os"
 	"os/exec"
@@ -18,9 +20,14 @@ import (
 
 const module = "github.com/hearthcache/hearth"
 
-// Binary is cmd/hearth, built when it is first needed. A package's tests share
+// Binary is a program, built when it is first needed. A package's tests share
 // one, which TestMain removes.
 type Binary struct {
+	// Package is its directory in the module. The default is cmd/hearth.
+	Package string
+	// Released builds it from [LastRelease]. A Package that is set is copied there
+	// from today's tree, so that one source can be built against both.
+	Released bool
 	// Race builds it with the race detector, whatever the tests are built with.
 	Race bool
 	// Built, if set, is a program to use in place of building one.
@@ -31,13 +38,17 @@ type Binary struct {
 	err       error
 }
 
-// Path returns the program's file.
+// Path returns the program's file. If that takes a history that the checkout
+// lacks, it skips the test, or in CI fails it.
 func (b *Binary) Path(tb testing.TB) string {
 	tb.Helper()
 	if b.Built != "" {
 		return b.Built
 	}
 	path, err := b.Build()
+	if errors.Is(err, errNoHistory) && os.Getenv("HEARTH_CI") == "" {
+		tb.Skip(err)
+	}
 	if err != nil {
 		tb.Fatal(err)
 	}
@@ -58,8 +69,9 @@ func (b *Binary) build() error {
 	if err != nil {
 		return err
 	}
+	pkg := "./" + cmp.Or(b.Package, "cmd/hearth")
 	// "go test" keeps a result until something that the test read has changed.
-	sources, err := goTool(root, "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", "./cmd/hearth")
+	sources, err := goTool(root, "list", "-deps", "-f", "{{if and .Module .Module.Main}}{{.Dir}}{{end}}", pkg)
 	if err != nil {
 		return err
 	}
@@ -69,18 +81,30 @@ func (b *Binary) build() error {
 	if b.dir, err = os.MkdirTemp("", "hearth-binary-"); err != nil {
 		return err
 	}
-	b.path = filepath.Join(b.dir, "hearth"+executableSuffix)
-	_, err = goTool(root, "build", "-buildvcs=false", fmt.Sprintf("-race=%t", b.Race), "-o", b.path, "./cmd/hearth")
+	if b.Released {
+		released := filepath.Join(b.dir, "source")
+		if err := unpackRelease(root, released, b.Package); err != nil {
+			return err
+		}
+		root = released
+	}
+	b.path = filepath.Join(b.dir, filepath.Base(pkg)+executableSuffix)
+	_, err = goTool(root, "build", "-buildvcs=false", fmt.Sprintf("-race=%t", b.Race), "-o", b.path, pkg)
 	return err
 }
 
 func goTool(dir string, args ...string) (string, error) {
+	output, err := runTool(dir, "go", args...)
+	return strings.TrimSpace(string(output)), err
+}
+
+func runTool(dir, tool string, args ...string) ([]byte, error) {
 	var complaints bytes.Buffer
-	cmd := exec.Command("go", args...) //nolint:gosec // The arguments are this file's own.
+	cmd := exec.Command(tool, args...) //nolint:gosec // The arguments are this package's own.
 	cmd.Dir, cmd.Stderr = dir, &complaints
 	output, err := cmd.Output()
 	if err != nil {
-		return "", fmt.Errorf("go %s: %w\n%s", strings.Join(args, " "), err, &complaints)
+		return nil, fmt.Errorf("%s %s: %w\n%s", tool, strings.Join(args, " "), err, &complaints)
 	}
-	return strings.TrimSpace(string(output)), nil
+	return output, nil
 }

@@ -33,10 +33,11 @@ type Cluster struct {
 	// Nodes are called node-1, node-2 and so on. Those that have stopped stay.
 	Nodes []*Node
 
-	tb                        testing.TB
-	options                   Options
-	name, program, configFile string
-	http                      *http.Client
+	tb               testing.TB
+	options          Options
+	binary           *Binary
+	name, configFile string
+	http             *http.Client
 }
 
 // Start starts a cluster's nodes all at once, and waits until it has settled.
@@ -44,7 +45,7 @@ func Start(tb testing.TB, binary *Binary, options Options) *Cluster {
 	tb.Helper()
 	options.Nodes, options.Host = cmp.Or(options.Nodes, 3), cmp.Or(options.Host, "127.0.0.1")
 	c := &Cluster{
-		tb: tb, options: options, name: "test-" + rand.Text()[:8], program: binary.Path(tb),
+		tb: tb, options: options, name: "test-" + rand.Text()[:8], binary: binary,
 		configFile: filepath.Join(tb.TempDir(), "hearth.yaml"),
 		http:       &http.Client{Timeout: Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}},
 	}
@@ -68,7 +69,7 @@ func Start(tb testing.TB, binary *Binary, options Options) *Cluster {
 // Add returns a further node, which has yet to be started.
 func (c *Cluster) Add() *Node {
 	c.tb.Helper()
-	n := &Node{Name: "node-" + strconv.Itoa(len(c.Nodes)+1), Addrs: ReserveAddrs(c.tb, c.options.Host), cluster: c}
+	n := &Node{Name: "node-" + strconv.Itoa(len(c.Nodes)+1), Addrs: ReserveAddrs(c.tb, c.options.Host), Binary: c.binary, cluster: c}
 	c.Nodes = append(c.Nodes, n)
 	return n
 }

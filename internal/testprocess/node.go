@@ -20,6 +20,10 @@ type Node struct {
 	*Process
 	Name string
 	Addrs
+	// Binary is what its next run uses. At first it is the cluster's.
+	Binary *Binary
+	// Env has variables for its next run, beside the cluster's.
+	Env     []string
 	cluster *Cluster
 }
 
@@ -31,11 +35,11 @@ func (n *Node) Start() {
 	for _, seed := range c.Nodes[:c.options.Nodes] {
 		seeds = append(seeds, seed.Gossip)
 	}
-	cmd := exec.Command(c.program, "serve", "--config", c.configFile, //nolint:gosec // The program is the test's own.
+	cmd := exec.Command(n.Binary.Path(c.tb), "serve", "--config", c.configFile, //nolint:gosec // The program is the test's own.
 		"--cluster", c.name, "--name", n.Name, "--join", strings.Join(seeds, ","),
 		"--listen", n.Client, "--admin", n.Admin, "--gossip", n.Gossip, "--peer", n.Peer)
 	inherited := slices.DeleteFunc(os.Environ(), func(entry string) bool { return strings.HasPrefix(entry, "HEARTH_") })
-	cmd.Env = slices.Concat(inherited, c.options.Env)
+	cmd.Env = slices.Concat(inherited, c.options.Env, n.Env)
 	n.Process = Run(c.tb, n.Name, cmd)
 }
 

@@ -1,39 +1,47 @@
 package pipe
 
 import (
+	"fmt"
 	"math/bits"
 	"sync"
 
-	"google.golang.org/grpc/encoding"
-	"google.golang.org/grpc/encoding/proto"
 	"google.golang.org/grpc/mem"
+	"google.golang.org/protobuf/proto"
 )
 
 // encoded is a frame as gRPC takes and gives it.
 type encoded struct{ data mem.BufferSlice }
 
-// codec passes frames through untouched, and other messages to protobuf.
-type codec struct{ encoding.CodecV2 }
+// codec passes frames through untouched, and other messages to protobuf. It
+// does not wrap gRPC's own, which the host program may have replaced.
+type codec struct{}
 
-func newCodec() codec { return codec{encoding.GetCodecV2(proto.Name)} }
+// Name is the content subtype of a stream.
+func (codec) Name() string { return "proto" }
 
-func (c codec) Marshal(v any) (mem.BufferSlice, error) {
-	if frame, ok := v.(*encoded); ok {
-		return frame.data, nil
+func (codec) Marshal(v any) (mem.BufferSlice, error) {
+	switch v := v.(type) {
+	case *encoded:
+		return v.data, nil
+	case mem.BufferSlice: // a message that its sender has encoded
+		return v, nil
+	case proto.Message:
+		data, err := proto.Marshal(v)
+		return mem.BufferSlice{mem.SliceBuffer(data)}, err
 	}
-	if data, ok := v.(mem.BufferSlice); ok { // a message that its sender has encoded
-		return data, nil
-	}
-	return c.CodecV2.Marshal(v)
+	return nil, fmt.Errorf("cannot encode a %T", v)
 }
 
-func (c codec) Unmarshal(data mem.BufferSlice, v any) error {
-	if frame, ok := v.(*encoded); ok {
+func (codec) Unmarshal(data mem.BufferSlice, v any) error {
+	switch v := v.(type) {
+	case *encoded:
 		data.Ref()
-		frame.data = append(frame.data[:0], data...)
+		v.data = append(v.data[:0], data...)
 		return nil
+	case proto.Message:
+		return proto.Unmarshal(data.Materialize(), v)
 	}
-	return c.CodecV2.Unmarshal(data, v)
+	return fmt.Errorf("cannot decode a %T", v)
 }
 
 const (

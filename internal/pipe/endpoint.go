@@ -14,6 +14,8 @@ import (
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
 	"google.golang.org/grpc/experimental"
+	"google.golang.org/grpc/resolver"
+	"google.golang.org/grpc/resolver/manual"
 
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/seam"
@@ -62,7 +64,7 @@ func NewEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *E
 func (e *Endpoint) ServerOptions(tlsConfig *tls.Config) []grpc.ServerOption {
 	return []grpc.ServerOption{
 		grpc.Creds(transportCredentials(tlsConfig)),
-		grpc.ForceServerCodecV2(newCodec()),
+		grpc.ForceServerCodecV2(codec{}),
 		grpc.StaticStreamWindowSize(window),
 		grpc.StaticConnWindowSize(2 * window),
 		grpc.WriteBufferSize(socketBuffer),
@@ -111,8 +113,11 @@ type Target struct {
 // retried here: a stream that broke is news that its user must hear.
 func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) error) error {
 	var unreachable atomic.Pointer[error]
+	// The host program may have replaced any resolver that gRPC has registered.
+	fixed := manual.NewBuilderWithScheme("hearth")
+	fixed.InitialState(resolver.State{Addresses: []resolver.Address{{Addr: target.Addr}}})
 	// gRPC parses its target as a URL, in which the % of an IPv6 zone is an escape.
-	uri := url.URL{Scheme: "passthrough", Path: "/" + target.Addr}
+	uri := url.URL{Scheme: fixed.Scheme(), Path: "/" + target.Addr}
 	var socket atomic.Pointer[net.Conn]
 	client, err := grpc.NewClient(uri.String(),
 		grpc.WithTransportCredentials(transportCredentials(target.TLS)),
@@ -125,6 +130,7 @@ func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) er
 			socket.Store(&conn)
 			return conn, nil
 		}),
+		grpc.WithResolvers(fixed),
 		grpc.WithNoProxy(),
 		grpc.WithDisableRetry(),
 		grpc.WithDisableServiceConfig(),
@@ -147,7 +153,7 @@ func (e *Endpoint) Dial(ctx context.Context, target Target, serve func(*Conn) er
 	conn := e.newConn(ctx)
 	defer conn.finish()
 	bidirectional := &grpc.StreamDesc{ClientStreams: true, ServerStreams: true}
-	conn.stream, err = client.NewStream(conn.ctx, bidirectional, target.Method, grpc.ForceCodecV2(newCodec()))
+	conn.stream, err = client.NewStream(conn.ctx, bidirectional, target.Method, grpc.ForceCodecV2(codec{}))
 	switch cause := unreachable.Load(); {
 	case err == nil:
 		return serve(conn)

@@ -78,6 +78,9 @@ func (s *Server) intercept(service any, stream grpc.ServerStream, info *grpc.Str
 	if info.FullMethod == pipepb.Pipe_Open_FullMethodName {
 		return handle(service, stream)
 	}
+	if endless(info) {
+		handle = s.untilShutdown(handle)
+	}
 	revoked, token := refusal(cache.ErrUnauthorized, badToken), tokenOf(stream.Context())
 	s.revocable.add(c, func() {
 		if s.Guard.ClientRole(token) == security.None {

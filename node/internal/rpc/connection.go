@@ -33,6 +33,8 @@ type connection struct {
 	// calls counts those that are open. HTTP/2's own limit would make a client
 	// queue in silence, where ours gives it an error.
 	calls atomic.Int64
+	// unsent counts the large answers that gRPC has yet to write, which outlive their calls.
+	unsent atomic.Int64
 }
 
 // localAddr carries a connection through TLS and gRPC.

@@ -177,9 +177,11 @@ func (s *Server) send(stream grpc.ServerStream, answer any, mayRefuse bool) erro
 	}
 	// Nothing short of closing its connection takes an answer back from gRPC.
 	conn := connectionOf(ctx)
+	conn.unsent.Add(1)
 	late := time.AfterFunc(answerTimeout, func() { _ = conn.Close() })
 	release := sync.OnceFunc(func() {
 		late.Stop()
+		conn.unsent.Add(-1)
 		s.release(taken)
 	})
 	forget := context.AfterFunc(conn.ctx, release)

@@ -64,6 +64,8 @@ type Server struct {
 	workers   sync.WaitGroup
 	clients   clients
 	revocable revocable
+	// stopping is closed when Shutdown begins.
+	stopping chan struct{}
 	// unary has the full names of the methods with one request and one answer.
 	unary map[string]bool
 	// room bounds the large requests and answers of calls.
@@ -74,7 +76,7 @@ type Server struct {
 
 // Serve serves on l in the background, until Shutdown.
 func Serve(l net.Listener, config Config) *Server {
-	s := &Server{Config: config, health: health.NewServer(), unary: map[string]bool{}}
+	s := &Server{Config: config, health: health.NewServer(), stopping: make(chan struct{}), unary: map[string]bool{}}
 	s.room = semaphore.NewWeighted(s.roomSize())
 	s.grpc = grpc.NewServer(append(config.Endpoint.ServerOptions(config.Guard.ServerTLS()),
 		grpc.InTapHandle(s.begin),
@@ -118,6 +120,7 @@ func (s *Server) setHealth(status grpc_health_v1.HealthCheckResponse_ServingStat
 // Shutdown stops listening, asks the clients to go elsewhere, and waits until
 // they have. When ctx ends, it cuts off those that are left.
 func (s *Server) Shutdown(ctx context.Context) {
+	close(s.stopping)
 	var graceful sync.WaitGroup
 	if ctx.Err() == nil {
 		gone := make(chan struct{})

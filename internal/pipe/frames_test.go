@@ -26,7 +26,7 @@ func (s *script) RecvMsg(m any) error {
 	}
 	frame := mem.BufferSlice{mem.SliceBuffer(s.frames[0])}
 	s.frames = s.frames[1:]
-	return newCodec().Unmarshal(frame, m)
+	return codec{}.Unmarshal(frame, m)
 }
 
 // handlerFunc is a Handler that ignores the ends of frames.

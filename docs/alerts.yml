@@ -17,9 +17,25 @@ groups:
         annotations:
           summary: "{{ $labels.instance }} sees fewer members than min_members, and serves no keys."
 
+      - alert: HearthNodeNotReady
+        expr: hearth_ready == 0
+        for: 15m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} has not been ready for 15 minutes; its /readyz says why."
+
+      - alert: HearthNodeSetAside
+        expr: max by (job) (hearth_cluster_members{state="set_aside"}) > 0
+        for: 5m
+        labels: {severity: warning}
+        annotations:
+          summary: "A node of {{ $labels.job }} is set aside, since it stalls or is slow; hearth status says which."
+
       # Each side of a split settles, so only a count of the nodes shows it.
       - alert: HearthClusterSplit
-        expr: min by (job) (hearth_cluster_members{state="ready"}) < sum by (job) (hearth_ready)
+        expr: |
+          min by (job) (sum without (state) (hearth_cluster_members{state=~"ready|set_aside"}))
+            < sum by (job) (hearth_ready)
         for: 2m
         labels: {severity: critical}
         annotations:
@@ -37,7 +53,7 @@ groups:
         for: 15m
         labels: {severity: warning}
         annotations:
-          summary: "{{ $labels.job }} has not settled for 15 minutes; see /v1/moves."
+          summary: "{{ $labels.job }} has not settled for 15 minutes; hearth status says why."
 
       - alert: HearthSettingsDiffer
         expr: max by (job) (hearth_cluster_differing_members) > 0

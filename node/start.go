@@ -129,6 +129,7 @@ type reports interface {
 	Stats() report.Node
 	Survey(ctx context.Context) []report.Node
 	Sweep() int
+	Unready() string
 }
 
 // administered is a Node as the admin endpoint sees it.
@@ -141,5 +142,4 @@ type administered struct {
 func (a administered) Cache(name string) *cache.Cache {
 	return (*cache.Cache)(dispatch.NewHandle(name, a.backend, &a.node.calls))
 }
-func (a administered) Ready() bool { return a.node.cluster.State().Ready }
 func (a administered) StartDrain() { a.node.drain() }

@@ -148,7 +148,10 @@ func (n *Node) handOver() error {
 
 func (n *Node) dismissClients() {
 	timeout := lastFarewellTimeout
-	if slices.ContainsFunc(n.cluster.Cluster().Members, func(m report.Member) bool { return m.State == report.Ready || m.State == report.Joining }) {
+	takesClients := func(m report.Member) bool {
+		return m.Name != n.config.Name && m.State != report.Draining && m.State != report.Unreachable
+	}
+	if slices.ContainsFunc(n.cluster.Cluster().Members, takesClients) {
 		timeout = farewellTimeout
 	}
 	ctx, cancel := context.WithTimeout(n.halting, timeout)

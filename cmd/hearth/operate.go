@@ -16,7 +16,8 @@ func newHealth(env config.Environment) *cobra.Command {
 		Use:   "health",
 		Short: "Check that a node is alive, or ready",
 		Long: `Exit 0 if a node is alive, and 1 if not. With --ready it must also have taken its
-share of the partitions, which makes it safe to restart the next node.`,
+share of the partitions, which makes it safe to restart the next node. If it is
+not ready, the error says why.`,
 		Example: "  hearth health\n  until hearth health --ready --admin 10.0.0.2:7401; do sleep 1; done",
 		Args:    arguments(0, 0),
 	}

@@ -17,9 +17,10 @@ import (
 
 func newStatus(env config.Environment) *cobra.Command {
 	cmd := &cobra.Command{
-		Use:     "status",
-		Short:   "Show the cluster as one node sees it",
-		Long:    "Show the members and their states, the caches, the moves under way, and nodes whose settings differ.",
+		Use:   "status",
+		Short: "Show the cluster as one node sees it",
+		Long: `Show the members and their states, what keeps the cluster from settling, the
+caches, the moves under way, and nodes whose settings differ.`,
 		Example: "  hearth status\n  hearth status --admin 10.0.0.2:7401 --json | jq .settled",
 		Args:    arguments(0, 0),
 	}
@@ -52,6 +53,10 @@ func printStatus(w io.Writer, s *remote.Status) error {
 	table := newTable(w)
 	fmt.Fprintf(table, "cluster %s, as %s sees it: %s, members %d, copies %d\n",
 		word(s.Cluster.Cluster), word(s.Node), state, len(s.Members), s.Copies)
+	for _, reason := range s.Unsettled {
+		// On one line, so that it cannot pass for a row of the table.
+		fmt.Fprintf(table, "  - %s\n", inert(strings.Join(strings.Fields(reason), " ")))
+	}
 	printMembers(table, s)
 	printCaches(table, s.Nodes)
 	if notes := notesOn(s); len(notes) > 0 {

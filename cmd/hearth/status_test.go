@@ -1,6 +1,9 @@
 package main
 
 import (
+	"encoding/json"
+	"errors"
+	"slices"
 	"strings"
 	"testing"
 
@@ -31,5 +34,26 @@ func TestStatusOfAClusterInTrouble(t *testing.T) {
 		if !strings.Contains(shown, want) {
 			t.Errorf("%s is not in:\n%s", want, &out)
 		}
+	}
+}
+
+func TestStatusSaysWhyAClusterIsNotSettled(t *testing.T) {
+	status := remote.Status{Cluster: report.Cluster{
+		Cluster: "shop", Node: "a", Serving: true, Copies: 2,
+		Unsettled: []string{"the link between a and b is down", "c\x1b[2J\tis set\naside"},
+		Members:   []report.Member{{Name: "c", State: report.SetAside}},
+	}}
+	var text, asJSON strings.Builder
+	if err := errors.Join(printStatus(&text, &status), printJSON(&asJSON, status)); err != nil {
+		t.Fatal(err)
+	}
+	for _, want := range []string{"copies 2\n  - the link between a and b is down\n  - c\\x1b[2J is set aside\n\nNODE", "c     set_aside"} {
+		if !strings.Contains(text.String(), want) {
+			t.Errorf("%q is not in:\n%s", want, &text)
+		}
+	}
+	var decoded struct{ Unsettled []string }
+	if err := json.Unmarshal([]byte(asJSON.String()), &decoded); err != nil || !slices.Equal(decoded.Unsettled, status.Unsettled) {
+		t.Errorf("got %s, %v", &asJSON, err)
 	}
 }

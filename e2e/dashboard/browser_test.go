@@ -6,6 +6,7 @@ import (
 	"os"
 	"os/exec"
 	"slices"
+	"strconv"
 	"strings"
 	"testing"
 	"time"
@@ -117,6 +118,12 @@ func (p tab) await(selector, what string, good func(text string) bool) {
 func (p tab) shows(selector, want string) {
 	p.t.Helper()
 	p.await(selector, want, func(text string) bool { return strings.Contains(text, want) })
+}
+
+// showsOnly waits until the elements show want and nothing else.
+func (p tab) showsOnly(selector, want string) {
+	p.t.Helper()
+	p.await(selector, "only "+strconv.Quote(want), func(text string) bool { return text == want })
 }
 
 // submit fills a field, and clicks a button.

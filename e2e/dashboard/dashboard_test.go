@@ -42,6 +42,7 @@ func TestDashboard(t *testing.T) {
 	for name, test := range map[string]func(context.Context, *testing.T){
 		"ShowsANodeJoinAndLeave": showsANodeJoinAndLeave, "LooksUpKeysAsText": looksUpKeysAsText,
 		"AsksForAToken": asksForAToken, "SaysWhoDoesNotAnswer": saysWhoDoesNotAnswer, "IsClosedToOtherSites": isClosedToOtherSites,
+		"SaysWhyItIsNotSettled": saysWhyItIsNotSettled,
 	} {
 		t.Run(name, func(t *testing.T) { test(browser, t) })
 	}
@@ -52,7 +53,7 @@ func showsANodeJoinAndLeave(browser context.Context, t *testing.T) {
 	c.Grow(2)
 	p := open(browser, t, urlOf(c.Members[0]))
 	p.shows("#members", "n2")
-	p.shows("#state", "settled")
+	p.showsOnly("#state", "settled")
 
 	c.Grow(1)
 	joined := c.Members[2]
@@ -168,7 +169,7 @@ func saysWhoDoesNotAnswer(browser context.Context, t *testing.T) {
 	t.Cleanup(front.Close)
 
 	p := open(browser, t, front.URL+"/hearth/")
-	p.shows("#state", "settled")
+	p.showsOnly("#state", "settled")
 	c.Members[1].Host.Freeze()
 	p.shows("#alerts", "n2 does not answer")
 	c.Members[1].Host.Thaw()

@@ -6,6 +6,8 @@ import (
 	"errors"
 	"fmt"
 	"net/http"
+	"slices"
+	"strings"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/report"
@@ -32,12 +34,13 @@ type Progress struct {
 // calling show at each change. Only force drains the last node. If ctx ends,
 // the node goes on draining.
 func (a *Admin) Drain(ctx context.Context, force bool, show func(Progress)) (Progress, error) {
-	first, others, err := a.self(ctx)
+	first, others, err := a.members(ctx)
 	if err != nil {
 		return Progress{}, err
 	}
-	if others == 0 && !force {
-		return Progress{}, fmt.Errorf("not draining %s: %w", first.Name, ErrLastNode)
+	last := !slices.ContainsFunc(others, takesPartitions)
+	if last && !force {
+		return Progress{}, fmt.Errorf("not draining %s: %w%s", first.Name, ErrLastNode, listStates(others))
 	}
 	allowed, err := a.drainTimeout(ctx)
 	if err != nil {
@@ -47,16 +50,16 @@ func (a *Admin) Drain(ctx context.Context, force bool, show func(Progress)) (Pro
 	if err := a.call(ctx, http.MethodPost, "/v1/drain", nil); err != nil {
 		return Progress{}, err
 	}
-	last, gone, err := a.follow(ctx, first, show)
+	seen, gone, err := a.follow(ctx, first, show)
 	switch {
 	case err != nil:
-		return last, fmt.Errorf("%s goes on draining: %w", first.Name, err)
-	case others > 0 && last.Left > 0 && gone.Sub(began) >= allowed:
+		return seen, fmt.Errorf("%s goes on draining: %w", first.Name, err)
+	case !last && seen.Left > 0 && gone.Sub(began) >= allowed:
 		// A node that has stopped cannot be asked how its drain ended.
-		return last, fmt.Errorf("%w: %s stopped after its drain_timeout of %s, last seen with %d partitions",
-			ErrOutOfTime, first.Name, units.FormatDuration(allowed), last.Left)
+		return seen, fmt.Errorf("%w: %s stopped after its drain_timeout of %s, last seen with %d partitions",
+			ErrOutOfTime, first.Name, units.FormatDuration(allowed), seen.Left)
 	}
-	return last, nil
+	return seen, nil
 }
 
 func (a *Admin) drainTimeout(ctx context.Context) (time.Duration, error) {
@@ -85,7 +88,7 @@ func (a *Admin) follow(ctx context.Context, first report.Member, show func(Progr
 			return progress, gone, ctx.Err()
 		case <-ticker.C:
 		}
-		now, _, err := a.self(ctx)
+		now, _, err := a.members(ctx)
 		switch silent := errors.Is(err, errNoAnswer); {
 		case silent && gone.IsZero():
 			gone = time.Now() // One broken connection may be an accident, so it takes two in a row.
@@ -105,18 +108,34 @@ func (a *Admin) follow(ctx context.Context, first report.Member, show func(Progr
 	}
 }
 
-// self returns the member that answers, which is empty but for its name once it
-// has left, and counts the others that can take its partitions.
-func (a *Admin) self(ctx context.Context) (self report.Member, others int, err error) {
+// members returns the member that answers, which is empty but for its name once
+// it has left, and the others.
+func (a *Admin) members(ctx context.Context) (self report.Member, others []report.Member, err error) {
 	var cluster report.Cluster
 	err = a.call(ctx, http.MethodGet, "/v1/cluster", &cluster)
 	self.Name = cluster.Node
 	for _, member := range cluster.Members {
 		if member.Name == cluster.Node {
 			self = member
-		} else if member.State == report.Ready || member.State == report.Joining {
-			others++
+		} else {
+			others = append(others, member)
 		}
 	}
 	return self, others, err
+}
+
+func takesPartitions(m report.Member) bool {
+	return m.State == report.Ready || m.State == report.Joining
+}
+
+// listStates gives text such as " (b is draining, c is set aside)", or none.
+func listStates(members []report.Member) string {
+	if len(members) == 0 {
+		return ""
+	}
+	states := make([]string, len(members))
+	for i, m := range members {
+		states[i] = m.Name + " is " + strings.ReplaceAll(string(m.State), "_", " ")
+	}
+	return " (" + strings.Join(states, ", ") + ")"
 }

@@ -7,6 +7,7 @@ import (
 	"net/http"
 	"net/http/httptest"
 	"slices"
+	"strings"
 	"sync/atomic"
 	"testing"
 	"time"
@@ -56,6 +57,23 @@ func TestDrainFollowsANodeUntilItHasGone(t *testing.T) {
 		if !errors.Is(err, c.err) || !slices.Equal(left, c.left) {
 			t.Errorf("%s: got %v and %v, want %v and %v", name, left, err, c.left, c.err)
 		}
+	}
+}
+
+func TestDrainSaysWhyNoOtherNodeCanTakeTheEntries(t *testing.T) {
+	server := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, _ *http.Request) {
+		_ = json.NewEncoder(w).Encode(report.Cluster{Node: "a", Members: []report.Member{
+			{Name: "a", State: report.Ready}, {Name: "b", State: report.SetAside}, {Name: "c", State: report.Draining},
+		}})
+	}))
+	defer server.Close()
+	admin, err := Access{}.Admin(server.URL, time.Minute)
+	if err != nil {
+		t.Fatal(err)
+	}
+	_, err = admin.Drain(t.Context(), false, func(Progress) {})
+	if !errors.Is(err, ErrLastNode) || !strings.HasSuffix(err.Error(), "(b is set aside, c is draining)") {
+		t.Errorf("got %v", err)
 	}
 }
 

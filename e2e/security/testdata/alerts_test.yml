@@ -21,10 +21,25 @@ tests:
     promql_expr_test:
       - {expr: 'count_over_time(ALERTS{alertstate="firing"}[40m])', eval_time: 40m, exp_samples: []}
 
+  # A node that is set aside is no split.
+  - interval: 1m
+    input_series:
+      - {series: 'hearth_ready{job="hearth", instance="a"}', values: 1x40}
+      - {series: 'hearth_ready{job="hearth", instance="b"}', values: 1x40}
+      - {series: 'hearth_cluster_members{job="hearth", instance="a", state="ready"}', values: 1x40}
+      - {series: 'hearth_cluster_members{job="hearth", instance="a", state="set_aside"}', values: 1x40}
+    promql_expr_test:
+      - expr: count by (alertname) (ALERTS{alertstate="firing"})
+        eval_time: 40m
+        exp_samples:
+          - {labels: '{alertname="HearthNodeSetAside"}', value: 1}
+
   # One with every fault raises every alert.
   - interval: 1m
     input_series:
       - {series: 'up{job="hearth", instance="a"}', values: 0x40}
+      - {series: 'hearth_ready{job="hearth", instance="c"}', values: 0x40}
+      - {series: 'hearth_cluster_members{job="hearth", instance="c", state="set_aside"}', values: 1x40}
       - {series: 'hearth_ready{job="hearth", instance="a"}', values: 1x40}
       - {series: 'hearth_ready{job="hearth", instance="b"}', values: 1x40}
       - {series: 'hearth_cluster_members{job="hearth", instance="a", state="ready"}', values: 1x40}
@@ -44,6 +59,8 @@ tests:
         exp_samples:
           - {labels: '{alertname="HearthNodeDown"}', value: 1}
           - {labels: '{alertname="HearthNotServing"}', value: 1}
+          - {labels: '{alertname="HearthNodeNotReady"}', value: 1}
+          - {labels: '{alertname="HearthNodeSetAside"}', value: 1}
           - {labels: '{alertname="HearthClusterSplit"}', value: 1}
           - {labels: '{alertname="HearthTooFewCopies"}', value: 1}
           - {labels: '{alertname="HearthNotSettling"}', value: 1}

@@ -29,7 +29,7 @@ type fakeNode struct {
 	members []report.Node
 	// answer, if set, answers each operation in place of an empty OK.
 	answer  func(context.Context, *wire.Request) wire.Response
-	unready atomic.Bool
+	unready atomic.Value // a string
 	// effects counts operations, sweeps and drains.
 	effects atomic.Int64
 
@@ -46,9 +46,13 @@ func (n *fakeNode) Locate(key string) report.Location    { return report.Locatio
 func (n *fakeNode) Stats() report.Node                   { return report.Node{Name: "n1"} }
 func (n *fakeNode) Survey(context.Context) []report.Node { return n.members }
 func (n *fakeNode) Sweep() int                           { return int(n.effects.Add(1)) }
-func (n *fakeNode) Ready() bool                          { return !n.unready.Load() }
 func (n *fakeNode) StartDrain()                          { n.effects.Add(1) }
 func (n *fakeNode) Partitions() int                      { return 1 }
+
+func (n *fakeNode) Unready() string {
+	why, _ := n.unready.Load().(string)
+	return why
+}
 
 func (n *fakeNode) Do(ctx context.Context, call *dispatch.Call) error {
 	n.effects.Add(1)

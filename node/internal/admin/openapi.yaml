@@ -178,7 +178,7 @@ paths:
       security: []
       responses:
         "200": {description: It is ready., content: {text/plain: {}}}
-        "503": {$ref: "#/components/responses/Error", description: It is not.}
+        "503": {$ref: "#/components/responses/Error", description: "It is not, and the message says why."}
   /metrics:
     get:
       operationId: getMetrics
@@ -267,6 +267,10 @@ components:
         node: {type: string, description: The node that answers.}
         members: {type: array, items: {$ref: "#/components/schemas/Member"}}
         settled: {type: boolean, description: "Views agree, nothing is moving and all copies are in place."}
+        unsettled:
+          type: array
+          items: {type: string}
+          description: What keeps the cluster from being settled, in sentences for people. Absent if it is settled.
         serving: {type: boolean, description: False while the node sees fewer members than min_members.}
         copies: {type: integer}
     Member:
@@ -274,7 +278,7 @@ components:
       properties:
         name: {type: string}
         boot: {type: string, description: Tells one life of a name from the next.}
-        state: {type: string, enum: [joining, ready, draining, unreachable]}
+        state: {type: string, enum: [joining, ready, draining, unreachable, set_aside]}
         version: {type: string}
         client_addr: {type: string}
         admin_addr: {type: string}

@@ -91,6 +91,12 @@ func TestTheSpecificationAndTheManualHaveEveryErrorCode(t *testing.T) {
 	expectSame(t, "admin.md", submatches("(?m)^\\| \\d{3} \\| `(\\w+)` \\|", fileText(t, "../../../docs/admin.md")), actual)
 }
 
+func TestTheSpecificationAndTheManualHaveEveryMemberState(t *testing.T) {
+	actual := submatches(`State = "(\w+)"`, fileText(t, "../../../internal/report/report.go"))
+	expectSame(t, "openapi.yaml", parseSpecification[document](t).Components.Schemas["Member"].Properties["state"].Enum, actual)
+	expectSame(t, "admin.md", submatches("(?m)^\\| `([a-z_]+)` \\|", fileText(t, "../../../docs/admin.md")), actual)
+}
+
 func TestTheSchemasHaveTheFieldsOfTheirTypes(t *testing.T) {
 	schemas := parseSpecification[document](t).Components.Schemas
 	for name, value := range map[string]any{

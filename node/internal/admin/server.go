@@ -39,7 +39,9 @@ type Node interface {
 	Survey(ctx context.Context) []report.Node
 	// Sweep reclaims this node's expired entries and returns how many.
 	Sweep() int
-	Ready() bool
+	// Unready says why the node is not ready, and is empty if it is. Anyone may
+	// read it, so it names no address and no setting's value.
+	Unready() string
 	// StartDrain returns at once, and may be called more than once.
 	StartDrain()
 }

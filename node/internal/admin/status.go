@@ -20,8 +20,8 @@ var specification string
 func healthz(w *paced, _ *http.Request) error { return text(w, "text/plain", "ok\n") }
 
 func (e *endpoint) readyz(w *paced, r *http.Request) error {
-	if !e.Node.Ready() {
-		return notReady.because("the node has yet to join and take its share, or is draining")
+	if why := e.Node.Unready(); why != "" {
+		return notReady.because("%s", why)
 	}
 	return healthz(w, r)
 }

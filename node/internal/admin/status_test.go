@@ -19,8 +19,12 @@ func TestReadinessFollowsTheNodeAndHealthDoesNot(t *testing.T) {
 	if node.effects.Load() != 1 {
 		t.Error("the node was not told to drain")
 	}
-	node.unready.Store(true)
-	f.expect(f.do("GET /readyz", nil), 503, "not_ready")
+	const why = "it has 90% of its share"
+	node.unready.Store(why)
+	a := f.do("GET /readyz", nil)
+	if f.expect(a, 503, "not_ready"); !strings.Contains(a.body, `"message":"`+why+`"`) {
+		t.Errorf("the cause is not in %s", a.body)
+	}
 	f.expect(f.do("GET /healthz", nil), 200, "")
 }
 

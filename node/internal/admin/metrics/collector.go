@@ -16,7 +16,7 @@ func (collector) Describe(chan<- *prometheus.Desc) {}
 
 func (c collector) Collect(out chan<- prometheus.Metric) {
 	s := samples{out: out}
-	s.gauge("ready", "1 if the node has joined and taken its share, and is not draining.", truth(c.node.Ready()))
+	s.gauge("ready", "1 if the node has joined and taken its share, and is not draining.", truth(c.node.Unready() == ""))
 	s.cluster(c.node.Cluster())
 
 	stats := c.node.Stats()
@@ -40,7 +40,7 @@ func (s samples) cluster(view report.Cluster) {
 	s.gauge("cluster_settled", "1 if views agree, nothing is moving and all copies are in place.", truth(view.Settled))
 	s.gauge("cluster_serving", "1 unless the node sees fewer members than min_members.", truth(view.Serving))
 	s.gauge("cluster_copies", "The copies setting.", float64(view.Copies))
-	states := map[report.State]float64{report.Joining: 0, report.Ready: 0, report.Draining: 0, report.Unreachable: 0}
+	states := map[report.State]float64{report.Joining: 0, report.Ready: 0, report.Draining: 0, report.Unreachable: 0, report.SetAside: 0}
 	var self report.Member
 	var differing float64
 	for _, member := range view.Members {

@@ -14,7 +14,7 @@ import (
 // e2e/security holds every metric to a real workload.
 type midMove struct{}
 
-func (midMove) Ready() bool                  { return false }
+func (midMove) Unready() string              { return "the node is draining" }
 func (midMove) FailedReloads() int           { return 0 }
 func (midMove) CertificateExpiry() time.Time { return time.Time{} }
 
@@ -34,6 +34,7 @@ func TestANodeInTheMiddleOfAMove(t *testing.T) {
 	for _, want := range []string{
 		"ready 0", "cluster_settled 0", "pending_handovers 7", "pending_backups 30", "owned_partitions 0", "held_partitions 7", "merges_total 5",
 		`cluster_members{state="joining"} 2`, `cluster_members{state="draining"} 1`, `cluster_members{state="ready"} 0`,
+		`cluster_members{state="set_aside"} 0`,
 	} {
 		if !strings.Contains(page.Body.String(), "\nhearth_"+want+"\n") {
 			t.Errorf("no %s", want)

@@ -21,7 +21,8 @@ import (
 type Node interface {
 	Cluster() report.Cluster
 	Stats() report.Node
-	Ready() bool
+	// Unready is empty if the node is ready.
+	Unready() string
 }
 
 // Credentials is the state of a node's credentials.

@@ -1,5 +1,5 @@
 import { byId, html, member, show } from "./dom.js";
-import { clock, plural } from "./format.js";
+import { clock, plural, stateName } from "./format.js";
 
 const MOST_CHANGES = 6;
 
@@ -24,7 +24,7 @@ function* memberChanges(before, after) {
     const old = before.find((m) => m.name === name);
     if (!old) yield `${name} joined`;
     else if (old.boot !== boot) yield `${name} restarted`;
-    else if (old.state !== state) yield `${name} is ${state}`;
+    else if (old.state !== state) yield `${name} is ${stateName(state)}`;
   }
   for (const { name } of before) {
     if (!after.some((m) => m.name === name)) yield `${name} left`;

@@ -28,3 +28,5 @@ export const moment = (date) =>
 
 export const sum = (numbers) => numbers.reduce((a, b) => a + b, 0);
 export const overCaches = (node, field) => sum(Object.values(node.caches ?? {}).map((cache) => cache[field]));
+
+export const stateName = (state) => state.replaceAll("_", " ");

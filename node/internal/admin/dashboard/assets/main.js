@@ -47,6 +47,7 @@ function* alerts(failure) {
   for (const { name, error } of now.survey?.nodes ?? []) {
     if (error) yield ["bad", `${name} does not answer, so the totals leave it out: ${error}`];
   }
+  for (const reason of cluster?.unsettled ?? []) yield ["warn", `Not settled: ${reason}`];
   for (const { name, differs } of cluster?.members ?? []) {
     if (differs) yield ["warn", `${name} is configured otherwise than ${cluster.node}: ${differs.join(", ")}`];
   }
@@ -57,7 +58,7 @@ function state(failure) {
   if (failure) return ["bad", "no answer"];
   if (!now.view) return ["muted", "connecting"];
   if (!now.view.cluster.serving) return ["bad", "not serving"];
-  return now.view.cluster.settled ? ["good", "settled"] : ["warn", "settling"];
+  return now.view.cluster.settled ? ["good", "settled"] : ["warn", "not settled"];
 }
 
 function draw() {

@@ -1,5 +1,5 @@
 import { byId, html, member, show } from "./dom.js";
-import { bytes, count, nanoseconds, overCaches, percent, rate } from "./format.js";
+import { bytes, count, nanoseconds, overCaches, percent, rate, stateName } from "./format.js";
 
 // drawTable takes columns as an object from each heading to its cell's content.
 function drawTable(id, rows, columns) {
@@ -18,7 +18,7 @@ export function drawMembers(members, survey, step) {
   });
   drawTable("members", rows, {
     Name: (m) => html("div", {}, member(m.name), html("small", {}, [m.client_addr, m.version].filter(Boolean).join(" · "))),
-    State: (m) => html("span", { class: `pill ${TONES[m.state] ?? "bad"}` }, m.state),
+    State: (m) => html("span", { class: `pill ${TONES[m.state] ?? "bad"}` }, stateName(m.state)),
     Owns: (m) => count(m.owned),
     Holds: (m) => count(m.held),
     "Backs up": (m) => count(m.backups),

@@ -29,6 +29,7 @@ const (
 var (
 	errSilent    = errors.New("no heartbeat")
 	errDismissed = errors.New("the node is stopping")
+	errSetAside  = errors.New("the node has been set aside")
 )
 
 // maintain finds dead connections and makes new ones, for the client's lifetime.
@@ -66,6 +67,8 @@ func (r *router) check(c *conn, now wire.Time) {
 	switch silence := now.Sub(heard); {
 	case c.dismissed && !inUse:
 		c.Close(errDismissed)
+	case inUse && slices.Contains(r.routes.Load().setAside, c):
+		c.Close(errSetAside) // so that its calls are tried elsewhere
 	case c.pingedAt != 0:
 		if r.givesUp(c, now, silence) {
 			c.Close(errSilent)

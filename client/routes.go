@@ -18,6 +18,8 @@ type table struct {
 	holds []bool
 	// holding is how many members do.
 	holding int
+	// setAside has the boot ids of the members that it has set aside.
+	setAside []uint64
 }
 
 func decodeTable(data []byte) (*table, error) {
@@ -34,6 +36,11 @@ func decodeTable(data []byte) (*table, error) {
 		if holder > 0 && !t.holds[holder-1] {
 			t.holds[holder-1] = true
 			t.holding++
+		}
+	}
+	for _, member := range members[1:] {
+		if member.GetSetAside() {
+			t.setAside = append(t.setAside, member.GetBoot())
 		}
 	}
 	return t, nil
@@ -67,17 +74,42 @@ type routes struct {
 	// relays take what cannot go straight to its holder, and watches.
 	relays []*conn
 	// serving is the nodes that say that they see min_members.
-	serving  []*conn
+	serving []*conn
+	// setAside is the nodes that others have set aside. Nothing is sent to them.
+	setAside []*conn
 	outdated chan struct{}
+}
+
+// setAside returns the nodes that a serving node has set aside, unless that
+// leaves none. Their own tables are no guide: they may be stalled.
+func setAside(conns []*conn) (aside []*conn) {
+	var boots []uint64
+	for _, c := range conns {
+		if c.table.GetServing() && !c.dismissed {
+			boots = append(boots, c.table.setAside...)
+		}
+	}
+	usable := false
+	for _, c := range conns {
+		if slices.Contains(boots, c.boot) {
+			aside = append(aside, c)
+		} else if c.table.GetServing() && !c.dismissed {
+			usable = true
+		}
+	}
+	if !usable {
+		return nil
+	}
+	return aside
 }
 
 // plan routes by one node's table, since a mix of them could straddle a
 // split. It stays with the last guide unless another is better.
 func plan(conns []*conn, last *conn) *routes {
-	next := &routes{outdated: make(chan struct{})}
+	next := &routes{setAside: setAside(conns), outdated: make(chan struct{})}
 	byBoot := make(map[uint64]*conn, len(conns))
 	for _, c := range conns {
-		if c.dismissed {
+		if c.dismissed || slices.Contains(next.setAside, c) {
 			continue
 		}
 		if byBoot[c.boot] = c; c.table.GetServing() {

@@ -25,10 +25,11 @@ type Conn struct {
 	cancel   context.CancelCauseFunc
 	writer   sync.WaitGroup
 
-	offset     wire.Offset
-	heard      atomic.Int64 // wire.Time of the latest frame
-	theirClock atomic.Int64 // wire.Time, theirs
-	echo       atomic.Int64 // wire.Time, ours
+	offset      wire.Offset
+	heard       atomic.Int64 // wire.Time of the latest frame
+	theirClock  atomic.Int64 // wire.Time, theirs
+	echo        atomic.Int64 // wire.Time, ours
+	echoStopped atomic.Bool
 
 	outbox
 	inbox
@@ -67,6 +68,9 @@ func (c *Conn) Heard() wire.Time { return wire.Time(c.heard.Load()) }
 // Echo returns the latest moment, on our clock, at or after which the other
 // end is known to have heard from us.
 func (c *Conn) Echo() wire.Time { return wire.Time(c.echo.Load()) }
+
+// StopEcho has our heartbeats echo none of the other end's that arrive after Heard.
+func (c *Conn) StopEcho() { c.echoStopped.Store(true) }
 
 // Heartbeat queues a heartbeat; with ping, one that asks for an answer.
 func (c *Conn) Heartbeat(ping bool) {
@@ -117,8 +121,10 @@ func (c *Conn) onHeartbeat(data []byte, now wire.Time) error {
 	}
 	c.offset.Observe(heartbeat.Clock, now)
 	c.Stranded(heartbeat.Clock.Add(-c.Offset()))
-	// It may have been overtaken.
-	c.theirClock.Store(max(c.theirClock.Load(), int64(heartbeat.Clock)))
+	if !c.echoStopped.Load() {
+		// It may have been overtaken.
+		c.theirClock.Store(max(c.theirClock.Load(), int64(heartbeat.Clock)))
+	}
 	c.echo.Store(max(c.echo.Load(), int64(min(heartbeat.Echo, now))))
 	// An end that has stopped reading needs no more answers.
 	if heartbeat.Ping && c.Backlog() < window {

@@ -901,10 +901,12 @@ func (x *Table) GetServing() bool {
 
 // TableMember is a node that a client may connect to.
 type TableMember struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Boot          uint64                 `protobuf:"fixed64,1,opt,name=boot,proto3" json:"boot,omitempty"`
-	Addr          string                 `protobuf:"bytes,2,opt,name=addr,proto3" json:"addr,omitempty"`
-	Draining      bool                   `protobuf:"varint,3,opt,name=draining,proto3" json:"draining,omitempty"`
+	state    protoimpl.MessageState `protogen:"open.v1"`
+	Boot     uint64                 `protobuf:"fixed64,1,opt,name=boot,proto3" json:"boot,omitempty"`
+	Addr     string                 `protobuf:"bytes,2,opt,name=addr,proto3" json:"addr,omitempty"`
+	Draining bool                   `protobuf:"varint,3,opt,name=draining,proto3" json:"draining,omitempty"`
+	// The sender has set it aside for being slow. A client should not wait for it.
+	SetAside      bool `protobuf:"varint,4,opt,name=set_aside,json=setAside,proto3" json:"set_aside,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -956,6 +958,13 @@ func (x *TableMember) GetAddr() string {
 func (x *TableMember) GetDraining() bool {
 	if x != nil {
 		return x.Draining
+	}
+	return false
+}
+
+func (x *TableMember) GetSetAside() bool {
+	if x != nil {
+		return x.SetAside
 	}
 	return false
 }
@@ -1042,11 +1051,12 @@ const file_hearth_v1_pipe_proto_rawDesc = "" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x120\n" +
 	"\amembers\x18\x02 \x03(\v2\x16.hearth.v1.TableMemberR\amembers\x12\x18\n" +
 	"\aholders\x18\x03 \x03(\rR\aholders\x12\x18\n" +
-	"\aserving\x18\x04 \x01(\bR\aserving\"Q\n" +
+	"\aserving\x18\x04 \x01(\bR\aserving\"n\n" +
 	"\vTableMember\x12\x12\n" +
 	"\x04boot\x18\x01 \x01(\x06R\x04boot\x12\x12\n" +
 	"\x04addr\x18\x02 \x01(\tR\x04addr\x12\x1a\n" +
-	"\bdraining\x18\x03 \x01(\bR\bdraining26\n" +
+	"\bdraining\x18\x03 \x01(\bR\bdraining\x12\x1b\n" +
+	"\tset_aside\x18\x04 \x01(\bR\bsetAside26\n" +
 	"\x04Pipe\x12.\n" +
 	"\x04Open\x12\x10.hearth.v1.Frame\x1a\x10.hearth.v1.Frame(\x010\x01B/Z-github.com/hearthcache/hearth/internal/pipepbb\x06proto3"
 

@@ -38,6 +38,7 @@ const (
 	KindChange        Kind = 12
 	KindAck           Kind = 13
 	KindControl       Kind = 14
+	KindHealth        Kind = 15
 )
 
 // spliceFrom is the size from which an unchanging value is not copied into a

@@ -19,7 +19,7 @@ const countsEvery = 250 * time.Millisecond
 
 // State is how far a node has got.
 type State struct {
-	// Ready turns true when the node has its share, and false when it drains.
+	// Ready turns true when the node has its share, and false when it drains or is set aside.
 	Ready bool
 	// Settled says that views agree, nothing is moving and all copies are in place.
 	Settled bool
@@ -63,11 +63,14 @@ func (c *Cluster) post(v *view, found census) bool {
 	defer b.mu.Unlock()
 	agreed := v.agreed()
 	state := State{
-		Ready: !draining && (b.state.Ready || found.hasShare && agreed),
+		Ready: !draining && !v.self().setAside && (b.state.Ready || found.hasShare && agreed),
 		Settled: found.calm && agreed && !slices.ContainsFunc(v.members, func(m member) bool {
 			return m.Draining || m.peer != nil && !m.peer.status.Load().GetCalm()
 		}),
 		Drained: draining && (found.held+found.others == 0 || !v.undecided && (v.placement().copies == 0 || !c.serving(v))),
+	}
+	if state.Settled {
+		c.losses.clear()
 	}
 	if state != b.state {
 		if state.Ready && !b.state.Ready {

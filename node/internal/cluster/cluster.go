@@ -82,6 +82,7 @@ type Cluster struct {
 	foundAt    wire.Time
 	election   election
 	board      board
+	losses     losses
 	watches    watches
 	touches    touchQueue
 	admission  admission
@@ -118,7 +119,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	c.mesh = mesh.New(mesh.Config[*peer]{
 		Cluster: config.Name, Self: config.Self, Clock: c.clock, Endpoint: config.Endpoint,
 		TLS: config.TLS, Logger: c.logger,
-		Open: c.openPeer, Changed: c.kick,
+		Open: c.openPeer, Changed: c.kick, CanSpare: c.canSpare,
 	})
 	c.view.Store(c.buildView(nil))
 	c.mesh.Serve(listener)

@@ -41,7 +41,7 @@ func (c *Cluster) Table() *pipepb.Table {
 	v := c.view.Load()
 	table := &pipepb.Table{Cluster: c.config.Name, Serving: c.serving(v), Holders: make([]uint32, len(c.partitions))}
 	for _, m := range v.members {
-		table.Members = append(table.Members, &pipepb.TableMember{Boot: m.Boot, Addr: m.ClientAddr, Draining: m.Draining})
+		table.Members = append(table.Members, &pipepb.TableMember{Boot: m.Boot, Addr: m.ClientAddr, Draining: m.Draining, SetAside: m.setAside})
 	}
 	for partition, index := range c.holders(v) {
 		table.Holders[partition] = uint32(index + 1)
@@ -60,6 +60,9 @@ func (c *Cluster) Cluster() report.Cluster {
 		Cluster: c.config.Name, Node: c.config.Self.Name, Copies: c.config.Copies,
 		Settled: c.State().Settled, Serving: c.serving(v),
 	}
+	if !described.Settled {
+		described.Unsettled = c.unsettled(v)
+	}
 	for i := range v.members {
 		member := c.describe(&v.members[i], i == 0)
 		member.Owned = owned[&v.members[i]]
@@ -74,17 +77,17 @@ func (c *Cluster) describe(m *member, self bool) report.Member {
 		Name: m.Name, Boot: m.Boot, State: report.Joining,
 		ClientAddr: m.ClientAddr, AdminAddr: m.AdminAddr, GossipAddr: m.GossipAddr, PeerAddr: m.PeerAddr,
 	}
-	var status *peerpb.Status
+	status := c.statusOf(m)
 	switch {
 	case self:
-		c.board.mu.Lock()
-		status, described.Version = c.board.current.message(), version.String()
-		c.board.mu.Unlock()
+		described.Version = version.String()
 	case m.peer != nil:
-		status, described.Version = m.peer.status.Load(), m.peer.introduction.Load().GetVersion()
+		described.Version = m.peer.introduction.Load().GetVersion()
 		described.Differs = differences(c.config.Settings, m.peer.introduction.Load().GetSettings())
 	}
 	switch {
+	case m.setAside:
+		described.State = report.SetAside
 	case status == nil:
 		described.State = report.Unreachable
 	case m.Draining:
@@ -94,6 +97,19 @@ func (c *Cluster) describe(m *member, self bool) report.Member {
 	}
 	described.Held, described.Backups = int(status.GetHeld()), int(status.GetBackups())
 	return described
+}
+
+// statusOf returns the latest Status of m, or nil if it is not linked.
+func (c *Cluster) statusOf(m *member) *peerpb.Status {
+	switch {
+	case m.peer != nil:
+		return m.peer.status.Load()
+	case m.Boot != c.config.Self.Boot:
+		return nil
+	}
+	c.board.mu.Lock()
+	defer c.board.mu.Unlock()
+	return c.board.current.message()
 }
 
 func differences(mine, theirs map[string]uint64) []string {

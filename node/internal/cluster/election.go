@@ -164,7 +164,8 @@ func (c *Cluster) decideRound(r *round, tallies map[int]tally, valid bool) {
 }
 
 func (c *Cluster) wins(p *partition, t *tally, now wire.Time) bool {
-	if t.taken || len(p.claims) > 0 || p.role == roleNone && c.draining.Load() || now >= wire.Time(c.serveUntil.Load()) {
+	if t.taken || len(p.claims) > 0 || p.role == roleNone && c.draining.Load() ||
+		now >= wire.Time(c.serveUntil.Load()) || c.mesh.Roster().SetAside {
 		return false
 	}
 	return !slices.ContainsFunc(t.orphans, func(o orphanCopy) bool {

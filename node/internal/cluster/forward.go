@@ -50,10 +50,15 @@ func (c *Cluster) forward(p *partition, op *operation, response *wire.Response) 
 }
 
 // relay returns a peer to try if the holder may be a member that gossip says
-// is alive but this node cannot reach.
+// is alive but this node cannot reach, or if this node has been set aside.
 func (c *Cluster) relay() *peer {
 	v, peers := c.view.Load(), c.peers.all()
-	if v.notDown == len(v.members) || !c.serving(v) || len(peers) == 0 {
+	if v.self().setAside {
+		peers = v.suspendedPeers()
+	} else if v.notDown == len(v.members) || !c.serving(v) {
+		return nil
+	}
+	if len(peers) == 0 {
 		return nil
 	}
 	return peers[rand.IntN(len(peers))]

@@ -41,6 +41,10 @@ type peer struct {
 // openPeer tells a newly linked node all that it needs to know of this one.
 func (c *Cluster) openPeer(link *mesh.Link) *peer {
 	opened := &peer{Link: link, cluster: c, forwards: map[uint64]pending{}, snapshots: map[int]*incoming{}}
+	if link.Suspended() {
+		opened.closed.Store(true)
+		return opened
+	}
 	c.peers.add(opened)
 	c.eachPartition(func(p *partition) {
 		if p.claimed {
@@ -57,11 +61,32 @@ func (c *Cluster) openPeer(link *mesh.Link) *peer {
 
 // Close implements mesh.Session.
 func (from *peer) Close(left bool) {
+	from.detach(left)
+	from.cluster.failForwards(from)
+}
+
+// Suspend implements mesh.Session. What a node that is set aside has forwarded is still answered.
+func (from *peer) Suspend(yield bool) {
 	c := from.cluster
-	from.closed.Store(true)
+	from.detach(false)
+	if yield {
+		c.orphanHeld("the node has been set aside")
+	} else {
+		c.failForwards(from)
+	}
+}
+
+// detach ends all that rests on the peer's lease.
+func (from *peer) detach(left bool) {
+	c := from.cluster
+	if from.closed.Swap(true) {
+		return
+	}
+	if !left {
+		c.losses.note(from.Member.Boot, c.clock.Now())
+	}
 	c.peers.remove(func(p *peer) bool { return p == from })
 	c.eachPartition(func(p *partition) { c.onLinkEnd(p, from, left) })
-	c.failForwards(from)
 	c.watches.subscriptions.remove(func(s *subscription) bool { return s.peer == from })
 	if !left && from.hasClaimed {
 		c.reportGap(false)
@@ -101,6 +126,9 @@ func (from *peer) EndFrame() { from.batch.Send() }
 // Handle implements pipe.Handler.
 func (from *peer) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 	c := from.cluster
+	if from.closed.Load() && kind != wire.KindRequest && kind != wire.KindResponse {
+		return nil // the link is suspended
+	}
 	switch kind {
 	case wire.KindRequest:
 		return c.onForwarded(from, data, now)

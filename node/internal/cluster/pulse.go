@@ -41,16 +41,11 @@ func (c *Cluster) every(period time.Duration, do func(now wire.Time)) {
 func (c *Cluster) beat(now wire.Time) {
 	c.mesh.Tick(now)
 	before, until := wire.Time(c.serveUntil.Load()), min(now.Add(mesh.LeaseFor), c.quorumLease())
-	if before != 0 && now >= before || before == 0 && until > now {
+	if before != 0 && (now >= before || until == 0 && c.mesh.Roster().SetAside) || before == 0 && until > now {
 		if gap := now.Sub(c.lastBeat); before != 0 && gap >= mesh.LeaseFor {
 			c.logger.Warn("this process was held up, and must be elected again before it serves", "for", gap.Round(time.Millisecond))
 		}
-		c.eachPartition(func(p *partition) {
-			if p.role == roleHolder {
-				c.orphan(p, "the node's standing has lapsed")
-			}
-		})
-		c.kick()
+		c.orphanHeld("the node's standing has lapsed")
 	}
 	if until <= now {
 		until = 0
@@ -59,9 +54,21 @@ func (c *Cluster) beat(now wire.Time) {
 	c.lastBeat = now
 }
 
+func (c *Cluster) orphanHeld(why string) {
+	c.eachPartition(func(p *partition) {
+		if p.role == roleHolder {
+			c.orphan(p, why)
+		}
+	})
+	c.kick()
+}
+
 // quorumLease returns up to when enough peers will not take this node for down.
 func (c *Cluster) quorumLease() wire.Time {
 	needed := c.config.MinMembers - 1
+	if c.mesh.Roster().SetAside {
+		return 0
+	}
 	if needed == 0 {
 		return c.clock.Now().Add(wire.MaxLifetime)
 	}

@@ -38,8 +38,8 @@ type view struct {
 type member struct {
 	membership.Member
 	// peer is nil for this node, and for one that is not linked.
-	peer *peer
-	down bool
+	peer           *peer
+	down, setAside bool
 }
 
 // placement lists, for each partition, the members that should have a copy,
@@ -71,9 +71,9 @@ func (c *Cluster) refreshView() *view {
 
 func (c *Cluster) buildView(previous *view) *view {
 	v := &view{roster: c.mesh.Roster(), made: c.clock.Now(), members: []member{{Member: c.config.Self}}, notDown: 1}
-	v.members[0].Draining = c.draining.Load()
+	v.members[0].Draining, v.members[0].setAside = c.draining.Load(), v.roster.SetAside
 	for _, known := range v.roster.Peers {
-		m := member{Member: known.Member, down: known.State == mesh.Down}
+		m := member{Member: known.Member, down: known.State == mesh.Down, setAside: known.SetAside}
 		if known.State == mesh.Up && !known.Session.closed.Load() && known.Session.status.Load() != nil {
 			m.peer, m.Draining = known.Session, m.Draining || known.Session.status.Load().GetDraining()
 		}
@@ -143,5 +143,7 @@ func (v *view) agreed() bool {
 	})
 }
 
-// serving reports whether there may be enough members for the node to serve.
-func (c *Cluster) serving(v *view) bool { return v.notDown >= c.config.MinMembers }
+// serving reports whether there may be enough members for the node to serve, and they have not set it aside.
+func (c *Cluster) serving(v *view) bool {
+	return v.notDown >= c.config.MinMembers && !v.self().setAside
+}

@@ -3,11 +3,13 @@ package mesh
 import (
 	"errors"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
 )
 
 // handlingLimit is how long a link may spend on one frame. Past that it is
@@ -26,7 +28,21 @@ type Link struct {
 	mu       sync.Mutex
 	barriers []func()
 	closed   bool
+
+	suspended atomic.Bool
+	// inSession is held while the session handles a frame, is suspended or is
+	// closed. It guards sessionClosed.
+	inSession     sync.Mutex
+	sessionClosed bool
+
+	// The mesh's lock guards the rest. heard is nil until the peer has sent one.
+	heard, sent *peerpb.Health
+	// suspendedByUs says that this end stopped its echoes, and yielded that it stopped serving.
+	suspendedByUs, yielded bool
 }
+
+// Suspended reports whether one of the link's ends has set the other aside.
+func (l *Link) Suspended() bool { return l.suspended.Load() }
 
 // LeaseEnd returns the moment up to which the peer will not take us for down.
 func (l *Link) LeaseEnd() wire.Time { return l.Echo().Add(LeaseFor) }
@@ -40,8 +56,8 @@ func (l *Link) silentSince(now wire.Time) wire.Time {
 }
 
 // Barrier calls passed once the peer has handled all that was sent before, and
-// we have handled what it sent in return; or else once the session has closed.
-// It returns false, and calls nothing, if that is so already.
+// we have handled what it sent in return; or else once the session has closed
+// or been suspended. It returns false, and calls nothing, if that is so already.
 func (l *Link) Barrier(passed func()) bool {
 	l.mu.Lock()
 	defer l.mu.Unlock()
@@ -55,7 +71,11 @@ func (l *Link) Barrier(passed func()) bool {
 func (l *Link) passBarrier() error {
 	l.mu.Lock()
 	if len(l.barriers) == 0 {
+		abandoned := l.closed
 		l.mu.Unlock()
+		if abandoned {
+			return nil
+		}
 		return wire.ErrMalformed
 	}
 	passed := l.barriers[0]
@@ -73,58 +93,4 @@ func (l *Link) abandonBarriers() {
 	for _, passed := range barriers {
 		passed()
 	}
-}
-
-// reader takes the link's own messages, and passes on the rest.
-type reader struct {
-	Session
-	link *Link
-}
-
-func (r reader) Handle(kind wire.Kind, data []byte, now wire.Time) error {
-	switch kind {
-	case wire.KindGoodbye:
-		return errLeft
-	case wire.KindBarrier:
-		r.link.Send(wire.KindBarrierPassed, nil)
-		return nil
-	case wire.KindBarrierPassed:
-		return r.link.passBarrier()
-	default:
-		return r.Session.Handle(kind, data, now)
-	}
-}
-
-// run serves the link that has just become p's, until it ends.
-func (m *Mesh[S]) run(p *peer[S], link *Link) error {
-	link.Heartbeat(true)
-	session := m.Open(link)
-	m.mu.Lock()
-	p.State, p.Session = Up, session
-	m.publish()
-	m.mu.Unlock()
-	m.Logger.Info("peer is up", "peer", p.Name, "addr", p.PeerAddr)
-
-	err := link.Run(reader{Session: session, link: link})
-
-	link.Close(err)
-	left := errors.Is(err, errLeft)
-	session.Close(left)
-	link.abandonBarriers()
-	if left {
-		m.Logger.Info("peer has left", "peer", p.Name)
-	}
-
-	m.mu.Lock()
-	defer m.mu.Unlock()
-	var none S
-	p.link, p.Session, p.heard, p.left, p.failure = nil, none, link.Heard(), left, err
-	p.State = Lost
-	now := m.Clock.Now()
-	if left || errors.Is(err, errSilent) && now.Sub(max(p.heard, m.blameFrom)) > DownAfter {
-		m.markDown(p)
-	}
-	m.publish()
-	close(link.ended)
-	return err
 }

@@ -4,6 +4,11 @@
 // Gossip says who to link to, but safety rests on the links alone. A node is
 // down only after DownAfter of silence. An echoed heartbeat therefore gives
 // its sender a lease: for LeaseFor, the other end will not act without it.
+//
+// A node that is never silent for that long, but stalls or crawls, is set aside
+// once most of the others find it slow. They suspend their links to it, and take
+// it for down. Heartbeats still pass, so it knows that it must not serve, and
+// they can tell when it is steady again.
 package mesh
 
 import (
@@ -56,8 +61,13 @@ var (
 
 // Session is the user's state for one link. A peer's sessions never overlap.
 type Session interface {
+	comparable
 	pipe.Handler
 	pipe.Previewer
+	// Suspend says that the link gives no more leases, and that only requests
+	// from a node that is set aside count on it. With yield this is that node,
+	// and it must hold no partition when Suspend returns.
+	Suspend(yield bool)
 	// Close is the last call. Left says that the peer said goodbye.
 	Close(left bool)
 }
@@ -74,6 +84,8 @@ type Config[S Session] struct {
 	Open func(*Link) S
 	// Changed hears that there is a new Roster. It must not block.
 	Changed func()
+	// CanSpare reports whether the cluster can go on without a peer. It must not block.
+	CanSpare func(boot uint64) bool
 }
 
 // State is what the mesh knows of a peer.
@@ -83,7 +95,7 @@ type State uint8
 const (
 	Unheard State = iota // new, and not linked yet
 	Up
-	Lost // its link has ended, but its lease may not have
+	Lost // its link has ended or is suspended, but its lease may not have
 	Down
 )
 
@@ -91,13 +103,19 @@ const (
 type Peer[S Session] struct {
 	membership.Member
 	State State
-	// Session is set if it is Up.
+	// Session is set while it has a link: if it is Up, or the link is suspended.
 	Session S
+	// SetAside says that this node has set it aside, and HasSetUsAside the reverse.
+	SetAside, HasSetUsAside bool
 }
 
 // Roster is the peers at one moment, in order of boot id. A peer is in it
 // until both gossip and its link have given it up, or it says goodbye.
-type Roster[S Session] struct{ Peers []Peer[S] }
+type Roster[S Session] struct {
+	Peers []Peer[S]
+	// SetAside says that the others go on without this node, so it must not serve.
+	SetAside bool
+}
 
 // Mesh is a node's links.
 type Mesh[S Session] struct {
@@ -116,14 +134,20 @@ type Mesh[S Session] struct {
 	lastTick, lastBeat wire.Time
 	// blameFrom is the earliest moment from which a silence counts.
 	blameFrom wire.Time
+	setAside  bool
+	health    *peerpb.Health
 }
 
 type peer[S Session] struct {
 	Peer[S]
 	gossiped, left bool
 	link           *Link
-	// heard is when its last link last had traffic. Without one, it is set by know.
-	heard wire.Time
+	// heard is when its last link last had traffic, and leased when that last
+	// earned it a lease. Without a link, they are set by know.
+	heard, leased wire.Time
+	steadiness    steadiness
+	// outnumberedBy is how many nodes, by its word, go on without this one.
+	outnumberedBy int
 	// attempt is the latest dial of its that was accepted.
 	attempt  uint64
 	dialing  bool
@@ -176,7 +200,8 @@ func (m *Mesh[S]) know(member membership.Member, now wire.Time) *peer[S] {
 	p := m.peers[member.Boot]
 	if p == nil {
 		// A lease from this node's last process has DownAfter from its start to run out.
-		p = &peer[S]{Peer: Peer[S]{Member: member}, heard: max(now.Add(unheardFor-DownAfter), m.started)}
+		heard := max(now.Add(unheardFor-DownAfter), m.started)
+		p = &peer[S]{Peer: Peer[S]{Member: member}, heard: heard, leased: heard}
 		if !m.dialsTo(member.Boot) {
 			p.nextDial = now.Add(knockAfter)
 		}
@@ -185,13 +210,18 @@ func (m *Mesh[S]) know(member membership.Member, now wire.Time) *peer[S] {
 	return p
 }
 
-func (p *peer[S]) listed() bool { return !p.left && (p.gossiped || p.State != Down) }
+// listed keeps a node that is set aside on the ring, although gossip may give it
+// up in each of its stalls: partitions would move among the others every time.
+func (p *peer[S]) listed() bool {
+	return !p.left && (p.gossiped || p.State != Down || p.SetAside || p.HasSetUsAside)
+}
 
 // Tick sends heartbeats, finds silent peers and dials. Call it about ten times a second.
 func (m *Mesh[S]) Tick(now wire.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if now.Sub(m.lastTick) > stallAfter {
+	gap := now.Sub(m.lastTick)
+	if gap > stallAfter {
 		m.blameFrom = now.Add(stallGrace - DownAfter)
 	}
 	m.lastTick = now
@@ -202,42 +232,64 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 	}
 	for boot, p := range m.peers {
 		if p.link != nil {
-			p.heard = max(p.heard, p.link.silentSince(now))
+			m.tickLink(p, now, gap, beat)
 		}
-		silence := now.Sub(max(p.heard, m.blameFrom))
-		switch {
-		case p.link != nil && silence > DownAfter:
-			p.link.Close(errSilent)
-		case p.link != nil && beat:
-			p.link.Heartbeat(false)
-		case p.link == nil && p.State != Down && silence > DownAfter:
-			m.markDown(p)
-			m.publish()
-		case p.State == Down && !p.gossiped && silence > rememberFor:
+		if !p.listed() && p.link == nil && m.silence(p.heard, now) > rememberFor {
 			delete(m.peers, boot)
 		}
 		m.dialIfDue(p, now)
 	}
+	m.review(now)
+}
+
+func (m *Mesh[S]) tickLink(p *peer[S], now wire.Time, gap time.Duration, beat bool) {
+	link := p.link
+	p.hear(link.silentSince(now))
+	// A node that has been set aside gets no echoes, and so can judge nobody.
+	ping := !p.HasSetUsAside && p.steadiness.observe(now, link.Echo(), gap > lateAfter || link.Handling())
+	switch {
+	case m.silence(p.heard, now) > DownAfter:
+		link.Close(errSilent)
+	case ping || beat:
+		link.Heartbeat(ping)
+	}
+}
+
+func (p *peer[S]) hear(at wire.Time) {
+	if p.heard = max(p.heard, at); !p.link.Suspended() {
+		p.leased = max(p.leased, at)
+	}
+}
+
+// silence returns how much of the time since then counts against a peer.
+func (m *Mesh[S]) silence(since, now wire.Time) time.Duration {
+	return now.Sub(max(since, m.blameFrom))
+}
+
+// leaseIsOver reports whether a peer that is not Up has surely stopped serving under ours.
+func (m *Mesh[S]) leaseIsOver(p *peer[S], now wire.Time) bool {
+	if p.link != nil && !p.link.Suspended() {
+		return false // it is about to be Up
+	}
+	return p.left || p.link != nil && p.link.heard.GetYielded() || m.silence(p.leased, now) > DownAfter
 }
 
 func (m *Mesh[S]) markDown(p *peer[S]) {
 	p.State = Down
-	if !p.left && !m.leaving {
+	if !p.left && !m.leaving && !p.HasSetUsAside && (p.link == nil || !p.link.heard.GetYielded()) {
 		m.Logger.Warn("peer is down", "peer", p.Name, "addr", p.PeerAddr, "cause", p.failure)
 	}
 }
 
 func (m *Mesh[S]) publish() {
-	roster := &Roster[S]{}
+	roster := &Roster[S]{SetAside: m.setAside}
 	for _, p := range m.peers {
 		if p.listed() {
 			roster.Peers = append(roster.Peers, p.Peer)
 		}
 	}
 	slices.SortFunc(roster.Peers, func(a, b Peer[S]) int { return cmp.Compare(a.Boot, b.Boot) })
-	if !slices.EqualFunc(roster.Peers, m.Roster().Peers, func(a, b Peer[S]) bool {
-		return a.Member == b.Member && a.State == b.State
-	}) {
+	if old := m.Roster(); roster.SetAside != old.SetAside || !slices.Equal(roster.Peers, old.Peers) {
 		m.roster.Store(roster)
 		m.Changed()
 	}

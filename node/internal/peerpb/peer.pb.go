@@ -90,6 +90,7 @@ type Frame struct {
 	Changes        []*Change              `protobuf:"bytes,12,rep,name=changes,proto3" json:"changes,omitempty"`
 	Acks           []*Ack                 `protobuf:"bytes,13,rep,name=acks,proto3" json:"acks,omitempty"`
 	Controls       []*Control             `protobuf:"bytes,14,rep,name=controls,proto3" json:"controls,omitempty"`
+	Health         []*Health              `protobuf:"bytes,15,rep,name=health,proto3" json:"health,omitempty"`
 	unknownFields  protoimpl.UnknownFields
 	sizeCache      protoimpl.SizeCache
 }
@@ -215,6 +216,97 @@ func (x *Frame) GetControls() []*Control {
 	return nil
 }
 
+func (x *Frame) GetHealth() []*Health {
+	if x != nil {
+		return x.Health
+	}
+	return nil
+}
+
+// Health says how the sender finds its peers, by boot id. It is sent on each new
+// link, and when it changes. A node that sends none cannot be set aside.
+type Health struct {
+	state protoimpl.MessageState `protogen:"open.v1"`
+	// Those that have kept it waiting too much of late.
+	Slow []uint64 `protobuf:"fixed64,1,rep,packed,name=slow,proto3" json:"slow,omitempty"`
+	// The one that it has set aside, if any. On that link only heartbeats, Health
+	// and the requests of the node that is set aside count from then on.
+	Aside uint64 `protobuf:"fixed64,2,opt,name=aside,proto3" json:"aside,omitempty"`
+	// How many nodes, with the sender, go on without that one.
+	Remaining uint32 `protobuf:"varint,3,opt,name=remaining,proto3" json:"remaining,omitempty"`
+	// The receiver has set the sender aside, and the sender has stopped serving.
+	Yielded bool `protobuf:"varint,4,opt,name=yielded,proto3" json:"yielded,omitempty"`
+	// Those that it knows of, and takes for down.
+	Down          []uint64 `protobuf:"fixed64,5,rep,packed,name=down,proto3" json:"down,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Health) Reset() {
+	*x = Health{}
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[1]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Health) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Health) ProtoMessage() {}
+
+func (x *Health) ProtoReflect() protoreflect.Message {
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[1]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Health.ProtoReflect.Descriptor instead.
+func (*Health) Descriptor() ([]byte, []int) {
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{1}
+}
+
+func (x *Health) GetSlow() []uint64 {
+	if x != nil {
+		return x.Slow
+	}
+	return nil
+}
+
+func (x *Health) GetAside() uint64 {
+	if x != nil {
+		return x.Aside
+	}
+	return 0
+}
+
+func (x *Health) GetRemaining() uint32 {
+	if x != nil {
+		return x.Remaining
+	}
+	return 0
+}
+
+func (x *Health) GetYielded() bool {
+	if x != nil {
+		return x.Yielded
+	}
+	return false
+}
+
+func (x *Health) GetDown() []uint64 {
+	if x != nil {
+		return x.Down
+	}
+	return nil
+}
+
 // Hello introduces a node.
 type Hello struct {
 	state       protoimpl.MessageState `protogen:"open.v1"`
@@ -237,7 +329,7 @@ type Hello struct {
 
 func (x *Hello) Reset() {
 	*x = Hello{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[1]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[2]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -249,7 +341,7 @@ func (x *Hello) String() string {
 func (*Hello) ProtoMessage() {}
 
 func (x *Hello) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[1]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[2]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -262,7 +354,7 @@ func (x *Hello) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Hello.ProtoReflect.Descriptor instead.
 func (*Hello) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{1}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{2}
 }
 
 func (x *Hello) GetCluster() string {
@@ -351,7 +443,7 @@ type Barrier struct {
 
 func (x *Barrier) Reset() {
 	*x = Barrier{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[2]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[3]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -363,7 +455,7 @@ func (x *Barrier) String() string {
 func (*Barrier) ProtoMessage() {}
 
 func (x *Barrier) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[2]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[3]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -376,7 +468,7 @@ func (x *Barrier) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Barrier.ProtoReflect.Descriptor instead.
 func (*Barrier) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{2}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{3}
 }
 
 // Change is one step of a partition's history, or one item of a snapshot. The
@@ -414,7 +506,7 @@ type Change struct {
 
 func (x *Change) Reset() {
 	*x = Change{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[3]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[4]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -426,7 +518,7 @@ func (x *Change) String() string {
 func (*Change) ProtoMessage() {}
 
 func (x *Change) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[3]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[4]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -439,7 +531,7 @@ func (x *Change) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Change.ProtoReflect.Descriptor instead.
 func (*Change) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{3}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{4}
 }
 
 func (x *Change) GetPartition() uint32 {
@@ -621,7 +713,7 @@ type Ack struct {
 
 func (x *Ack) Reset() {
 	*x = Ack{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[4]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[5]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -633,7 +725,7 @@ func (x *Ack) String() string {
 func (*Ack) ProtoMessage() {}
 
 func (x *Ack) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[4]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[5]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -646,7 +738,7 @@ func (x *Ack) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ack.ProtoReflect.Descriptor instead.
 func (*Ack) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{4}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{5}
 }
 
 func (x *Ack) GetPartition() uint32 {
@@ -695,7 +787,7 @@ type Control struct {
 
 func (x *Control) Reset() {
 	*x = Control{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[5]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[6]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -707,7 +799,7 @@ func (x *Control) String() string {
 func (*Control) ProtoMessage() {}
 
 func (x *Control) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[5]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[6]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -720,7 +812,7 @@ func (x *Control) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Control.ProtoReflect.Descriptor instead.
 func (*Control) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{5}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{6}
 }
 
 func (x *Control) GetPartition() uint32 {
@@ -1046,7 +1138,7 @@ type Status struct {
 
 func (x *Status) Reset() {
 	*x = Status{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[6]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[7]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1058,7 +1150,7 @@ func (x *Status) String() string {
 func (*Status) ProtoMessage() {}
 
 func (x *Status) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[6]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[7]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1071,7 +1163,7 @@ func (x *Status) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Status.ProtoReflect.Descriptor instead.
 func (*Status) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{6}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{7}
 }
 
 func (x *Status) GetView() uint64 {
@@ -1144,7 +1236,7 @@ type Claim struct {
 
 func (x *Claim) Reset() {
 	*x = Claim{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[7]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[8]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1156,7 +1248,7 @@ func (x *Claim) String() string {
 func (*Claim) ProtoMessage() {}
 
 func (x *Claim) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[7]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[8]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1169,7 +1261,7 @@ func (x *Claim) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Claim.ProtoReflect.Descriptor instead.
 func (*Claim) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{7}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{8}
 }
 
 func (x *Claim) GetEpoch() uint64 {
@@ -1211,7 +1303,7 @@ type Retract struct {
 
 func (x *Retract) Reset() {
 	*x = Retract{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[8]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[9]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1223,7 +1315,7 @@ func (x *Retract) String() string {
 func (*Retract) ProtoMessage() {}
 
 func (x *Retract) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[8]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[9]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1236,7 +1328,7 @@ func (x *Retract) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Retract.ProtoReflect.Descriptor instead.
 func (*Retract) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{8}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{9}
 }
 
 func (x *Retract) GetSuccessor() uint64 {
@@ -1260,7 +1352,7 @@ type Line struct {
 
 func (x *Line) Reset() {
 	*x = Line{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[9]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[10]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1272,7 +1364,7 @@ func (x *Line) String() string {
 func (*Line) ProtoMessage() {}
 
 func (x *Line) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[9]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[10]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1285,7 +1377,7 @@ func (x *Line) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Line.ProtoReflect.Descriptor instead.
 func (*Line) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{9}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{10}
 }
 
 func (x *Line) GetEpochs() []*Epoch {
@@ -1329,7 +1421,7 @@ type Epoch struct {
 
 func (x *Epoch) Reset() {
 	*x = Epoch{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[10]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[11]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1341,7 +1433,7 @@ func (x *Epoch) String() string {
 func (*Epoch) ProtoMessage() {}
 
 func (x *Epoch) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[10]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[11]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1354,7 +1446,7 @@ func (x *Epoch) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Epoch.ProtoReflect.Descriptor instead.
 func (*Epoch) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{10}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{11}
 }
 
 func (x *Epoch) GetId() uint64 {
@@ -1397,7 +1489,7 @@ type Attach struct {
 
 func (x *Attach) Reset() {
 	*x = Attach{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[11]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[12]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1409,7 +1501,7 @@ func (x *Attach) String() string {
 func (*Attach) ProtoMessage() {}
 
 func (x *Attach) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[11]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[12]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1422,7 +1514,7 @@ func (x *Attach) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Attach.ProtoReflect.Descriptor instead.
 func (*Attach) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{11}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{12}
 }
 
 func (x *Attach) GetToken() uint64 {
@@ -1463,7 +1555,7 @@ type Snapshot struct {
 
 func (x *Snapshot) Reset() {
 	*x = Snapshot{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[12]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1475,7 +1567,7 @@ func (x *Snapshot) String() string {
 func (*Snapshot) ProtoMessage() {}
 
 func (x *Snapshot) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[12]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1488,7 +1580,7 @@ func (x *Snapshot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Snapshot.ProtoReflect.Descriptor instead.
 func (*Snapshot) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{12}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{13}
 }
 
 func (x *Snapshot) GetToken() uint64 {
@@ -1536,7 +1628,7 @@ type SnapshotEnd struct {
 
 func (x *SnapshotEnd) Reset() {
 	*x = SnapshotEnd{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1548,7 +1640,7 @@ func (x *SnapshotEnd) String() string {
 func (*SnapshotEnd) ProtoMessage() {}
 
 func (x *SnapshotEnd) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1561,7 +1653,7 @@ func (x *SnapshotEnd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotEnd.ProtoReflect.Descriptor instead.
 func (*SnapshotEnd) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{13}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *SnapshotEnd) GetForgotten() []*Forgotten {
@@ -1583,7 +1675,7 @@ type Forgotten struct {
 
 func (x *Forgotten) Reset() {
 	*x = Forgotten{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1595,7 +1687,7 @@ func (x *Forgotten) String() string {
 func (*Forgotten) ProtoMessage() {}
 
 func (x *Forgotten) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1608,7 +1700,7 @@ func (x *Forgotten) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forgotten.ProtoReflect.Descriptor instead.
 func (*Forgotten) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{14}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *Forgotten) GetCache() string {
@@ -1636,7 +1728,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1648,7 +1740,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1661,7 +1753,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{15}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Reply) GetToken() uint64 {
@@ -1688,7 +1780,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1700,7 +1792,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1713,7 +1805,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{16}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Release) GetToken() uint64 {
@@ -1735,7 +1827,7 @@ type Handover struct {
 
 func (x *Handover) Reset() {
 	*x = Handover{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1747,7 +1839,7 @@ func (x *Handover) String() string {
 func (*Handover) ProtoMessage() {}
 
 func (x *Handover) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1760,7 +1852,7 @@ func (x *Handover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handover.ProtoReflect.Descriptor instead.
 func (*Handover) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{17}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Handover) GetVersion() uint64 {
@@ -1793,7 +1885,7 @@ type Decline struct {
 
 func (x *Decline) Reset() {
 	*x = Decline{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1805,7 +1897,7 @@ func (x *Decline) String() string {
 func (*Decline) ProtoMessage() {}
 
 func (x *Decline) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1818,7 +1910,7 @@ func (x *Decline) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decline.ProtoReflect.Descriptor instead.
 func (*Decline) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{18}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{19}
 }
 
 // Missing asks for an entry that was touched, but is not in the sender's copy.
@@ -1832,7 +1924,7 @@ type Missing struct {
 
 func (x *Missing) Reset() {
 	*x = Missing{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1844,7 +1936,7 @@ func (x *Missing) String() string {
 func (*Missing) ProtoMessage() {}
 
 func (x *Missing) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1857,7 +1949,7 @@ func (x *Missing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Missing.ProtoReflect.Descriptor instead.
 func (*Missing) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{19}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{20}
 }
 
 func (x *Missing) GetCache() string {
@@ -1889,7 +1981,7 @@ type Ask struct {
 
 func (x *Ask) Reset() {
 	*x = Ask{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1901,7 +1993,7 @@ func (x *Ask) String() string {
 func (*Ask) ProtoMessage() {}
 
 func (x *Ask) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1914,7 +2006,7 @@ func (x *Ask) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ask.ProtoReflect.Descriptor instead.
 func (*Ask) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{20}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Ask) GetRound() uint64 {
@@ -1957,7 +2049,7 @@ type Candidacy struct {
 
 func (x *Candidacy) Reset() {
 	*x = Candidacy{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1969,7 +2061,7 @@ func (x *Candidacy) String() string {
 func (*Candidacy) ProtoMessage() {}
 
 func (x *Candidacy) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1982,7 +2074,7 @@ func (x *Candidacy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidacy.ProtoReflect.Descriptor instead.
 func (*Candidacy) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{21}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Candidacy) GetPartition() uint32 {
@@ -2019,7 +2111,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2031,7 +2123,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2044,7 +2136,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{22}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Answer) GetRound() uint64 {
@@ -2086,7 +2178,7 @@ type Vote struct {
 
 func (x *Vote) Reset() {
 	*x = Vote{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2098,7 +2190,7 @@ func (x *Vote) String() string {
 func (*Vote) ProtoMessage() {}
 
 func (x *Vote) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2111,7 +2203,7 @@ func (x *Vote) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vote.ProtoReflect.Descriptor instead.
 func (*Vote) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{23}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Vote) GetPartition() uint32 {
@@ -2166,7 +2258,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2178,7 +2270,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2191,7 +2283,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{24}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Offer) GetLine() *Line {
@@ -2212,7 +2304,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2224,7 +2316,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2237,7 +2329,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{25}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Verdict) GetVersion() uint64 {
@@ -2266,7 +2358,7 @@ type Subscribe struct {
 
 func (x *Subscribe) Reset() {
 	*x = Subscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2278,7 +2370,7 @@ func (x *Subscribe) String() string {
 func (*Subscribe) ProtoMessage() {}
 
 func (x *Subscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2291,7 +2383,7 @@ func (x *Subscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subscribe.ProtoReflect.Descriptor instead.
 func (*Subscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{26}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Subscribe) GetWatch() uint64 {
@@ -2325,7 +2417,7 @@ type Unsubscribe struct {
 
 func (x *Unsubscribe) Reset() {
 	*x = Unsubscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2337,7 +2429,7 @@ func (x *Unsubscribe) String() string {
 func (*Unsubscribe) ProtoMessage() {}
 
 func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2350,7 +2442,7 @@ func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unsubscribe.ProtoReflect.Descriptor instead.
 func (*Unsubscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
 }
 
 func (x *Unsubscribe) GetWatch() uint64 {
@@ -2369,7 +2461,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2381,7 +2473,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2394,7 +2486,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
 }
 
 // Statistics answers the oldest open Survey.
@@ -2408,7 +2500,7 @@ type Statistics struct {
 
 func (x *Statistics) Reset() {
 	*x = Statistics{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2420,7 +2512,7 @@ func (x *Statistics) String() string {
 func (*Statistics) ProtoMessage() {}
 
 func (x *Statistics) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2433,7 +2525,7 @@ func (x *Statistics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Statistics.ProtoReflect.Descriptor instead.
 func (*Statistics) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Statistics) GetJson() []byte {
@@ -2447,7 +2539,7 @@ var File_hearth_peer_v1_peer_proto protoreflect.FileDescriptor
 
 const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
-	"\x19hearth/peer/v1/peer.proto\x12\x0ehearth.peer.v1\x1a\x14hearth/v1/pipe.proto\"\x91\x05\n" +
+	"\x19hearth/peer/v1/peer.proto\x12\x0ehearth.peer.v1\x1a\x14hearth/v1/pipe.proto\"\xc1\x05\n" +
 	"\x05Frame\x124\n" +
 	"\n" +
 	"heartbeats\x18\x01 \x03(\v2\x14.hearth.v1.HeartbeatR\n" +
@@ -2464,7 +2556,14 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x0fbarriers_passed\x18\v \x03(\v2\x17.hearth.peer.v1.BarrierR\x0ebarriersPassed\x120\n" +
 	"\achanges\x18\f \x03(\v2\x16.hearth.peer.v1.ChangeR\achanges\x12'\n" +
 	"\x04acks\x18\r \x03(\v2\x13.hearth.peer.v1.AckR\x04acks\x123\n" +
-	"\bcontrols\x18\x0e \x03(\v2\x17.hearth.peer.v1.ControlR\bcontrols\"\xb7\x02\n" +
+	"\bcontrols\x18\x0e \x03(\v2\x17.hearth.peer.v1.ControlR\bcontrols\x12.\n" +
+	"\x06health\x18\x0f \x03(\v2\x16.hearth.peer.v1.HealthR\x06health\"~\n" +
+	"\x06Health\x12\x12\n" +
+	"\x04slow\x18\x01 \x03(\x06R\x04slow\x12\x14\n" +
+	"\x05aside\x18\x02 \x01(\x06R\x05aside\x12\x1c\n" +
+	"\tremaining\x18\x03 \x01(\rR\tremaining\x12\x18\n" +
+	"\ayielded\x18\x04 \x01(\bR\ayielded\x12\x12\n" +
+	"\x04down\x18\x05 \x03(\x06R\x04down\"\xb7\x02\n" +
 	"\x05Hello\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12!\n" +
 	"\fmin_protocol\x18\x02 \x01(\rR\vminProtocol\x12!\n" +
@@ -2656,98 +2755,100 @@ func file_hearth_peer_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_hearth_peer_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 31)
+var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
 var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(Decision)(0),               // 0: hearth.peer.v1.Decision
 	(*Frame)(nil),               // 1: hearth.peer.v1.Frame
-	(*Hello)(nil),               // 2: hearth.peer.v1.Hello
-	(*Barrier)(nil),             // 3: hearth.peer.v1.Barrier
-	(*Change)(nil),              // 4: hearth.peer.v1.Change
-	(*Ack)(nil),                 // 5: hearth.peer.v1.Ack
-	(*Control)(nil),             // 6: hearth.peer.v1.Control
-	(*Status)(nil),              // 7: hearth.peer.v1.Status
-	(*Claim)(nil),               // 8: hearth.peer.v1.Claim
-	(*Retract)(nil),             // 9: hearth.peer.v1.Retract
-	(*Line)(nil),                // 10: hearth.peer.v1.Line
-	(*Epoch)(nil),               // 11: hearth.peer.v1.Epoch
-	(*Attach)(nil),              // 12: hearth.peer.v1.Attach
-	(*Snapshot)(nil),            // 13: hearth.peer.v1.Snapshot
-	(*SnapshotEnd)(nil),         // 14: hearth.peer.v1.SnapshotEnd
-	(*Forgotten)(nil),           // 15: hearth.peer.v1.Forgotten
-	(*Reply)(nil),               // 16: hearth.peer.v1.Reply
-	(*Release)(nil),             // 17: hearth.peer.v1.Release
-	(*Handover)(nil),            // 18: hearth.peer.v1.Handover
-	(*Decline)(nil),             // 19: hearth.peer.v1.Decline
-	(*Missing)(nil),             // 20: hearth.peer.v1.Missing
-	(*Ask)(nil),                 // 21: hearth.peer.v1.Ask
-	(*Candidacy)(nil),           // 22: hearth.peer.v1.Candidacy
-	(*Answer)(nil),              // 23: hearth.peer.v1.Answer
-	(*Vote)(nil),                // 24: hearth.peer.v1.Vote
-	(*Offer)(nil),               // 25: hearth.peer.v1.Offer
-	(*Verdict)(nil),             // 26: hearth.peer.v1.Verdict
-	(*Subscribe)(nil),           // 27: hearth.peer.v1.Subscribe
-	(*Unsubscribe)(nil),         // 28: hearth.peer.v1.Unsubscribe
-	(*Survey)(nil),              // 29: hearth.peer.v1.Survey
-	(*Statistics)(nil),          // 30: hearth.peer.v1.Statistics
-	nil,                         // 31: hearth.peer.v1.Status.SettingsEntry
-	(*pipepb.Heartbeat)(nil),    // 32: hearth.v1.Heartbeat
-	(*pipepb.Part)(nil),         // 33: hearth.v1.Part
-	(*pipepb.Goodbye)(nil),      // 34: hearth.v1.Goodbye
-	(*pipepb.Request)(nil),      // 35: hearth.v1.Request
-	(*pipepb.Response)(nil),     // 36: hearth.v1.Response
-	(*pipepb.Notice)(nil),       // 37: hearth.v1.Notice
-	(*pipepb.Invalidation)(nil), // 38: hearth.v1.Invalidation
+	(*Health)(nil),              // 2: hearth.peer.v1.Health
+	(*Hello)(nil),               // 3: hearth.peer.v1.Hello
+	(*Barrier)(nil),             // 4: hearth.peer.v1.Barrier
+	(*Change)(nil),              // 5: hearth.peer.v1.Change
+	(*Ack)(nil),                 // 6: hearth.peer.v1.Ack
+	(*Control)(nil),             // 7: hearth.peer.v1.Control
+	(*Status)(nil),              // 8: hearth.peer.v1.Status
+	(*Claim)(nil),               // 9: hearth.peer.v1.Claim
+	(*Retract)(nil),             // 10: hearth.peer.v1.Retract
+	(*Line)(nil),                // 11: hearth.peer.v1.Line
+	(*Epoch)(nil),               // 12: hearth.peer.v1.Epoch
+	(*Attach)(nil),              // 13: hearth.peer.v1.Attach
+	(*Snapshot)(nil),            // 14: hearth.peer.v1.Snapshot
+	(*SnapshotEnd)(nil),         // 15: hearth.peer.v1.SnapshotEnd
+	(*Forgotten)(nil),           // 16: hearth.peer.v1.Forgotten
+	(*Reply)(nil),               // 17: hearth.peer.v1.Reply
+	(*Release)(nil),             // 18: hearth.peer.v1.Release
+	(*Handover)(nil),            // 19: hearth.peer.v1.Handover
+	(*Decline)(nil),             // 20: hearth.peer.v1.Decline
+	(*Missing)(nil),             // 21: hearth.peer.v1.Missing
+	(*Ask)(nil),                 // 22: hearth.peer.v1.Ask
+	(*Candidacy)(nil),           // 23: hearth.peer.v1.Candidacy
+	(*Answer)(nil),              // 24: hearth.peer.v1.Answer
+	(*Vote)(nil),                // 25: hearth.peer.v1.Vote
+	(*Offer)(nil),               // 26: hearth.peer.v1.Offer
+	(*Verdict)(nil),             // 27: hearth.peer.v1.Verdict
+	(*Subscribe)(nil),           // 28: hearth.peer.v1.Subscribe
+	(*Unsubscribe)(nil),         // 29: hearth.peer.v1.Unsubscribe
+	(*Survey)(nil),              // 30: hearth.peer.v1.Survey
+	(*Statistics)(nil),          // 31: hearth.peer.v1.Statistics
+	nil,                         // 32: hearth.peer.v1.Status.SettingsEntry
+	(*pipepb.Heartbeat)(nil),    // 33: hearth.v1.Heartbeat
+	(*pipepb.Part)(nil),         // 34: hearth.v1.Part
+	(*pipepb.Goodbye)(nil),      // 35: hearth.v1.Goodbye
+	(*pipepb.Request)(nil),      // 36: hearth.v1.Request
+	(*pipepb.Response)(nil),     // 37: hearth.v1.Response
+	(*pipepb.Notice)(nil),       // 38: hearth.v1.Notice
+	(*pipepb.Invalidation)(nil), // 39: hearth.v1.Invalidation
 }
 var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
-	32, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
-	33, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
-	2,  // 2: hearth.peer.v1.Frame.hello:type_name -> hearth.peer.v1.Hello
-	34, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
-	35, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
-	36, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
-	37, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
-	38, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
-	3,  // 8: hearth.peer.v1.Frame.barriers:type_name -> hearth.peer.v1.Barrier
-	3,  // 9: hearth.peer.v1.Frame.barriers_passed:type_name -> hearth.peer.v1.Barrier
-	4,  // 10: hearth.peer.v1.Frame.changes:type_name -> hearth.peer.v1.Change
-	5,  // 11: hearth.peer.v1.Frame.acks:type_name -> hearth.peer.v1.Ack
-	6,  // 12: hearth.peer.v1.Frame.controls:type_name -> hearth.peer.v1.Control
-	7,  // 13: hearth.peer.v1.Control.status:type_name -> hearth.peer.v1.Status
-	8,  // 14: hearth.peer.v1.Control.claim:type_name -> hearth.peer.v1.Claim
-	9,  // 15: hearth.peer.v1.Control.retract:type_name -> hearth.peer.v1.Retract
-	12, // 16: hearth.peer.v1.Control.attach:type_name -> hearth.peer.v1.Attach
-	13, // 17: hearth.peer.v1.Control.snapshot:type_name -> hearth.peer.v1.Snapshot
-	14, // 18: hearth.peer.v1.Control.snapshot_end:type_name -> hearth.peer.v1.SnapshotEnd
-	16, // 19: hearth.peer.v1.Control.reply:type_name -> hearth.peer.v1.Reply
-	17, // 20: hearth.peer.v1.Control.release:type_name -> hearth.peer.v1.Release
-	18, // 21: hearth.peer.v1.Control.handover:type_name -> hearth.peer.v1.Handover
-	20, // 22: hearth.peer.v1.Control.missing:type_name -> hearth.peer.v1.Missing
-	21, // 23: hearth.peer.v1.Control.ask:type_name -> hearth.peer.v1.Ask
-	23, // 24: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
-	25, // 25: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
-	26, // 26: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
-	27, // 27: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
-	28, // 28: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
-	29, // 29: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
-	30, // 30: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
-	19, // 31: hearth.peer.v1.Control.decline:type_name -> hearth.peer.v1.Decline
-	31, // 32: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
-	11, // 33: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
-	10, // 34: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
-	10, // 35: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
-	15, // 36: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
-	22, // 37: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
-	24, // 38: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
-	10, // 39: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
-	10, // 40: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
-	0,  // 41: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
-	1,  // 42: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
-	1,  // 43: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
-	43, // [43:44] is the sub-list for method output_type
-	42, // [42:43] is the sub-list for method input_type
-	42, // [42:42] is the sub-list for extension type_name
-	42, // [42:42] is the sub-list for extension extendee
-	0,  // [0:42] is the sub-list for field type_name
+	33, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
+	34, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
+	3,  // 2: hearth.peer.v1.Frame.hello:type_name -> hearth.peer.v1.Hello
+	35, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
+	36, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
+	37, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
+	38, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
+	39, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
+	4,  // 8: hearth.peer.v1.Frame.barriers:type_name -> hearth.peer.v1.Barrier
+	4,  // 9: hearth.peer.v1.Frame.barriers_passed:type_name -> hearth.peer.v1.Barrier
+	5,  // 10: hearth.peer.v1.Frame.changes:type_name -> hearth.peer.v1.Change
+	6,  // 11: hearth.peer.v1.Frame.acks:type_name -> hearth.peer.v1.Ack
+	7,  // 12: hearth.peer.v1.Frame.controls:type_name -> hearth.peer.v1.Control
+	2,  // 13: hearth.peer.v1.Frame.health:type_name -> hearth.peer.v1.Health
+	8,  // 14: hearth.peer.v1.Control.status:type_name -> hearth.peer.v1.Status
+	9,  // 15: hearth.peer.v1.Control.claim:type_name -> hearth.peer.v1.Claim
+	10, // 16: hearth.peer.v1.Control.retract:type_name -> hearth.peer.v1.Retract
+	13, // 17: hearth.peer.v1.Control.attach:type_name -> hearth.peer.v1.Attach
+	14, // 18: hearth.peer.v1.Control.snapshot:type_name -> hearth.peer.v1.Snapshot
+	15, // 19: hearth.peer.v1.Control.snapshot_end:type_name -> hearth.peer.v1.SnapshotEnd
+	17, // 20: hearth.peer.v1.Control.reply:type_name -> hearth.peer.v1.Reply
+	18, // 21: hearth.peer.v1.Control.release:type_name -> hearth.peer.v1.Release
+	19, // 22: hearth.peer.v1.Control.handover:type_name -> hearth.peer.v1.Handover
+	21, // 23: hearth.peer.v1.Control.missing:type_name -> hearth.peer.v1.Missing
+	22, // 24: hearth.peer.v1.Control.ask:type_name -> hearth.peer.v1.Ask
+	24, // 25: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
+	26, // 26: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
+	27, // 27: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
+	28, // 28: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
+	29, // 29: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
+	30, // 30: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
+	31, // 31: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
+	20, // 32: hearth.peer.v1.Control.decline:type_name -> hearth.peer.v1.Decline
+	32, // 33: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
+	12, // 34: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
+	11, // 35: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
+	11, // 36: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
+	16, // 37: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
+	23, // 38: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
+	25, // 39: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
+	11, // 40: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
+	11, // 41: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
+	0,  // 42: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
+	1,  // 43: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
+	1,  // 44: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
+	44, // [44:45] is the sub-list for method output_type
+	43, // [43:44] is the sub-list for method input_type
+	43, // [43:43] is the sub-list for extension type_name
+	43, // [43:43] is the sub-list for extension extendee
+	0,  // [0:43] is the sub-list for field type_name
 }
 
 func init() { file_hearth_peer_v1_peer_proto_init() }
@@ -2755,7 +2856,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 	if File_hearth_peer_v1_peer_proto != nil {
 		return
 	}
-	file_hearth_peer_v1_peer_proto_msgTypes[5].OneofWrappers = []any{
+	file_hearth_peer_v1_peer_proto_msgTypes[6].OneofWrappers = []any{
 		(*Control_Status)(nil),
 		(*Control_Claim)(nil),
 		(*Control_Retract)(nil),
@@ -2782,7 +2883,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hearth_peer_v1_peer_proto_rawDesc), len(file_hearth_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   31,
+			NumMessages:   32,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

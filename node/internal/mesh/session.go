@@ -1,0 +1,146 @@
+package mesh
+
+import (
+	"errors"
+	"fmt"
+
+	"google.golang.org/protobuf/proto"
+
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
+)
+
+// reader takes the link's own messages, and passes the rest to its session.
+type reader[S Session] struct {
+	mesh    *Mesh[S]
+	peer    *peer[S]
+	link    *Link
+	session S
+	inFrame bool
+}
+
+func (r *reader[S]) BeginFrame(frame []byte) {
+	if !r.inFrame { // A frame that came in parts begins twice.
+		r.inFrame = true
+		r.link.inSession.Lock()
+	}
+	r.session.BeginFrame(frame)
+}
+
+func (r *reader[S]) EndFrame() {
+	r.session.EndFrame()
+	r.inFrame = false
+	r.link.inSession.Unlock()
+}
+
+func (r *reader[S]) Handle(kind wire.Kind, data []byte, now wire.Time) error {
+	switch kind {
+	case wire.KindGoodbye:
+		return errLeft
+	case wire.KindBarrier:
+		r.link.Send(wire.KindBarrierPassed, nil)
+		return nil
+	case wire.KindBarrierPassed:
+		return r.link.passBarrier()
+	case wire.KindHealth:
+		health := new(peerpb.Health)
+		if err := proto.Unmarshal(data, health); err != nil {
+			return fmt.Errorf("%w: %w", wire.ErrMalformed, err)
+		}
+		r.mesh.onHealth(r.peer, health)
+		return nil
+	default:
+		return r.session.Handle(kind, data, now)
+	}
+}
+
+// run serves the link that has just become p's, until it ends.
+func (m *Mesh[S]) run(p *peer[S], link *Link) error {
+	session := m.open(p, link)
+	err := link.Run(&reader[S]{mesh: m, peer: p, link: link, session: session})
+
+	link.Close(err)
+	left := errors.Is(err, errLeft)
+	link.inSession.Lock()
+	link.sessionClosed = true
+	session.Close(left)
+	link.abandonBarriers()
+	link.inSession.Unlock()
+	if left {
+		m.Logger.Info("peer has left", "peer", p.Name)
+	}
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if p.State == Up || p.State == Unheard {
+		p.State = Lost
+	}
+	if p.heard = link.Heard(); !link.Suspended() {
+		p.leased = p.heard
+	}
+	var none S
+	p.link, p.Session, p.left, p.failure = nil, none, left, err
+	m.review(m.Clock.Now())
+	close(link.ended)
+	return err
+}
+
+// open starts the session of a link, which is suspended from the start if p is set aside.
+func (m *Mesh[S]) open(p *peer[S], link *Link) S {
+	m.mu.Lock()
+	if p.SetAside {
+		p.stopLeases()
+	}
+	p.steadiness.restart(m.Clock.Now())
+	m.mu.Unlock()
+
+	link.Heartbeat(true)
+	session := m.Open(link)
+
+	m.mu.Lock()
+	defer m.mu.Unlock()
+	if p.Session = session; !link.Suspended() {
+		p.State = Up
+		if !p.HasSetUsAside {
+			m.Logger.Info("peer is up", "peer", p.Name, "addr", p.PeerAddr)
+		}
+	}
+	m.review(m.Clock.Now())
+	return session
+}
+
+// stopLeases suspends p's link. Its last lease counts from now.
+func (p *peer[S]) stopLeases() {
+	link := p.link
+	link.StopEcho()
+	p.hear(link.Heard())
+	link.suspendedByUs = p.SetAside
+	link.suspended.Store(true)
+}
+
+// suspend takes p's link out of use. The session may be at work on a frame, so
+// it is told on another goroutine, and only then does p stop being Up.
+func (m *Mesh[S]) suspend(p *peer[S]) {
+	link, session, yield := p.link, p.Session, m.setAside
+	if p.SetAside {
+		p.stopLeases()
+	} else {
+		p.hear(link.Heard())
+		link.suspended.Store(true)
+	}
+	m.workers.Go(func() {
+		link.inSession.Lock()
+		if !link.sessionClosed {
+			session.Suspend(yield)
+			link.abandonBarriers()
+		}
+		link.inSession.Unlock()
+
+		m.mu.Lock()
+		defer m.mu.Unlock()
+		if p.link == link {
+			p.State, link.yielded = Lost, yield
+			m.review(m.Clock.Now())
+		}
+	})
+}

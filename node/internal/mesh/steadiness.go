@@ -1,0 +1,109 @@
+package mesh
+
+import (
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+const (
+	// lateAfter is the wait for an echo from which a peer counts as late.
+	lateAfter = 190 * time.Millisecond
+	// pingLag is the age that a prompt echo has when it is looked at, a tick after its ping.
+	pingLag = 100 * time.Millisecond
+	// Heartbeats alone show little, so a peer is pinged on every tick for
+	// pingFor once its echo has stood still, or grown old, for longer than they explain.
+	echoStill = heartbeatEvery + 80*time.Millisecond
+	echoOld   = 2*heartbeatEvery + lateAfter
+	pingFor   = 20 * time.Second
+
+	// The time for which a peer was late fills two leaky buckets. The first leaks
+	// as fast as it fills, and catches a node that is away most of the time, soon
+	// enough for a takeover within 3 s. The second catches one that is away for
+	// more than about a tenth of the time.
+	burstLimit   = time.Second
+	chronicLimit = 6 * time.Second
+	chronicLeak  = 10
+
+	// A slow peer must be steady for firstProbation, and for three times as long
+	// each time that it is set aside again, until it has done well for forgiveAfter.
+	firstProbation = 3 * time.Second
+	maxProbation   = 5 * time.Minute
+	forgiveAfter   = 10 * time.Minute
+)
+
+// steadiness judges, from the echoes of our heartbeats, whether a peer is slow.
+type steadiness struct {
+	// observed is the latest tick, echo what it saw, and echoed when that was new.
+	observed, echo, echoed wire.Time
+	// waitFrom is the earliest moment from which a wait counts.
+	waitFrom  wire.Time
+	pingUntil wire.Time
+	late      bool
+
+	burst, chronic time.Duration
+	slowUntil      wire.Time
+	// probation is zero until the peer is first set aside, and returned is when that last ended.
+	probation time.Duration
+	returned  wire.Time
+}
+
+// restart begins to observe a new link.
+func (s *steadiness) restart(now wire.Time) {
+	s.observed, s.echoed, s.waitFrom, s.late = now, now, now, false
+}
+
+// observe takes in a tick, and reports whether to ping. Excused says that this
+// node was itself held up, so that the wait says nothing of the peer.
+func (s *steadiness) observe(now, echo wire.Time, excused bool) (ping bool) {
+	elapsed := now.Sub(s.observed)
+	if s.observed = now; echo != s.echo {
+		s.echo, s.echoed = echo, now
+	}
+	if now >= s.pingUntil {
+		s.waitFrom = max(s.waitFrom, s.echoed)
+	}
+	if excused {
+		s.echoed, s.waitFrom, s.late = now, now, false
+		return now < s.pingUntil
+	}
+	if now.Sub(s.echoed) > echoStill || now.Sub(echo) > echoOld || s.slow(now) {
+		s.pingUntil = now.Add(pingFor)
+	}
+
+	wait := now.Sub(max(echo.Add(pingLag), s.waitFrom))
+	switch late := now < s.pingUntil && wait > lateAfter; {
+	case late && s.late:
+		s.addLateness(now, elapsed)
+	case late:
+		s.late = true
+		s.addLateness(now, wait)
+	default:
+		s.late, s.burst, s.chronic = false, max(s.burst-elapsed, 0), max(s.chronic-elapsed/chronicLeak, 0)
+	}
+	return now < s.pingUntil
+}
+
+func (s *steadiness) addLateness(now wire.Time, d time.Duration) {
+	s.burst, s.chronic = min(s.burst+d, burstLimit), min(s.chronic+d, chronicLimit)
+	// It takes less to stay slow than to become so.
+	if s.burst == burstLimit || s.chronic == chronicLimit || s.slow(now) && (s.burst > burstLimit/2 || s.chronic > chronicLimit/2) {
+		s.slowUntil = now.Add(max(s.probation, firstProbation))
+	}
+}
+
+func (s *steadiness) slow(now wire.Time) bool { return now < s.slowUntil }
+
+// setAside lengthens the probation of a peer that has been set aside before.
+func (s *steadiness) setAside(now wire.Time) {
+	if now.Sub(s.returned) > forgiveAfter {
+		s.probation = 0
+	}
+	s.probation = min(max(3*s.probation, firstProbation), maxProbation)
+	if s.slow(now) {
+		s.slowUntil = now.Add(s.probation)
+	}
+}
+
+// acquit forgets the lateness of a peer that is gone rather than slow.
+func (s *steadiness) acquit() { s.burst, s.chronic, s.slowUntil, s.late = 0, 0, 0, false }

@@ -54,7 +54,7 @@ func (c *Config) fingerprints() map[string]uint64 {
 		cluster.CopiesSetting: uint64(c.Copies), "min_members": uint64(c.MinMembers), "max_value_size": uint64(c.MaxValueSize),
 	}
 	for name, s := range c.Caches {
-		hashes["caches."+name] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",
+		hashes[cluster.CacheSetting(name)] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",
 			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
 	}
 	return hashes

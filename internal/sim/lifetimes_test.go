@@ -104,6 +104,24 @@ func TestLastMomentReadKeepsAnIdleEntryThroughAMove(t *testing.T) {
 	})
 }
 
+// The new holder is told of every read in any case. The other backup is told only before the handover.
+func TestLastMomentReadReachesEveryBackupBeforeAHandover(t *testing.T) {
+	story(t, func(c *cluster) {
+		const idle = 10 * time.Second
+		c.config.Copies = 3
+		nodes := c.form(3)
+		sdk, keys := c.client().Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 40))
+		c.fill(sdk, keys, "v", cache.WithIdle(idle))
+		c.expect(sdk, keys, "v") // a key's first read is reported at once, as a sign that it is hot
+		time.Sleep(idle / 2)
+		end := c.now() + idle
+		c.expect(sdk, keys, "v")
+		c.drain(nodes[0])()
+		c.crash(nodes[1])
+		c.expectEnd(sdk, keys, end)
+	})
+}
+
 func TestMergeKeepsDeadlines(t *testing.T) {
 	eachSide(t, func(c *cluster, one, other []*process) {
 		const life = 30 * time.Second

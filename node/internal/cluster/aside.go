@@ -9,7 +9,8 @@ import (
 )
 
 // recoveryLimit is how long after the loss of one member no other is set aside,
-// unless the cluster settles first.
+// unless the cluster settles first. It may have the only copies, and be slow
+// from restoring them.
 const recoveryLimit = 30 * time.Second
 
 // losses has when each member's link was last lost, since the cluster last settled.
@@ -50,12 +51,20 @@ func (l *losses) besides(boot uint64, now wire.Time) bool {
 	return false
 }
 
-// canSpare reports whether the member with that boot id may be set aside. After
-// another's loss it may have the only copies, and be slow from restoring them.
-func (c *Cluster) canSpare(boot uint64) bool {
-	v := c.view.Load()
-	staying := slices.DeleteFunc(slices.Clone(v.members), func(m member) bool { return m.Boot == boot || m.down || m.Draining })
-	return len(staying) >= c.config.MinMembers && !c.losses.besides(boot, c.clock.Now())
+// needs reports whether too few members would stay without the one with that boot id.
+func (c *Cluster) needs(boot uint64) bool {
+	staying := 0
+	for _, m := range c.view.Load().members {
+		if m.Boot != boot && !m.down && !m.Draining {
+			staying++
+		}
+	}
+	return staying < c.config.MinMembers
+}
+
+// hasSetAside reports whether this node has set a member aside.
+func (v *view) hasSetAside() bool {
+	return slices.ContainsFunc(v.members[1:], func(m member) bool { return m.setAside })
 }
 
 // suspendedPeers returns those that have set this node aside, and still take its requests.

@@ -66,6 +66,7 @@ func (c *Cluster) onTouch(p *partition, cache *store.Cache, change *wire.Change)
 		})
 		return
 	}
+	c.store.Read(p.index, cache, change.Key) // so that eviction takes it for read
 	item.Hits, item.LastAccess = change.Hits, max(item.LastAccess, change.LastAccess)
 	c.store.Put(&item)
 }

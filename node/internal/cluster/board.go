@@ -67,7 +67,8 @@ func (c *Cluster) post(v *view, found census) bool {
 		Settled: found.calm && agreed && !slices.ContainsFunc(v.members, func(m member) bool {
 			return m.Draining || m.peer != nil && !m.peer.status.Load().GetCalm()
 		}),
-		Drained: draining && (found.held+found.others == 0 || !v.undecided && (v.placement().copies == 0 || !c.serving(v))),
+		Drained: draining && (found.held+found.others == 0 ||
+			!v.undecided && !v.hasSetAside() && (v.placement().copies == 0 || !c.serving(v))),
 	}
 	if state.Settled {
 		c.losses.clear()

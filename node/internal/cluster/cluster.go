@@ -13,6 +13,7 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/hotkeys"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/node/internal/receipts"
@@ -85,6 +86,7 @@ type Cluster struct {
 	losses     losses
 	watches    watches
 	touches    touchQueue
+	hotKeys    *hotkeys.Sampler
 	admission  admission
 	statistics statistics
 	prefetches sync.Pool
@@ -97,6 +99,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 		partitions: make([]partition, config.Partitions),
 		kicks:      make(chan struct{}, 1),
 		rerouted:   make(chan struct{}, 1),
+		hotKeys:    hotkeys.New(config.Memory.Entries),
 		foundAt:    config.Clock.Now().Add(config.FoundAfter),
 	}
 	for i := range c.partitions {
@@ -119,7 +122,8 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	c.mesh = mesh.New(mesh.Config[*peer]{
 		Cluster: config.Name, Self: config.Self, Clock: c.clock, Endpoint: config.Endpoint,
 		TLS: config.TLS, Logger: c.logger,
-		Open: c.openPeer, Changed: c.kick, CanSpare: c.canSpare,
+		Open: c.openPeer, Changed: c.kick, Needs: c.needs,
+		Recovering: func(boot uint64) bool { return c.losses.besides(boot, c.clock.Now()) },
 	})
 	c.view.Store(c.buildView(nil))
 	c.mesh.Serve(listener)

@@ -26,6 +26,7 @@ type peer struct {
 	introduction, status atomic.Pointer[peerpb.Status]
 	// introduced says that it has had our first Status. board.mu guards it.
 	introduced bool
+	window     transferWindow
 
 	mu          sync.Mutex
 	lastForward uint64
@@ -45,6 +46,8 @@ func (c *Cluster) openPeer(link *mesh.Link) *peer {
 		opened.closed.Store(true)
 		return opened
 	}
+	opened.window.size = firstWindow
+	opened.measureLink(0, c.clock)
 	c.peers.add(opened)
 	c.eachPartition(func(p *partition) {
 		if p.claimed {

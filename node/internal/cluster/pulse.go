@@ -88,6 +88,7 @@ func (c *Cluster) tidy() {
 	trimmed := c.clock.Now()
 	c.every(pulseEvery, func(now wire.Time) {
 		c.sendDueTouches(now)
+		c.hotKeys.Tick(pulseEvery)
 		if used := c.receipts.Used(); used > c.receipts.Limit || used > 0 && now.Sub(trimmed) > receiptLife/4 {
 			c.trimReceipts(now)
 			trimmed = now

@@ -36,8 +36,8 @@ func (c *Cluster) hit(p *partition, op *operation, record store.Record, response
 	if op.Op != wire.OpTouch {
 		present(record, op.Flags, response)
 	}
-	if record.HasIdle() && len(p.backups) > 0 {
-		c.noteTouch(p, op, record)
+	if len(p.backups) > 0 {
+		c.reportRead(p, op, record)
 	}
 	if _, refreshAt := record.Times(); refreshAt != 0 && op.now >= refreshAt && op.Op != wire.OpLookup {
 		c.refresh(p, op, record)

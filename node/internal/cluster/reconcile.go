@@ -15,9 +15,6 @@ const (
 	recheckEvery = 40 * time.Millisecond
 	// passGap lets signals gather, so that a pass has more than one to act on.
 	passGap = time.Millisecond
-	// transferWindow bounds the bytes of moves that are on their way to one
-	// peer, and so how long they can hold up a write on the same link.
-	transferWindow = 512 << 10
 	// agreementWait is more than a change of members takes to reach them all.
 	agreementWait = 2 * time.Second
 	// typicalRecord stands in for the bytes of a record where they are not known.
@@ -78,6 +75,7 @@ func (c *Cluster) reconcile() {
 		if c.config.MinMembers > 1 && c.serving(v) && c.State().Settled {
 			c.eachPartition((*partition).forgetDeadEpoch)
 		}
+		c.dropUndeclared(v)
 		progress.note(c, v, found)
 		wake.After(c.ctx, passGap)
 	}
@@ -104,12 +102,17 @@ func (c *Cluster) runPass(v *view, roundOver bool) census {
 		case roleNone:
 		}
 	})
+	sentTo := map[*peer]bool{}
 	for _, w := range run.wishes {
-		if run.spent[w.to] < transferWindow {
+		if w.to.window.admits(run.spent[w.to]) {
+			sentTo[w.to] = true
 			w.partition.mu.Lock()
 			run.spent[w.to] += run.transfer(w.partition, w.to)
 			w.partition.mu.Unlock()
 		}
+	}
+	for to := range sentTo {
+		to.measureLink(run.spent[to], c.clock)
 	}
 	if len(run.candidates) > 0 {
 		c.startRound(v, run.candidates)

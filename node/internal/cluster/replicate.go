@@ -44,6 +44,8 @@ func (c *Cluster) replicate(p *partition, change *wire.Change) {
 	}
 	if len(p.backups) == 0 {
 		c.commit(p)
+	} else {
+		c.hotKeys.Wrote(len(change.Key) + len(change.Value) + typicalRecord)
 	}
 }
 

@@ -35,6 +35,21 @@ func (q *touchQueue) add(p *partition) {
 	q.partitions = append(q.partitions, p)
 }
 
+// reportRead tells the backups of a read, if it keeps an entry alive or shows it to be hot.
+func (c *Cluster) reportRead(p *partition, op *operation, record store.Record) {
+	if record.HasIdle() {
+		c.noteTouch(p, op, record)
+	}
+	if !c.hotKeys.Read(op.hash, len(record)) {
+		return
+	}
+	if item, found := c.store.Peek(p.index, op.cache.stored, op.Key); found {
+		for i := range p.backups {
+			c.sendTouch(p, p.backups[i].peer, &item)
+		}
+	}
+}
+
 func (c *Cluster) noteTouch(p *partition, op *operation, record store.Record) {
 	key := flightKey{op.cache, record.Key()}
 	if _, noted := p.touched.keys[key]; noted {
@@ -79,10 +94,11 @@ func (c *Cluster) sendTouches(p *partition) {
 }
 
 func (c *Cluster) sendTouch(p *partition, to *peer, item *store.Item) {
-	to.change(&wire.Change{Partition: p.index, Kind: wire.ChangeTouch, Entry: wire.Entry{
+	to.Begin().Change(&wire.Change{Partition: p.index, Kind: wire.ChangeTouch, Entry: wire.Entry{
 		Cache: c.store.CacheOf(item.Record).Name, Key: item.Key(), Version: item.Version(),
 		Hits: item.Hits, LastAccess: item.LastAccess,
-	}})
+	}}, to.Offset())
+	p.batch.End(to.Conn)
 }
 
 // onMissing sends an entry that is in use, but that a backup has let go.

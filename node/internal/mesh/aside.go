@@ -80,7 +80,8 @@ func (m *Mesh[S]) chooseAside(now wire.Time) (chosen *peer[S]) {
 			continue
 		}
 		o := m.opinionsOf(p, now)
-		if (o.keep() || o.mostFindSlow() && m.isOnlyTrouble(p) && m.CanSpare(boot)) && (chosen == nil || p.SetAside) {
+		slow := o.keep() || o.mostFindSlow() && m.isOnlyTrouble(p) && !m.Recovering(boot)
+		if slow && !m.Needs(boot) && (chosen == nil || p.SetAside) {
 			chosen = p
 		}
 	}
@@ -174,6 +175,10 @@ func (m *Mesh[S]) markAside(p *peer[S], aside bool, now wire.Time) {
 		m.Logger.Warn("peer stalls or is slow, and is set aside until it is steady", "peer", p.Name, "addr", p.PeerAddr)
 	default:
 		p.steadiness.returned, p.nextDial = now, now
+		if p.State == Down && p.link != nil {
+			// It is waited for as a new member is, so that a drain can hand over to it.
+			p.State, p.leased = Unheard, now.Add(unheardFor-DownAfter)
+		}
 	}
 	p.SetAside = aside
 }

@@ -84,8 +84,9 @@ type Config[S Session] struct {
 	Open func(*Link) S
 	// Changed hears that there is a new Roster. It must not block.
 	Changed func()
-	// CanSpare reports whether the cluster can go on without a peer. It must not block.
-	CanSpare func(boot uint64) bool
+	// Needs reports whether the cluster cannot serve without a peer, and Recovering
+	// whether it is making up for the loss of another. They must not block.
+	Needs, Recovering func(boot uint64) bool
 }
 
 // State is what the mesh knows of a peer.
@@ -271,7 +272,7 @@ func (m *Mesh[S]) leaseIsOver(p *peer[S], now wire.Time) bool {
 	if p.link != nil && !p.link.Suspended() {
 		return false // it is about to be Up
 	}
-	return p.left || p.link != nil && p.link.heard.GetYielded() || m.silence(p.leased, now) > DownAfter
+	return p.left || p.SetAside && p.link != nil && p.link.heard.GetYielded() || m.silence(p.leased, now) > DownAfter
 }
 
 func (m *Mesh[S]) markDown(p *peer[S]) {

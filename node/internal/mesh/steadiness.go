@@ -22,8 +22,8 @@ const (
 	// enough for a takeover within 3 s. The second catches one that is away for
 	// more than about a tenth of the time.
 	burstLimit   = time.Second
-	chronicLimit = 6 * time.Second
-	chronicLeak  = 10
+	chronicLimit = 5 * time.Second
+	chronicLeak  = 16
 
 	// A slow peer must be steady for firstProbation, and for three times as long
 	// each time that it is set aside again, until it has done well for forgiveAfter.

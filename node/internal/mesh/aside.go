@@ -123,6 +123,7 @@ func (m *Mesh[S]) onHealth(p *peer[S], health *peerpb.Health) {
 
 // review decides who is down and who is set aside, and makes that known.
 func (m *Mesh[S]) review(now wire.Time) {
+	m.excuseOwnStall(now)
 	setAside := false
 	for _, p := range m.peers {
 		if p.link == nil {

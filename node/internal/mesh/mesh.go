@@ -222,9 +222,7 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	gap := now.Sub(m.lastTick)
-	if gap > stallAfter {
-		m.blameFrom = now.Add(stallGrace - DownAfter)
-	}
+	m.excuseOwnStall(now)
 	m.lastTick = now
 	// The slack keeps a tick that comes a little early from skipping a beat.
 	beat := now.Sub(m.lastBeat) >= heartbeatEvery*3/4
@@ -243,6 +241,13 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 	m.review(now)
 }
 
+// excuseOwnStall comes before a silence is judged: after a freeze, any goroutine may be the first to run.
+func (m *Mesh[S]) excuseOwnStall(now wire.Time) {
+	if now.Sub(m.lastTick) > stallAfter {
+		m.blameFrom = now.Add(stallGrace - DownAfter)
+	}
+}
+
 func (m *Mesh[S]) tickLink(p *peer[S], now wire.Time, gap time.Duration, beat bool) {
 	link := p.link
 	p.hear(link.silentSince(now))
@@ -250,6 +255,7 @@ func (m *Mesh[S]) tickLink(p *peer[S], now wire.Time, gap time.Duration, beat bo
 	ping := !p.HasSetUsAside && p.steadiness.observe(now, link.Echo(), gap > lateAfter || link.Handling())
 	switch {
 	case m.silence(p.heard, now) > DownAfter:
+		p.failure = errSilent
 		link.Close(errSilent)
 	case ping || beat:
 		link.Heartbeat(ping)

@@ -2,6 +2,8 @@ package node
 
 import (
 	"context"
+	"errors"
+	"fmt"
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/dispatch"
@@ -72,9 +74,14 @@ func (n *Node) Status() Status {
 }
 
 // WaitReady waits until the node has joined and taken its share. It returns
-// [cache.ErrClosed] if the node stops first.
+// [cache.ErrClosed] if the node stops first. If ctx ends first, the error wraps
+// that of ctx, and says why the node is not ready.
 func (n *Node) WaitReady(ctx context.Context) error {
-	return n.cluster.Await(ctx, func(state cluster.State) bool { return state.Ready })
+	err := n.cluster.Await(ctx, func(state cluster.State) bool { return state.Ready })
+	if why := n.cluster.Unready(); why != "" && err != nil && errors.Is(err, ctx.Err()) {
+		return fmt.Errorf("%s: %w", why, err)
+	}
+	return err
 }
 
 // WaitSettled waits until the node's [Status] is Settled. It returns

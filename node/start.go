@@ -28,8 +28,9 @@ import (
 const lookoutTime = 1500 * time.Millisecond
 
 // Start starts a node, and returns once it listens and has tried its seeds. A
-// seed that does not answer is no error: the node keeps trying. Its caches can
-// be used at once. ctx bounds the start, not the node's life.
+// seed that does not answer is no error: the node keeps trying. While its
+// seeds refuse it, as for a wrong secret, it is not ready and serves no keys.
+// Its caches can be used at once. ctx bounds the start, not the node's life.
 func Start(ctx context.Context, config Config) (*Node, error) {
 	config = config.withDefaults()
 	if err := config.Validate(); err != nil {
@@ -78,7 +79,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		Name: config.Cluster, Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions),
 		Copies: config.Copies, MinMembers: config.MinMembers, MaxValueSize: int(config.MaxValueSize),
 		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
-		FoundAfter: config.foundAfter(), Clock: clock, Pause: env.Pause, Logger: config.Logger,
+		FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal, Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		Endpoint: links, TLS: n.guard.PeerTLS(),
 	}, limit.Listener(ports.peer, config.Limits.MaxConnections+reservedForPeers, nil))
 	if err != nil {

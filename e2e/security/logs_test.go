@@ -121,7 +121,8 @@ func TestNoSecretReachesALogAPageOrAnError(t *testing.T) {
 		}
 		s.write(file, hush)
 		s.Config.Security.Secrets, s.Config.Security.ReadTokenFile = []string{otherSecret}, ""
-		s.Add()
+		refused := s.launch("n3", s.Net.NewHost(), m.Addrs().Gossip)
+		check("the error of a refused node", fmt.Sprint(s.waitReady(refused, 5*time.Second)))
 		_, body := s.http(m, wrongToken, "GET /v1/cluster", "")
 		check("a refusal", body)
 		for _, page := range pages {

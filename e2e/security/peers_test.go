@@ -8,10 +8,7 @@ import (
 	"crypto/tls"
 	"crypto/x509"
 	"fmt"
-	"slices"
-	"strings"
 	"testing"
-	"time"
 
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/codes"
@@ -87,35 +84,4 @@ func TestThePeerServiceChecksTheNameEvenWithNoSecret(t *testing.T) {
 		s.expectCode(s.greet(conn, "blog"), codes.PermissionDenied, "another cluster")
 		s.expectCode(s.greet(conn, "shop"), admitted, "")
 	})
-}
-
-func TestAStrangerCannotJoin(t *testing.T) {
-	secret := []string{clusterSecret}
-	for name, stranger := range map[string]struct {
-		ours, theirs    []string
-		cluster, logged string
-	}{
-		"AnotherSecret":        {secret, []string{otherSecret}, "shop", "another cluster secret"},
-		"NoSecret":             {secret, nil, "shop", "only one of two nodes has a cluster secret"},
-		"AnotherName":          {secret, secret, "blog", "another name"},
-		"AnotherNameNoSecrets": {nil, nil, "blog", "another name"},
-	} {
-		t.Run(name, func(t *testing.T) {
-			simulate(t, func(t *testing.T, s *site) {
-				s.Config.Cluster, s.Config.Security.Secrets = "shop", stranger.ours
-				s.Grow(2)
-				s.Config.Cluster, s.Config.Security.Secrets = stranger.cluster, stranger.theirs
-				s.Add()
-				time.Sleep(15 * time.Second)
-				for i, want := range [][]string{{"n1", "n2"}, {"n1", "n2"}, {"n3"}} {
-					if got := s.Members[i].Status().Members; !slices.Equal(got, want) {
-						t.Errorf("%s sees %v", s.Members[i].Name, got)
-					}
-				}
-				if log := s.log.take(); !strings.Contains(log, stranger.logged) {
-					t.Errorf("the log does not say %q:\n%s", stranger.logged, log)
-				}
-			})
-		})
-	}
 }

@@ -3,6 +3,7 @@ package membership
 import (
 	"fmt"
 	"net/netip"
+	"sync/atomic"
 
 	"github.com/hashicorp/memberlist"
 )
@@ -10,10 +11,11 @@ import (
 // delegate receives memberlist's calls. They begin before Create returns, go on
 // after Shutdown, and may hold its lock: none may call memberlist or wait.
 type delegate struct {
-	view   *view
-	name   *nameGuard
-	log    *limitedLog
-	knocks chan knock
+	view         *view
+	name         *nameGuard
+	log          *limitedLog
+	knocks       chan knock
+	incompatible *atomic.Uint64
 }
 
 func (d *delegate) NodeMeta(int) []byte {
@@ -30,6 +32,7 @@ func (d *delegate) NotifyAlive(node *memberlist.Node) error {
 			other.minProtocol, other.maxProtocol, self.minProtocol, self.maxProtocol)
 	}
 	if err != nil {
+		d.incompatible.Add(1)
 		d.log.warn(err.Error(), "refused a member", "member", other.Name, "addr", node.Address(), "error", err)
 	}
 	return err

@@ -15,6 +15,12 @@
 // age, so clocks need not agree, and the younger leaves with [ErrNameTaken]. A
 // twin that stays silent is an earlier life, and the detector soon drops it.
 //
+// # Refusal
+//
+// A seed that is down and one that turns this node away look much alike, but
+// only beside the first may the node found a cluster. [Gossip.Refusal] tells
+// them apart.
+//
 // # Healing
 //
 // memberlist forgets the dead, and does not notice a process that restarts

@@ -21,19 +21,24 @@ const leaveTimeout = 300 * time.Millisecond
 // Gossip is this node's part in the cluster's membership. Its methods are safe
 // for concurrent use, also after Close.
 type Gossip struct {
-	env     seam.Env
-	cluster string
-	ip      netip.Addr // the advertised one
-	seeds   []*seed
-	log     *limitedLog
-	list    *memberlist.Memberlist
-	view    *view
-	name    *nameGuard
+	env       seam.Env
+	cluster   string
+	ip        netip.Addr // the advertised one
+	seeds     []*seed
+	log       *limitedLog
+	list      *memberlist.Memberlist
+	transport *transport
+	view      *view
+	name      *nameGuard
 
 	knocks chan knock
 	// met is signalled by a join that has brought other members.
 	met    chan struct{}
 	failed chan error
+	// admitted is set by the first such join.
+	admitted atomic.Bool
+	// incompatible counts the times that a node was refused for its protocol.
+	incompatible atomic.Uint64
 
 	// ctx ends the loops when the node leaves or closes.
 	ctx    context.Context

@@ -1,6 +1,7 @@
 package membership
 
 import (
+	"errors"
 	"testing"
 	"time"
 )
@@ -26,11 +27,64 @@ func TestStrangerOnADepartedAddressIsRefusedInAFewLines(t *testing.T) {
 				time.Sleep(5 * time.Minute)
 				agree(t, 0, nodes[:2]...)
 				agree(t, 0, stranger)
+				if stranger.Refusal() == nil || nodes[1].Refusal() != nil {
+					t.Errorf("the stranger is refused for %v, and a member for %v", stranger.Refusal(), nodes[1].Refusal())
+				}
 				s.wantLog(hosts[0], 1, c.member)
 				s.wantLog(hosts[2], 2, c.stranger)
 			})
 		})
 	}
+}
+
+func TestSeedWithAnotherProtocolIsARefusal(t *testing.T) {
+	simulate(t, func(t *testing.T, s *sim) {
+		hosts, _ := s.form(2, speaks(1, 2))
+		if err := s.start(s.NewHost(), nameOf(2), speaks(3, 4), seeds(hosts[0].IP())).Refusal(); !errors.Is(err, errOtherProtocol) {
+			t.Errorf("got %v", err)
+		}
+	})
+}
+
+func TestRefusalOutlastsAStalledSeedAndALostName(t *testing.T) {
+	simulate(t, func(t *testing.T, s *sim) {
+		hosts, _ := s.form(1, keys(key(1)))
+		s.SetDNS("hearth", hosts...)
+		g := s.start(s.NewHost(), nameOf(1), keys(key(2)), seeds("hearth"))
+		refusedFor := func(d time.Duration) {
+			t.Helper()
+			for end := time.Now().Add(d); time.Now().Before(end); time.Sleep(10 * time.Millisecond) {
+				if err := g.Refusal(); !errors.Is(err, errOtherSecret) {
+					t.Fatalf("got %v", err)
+				}
+			}
+		}
+		hosts[0].Freeze()
+		refusedFor(3 * time.Second)
+		hosts[0].Thaw()
+		s.SetDNS("hearth")
+		refusedFor(time.Minute)
+
+		hosts[0].Crash()
+		time.Sleep(refusalLasts + 2*eagerRedialInterval)
+		if err := g.Refusal(); err != nil {
+			t.Errorf("with the seed gone: %v", err)
+		}
+	})
+}
+
+func TestNodeThatHasJoinedAnotherIsNotHeldBackByASeedThatRefusesIt(t *testing.T) {
+	simulate(t, func(t *testing.T, s *sim) {
+		ours, nodes := s.form(1, keys(key(1)))
+		theirs, _ := s.form(1, keys(key(2)))
+		g := s.start(s.NewHost(), nameOf(1), keys(key(1)), seeds(theirs[0].IP(), ours[0].IP()))
+		agree(t, spreadTime, nodes[0], g)
+		ours[0].Crash()
+		agree(t, dropTime, g)
+		if err := g.Refusal(); err != nil {
+			t.Error(err)
+		}
+	})
 }
 
 func TestOverlappingProtocolRangesShareACluster(t *testing.T) {

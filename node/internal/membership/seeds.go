@@ -1,12 +1,11 @@
 package membership
 
 import (
+	"cmp"
 	"context"
 	"errors"
-	"fmt"
 	"net/netip"
 	"slices"
-	"strings"
 	"sync"
 	"time"
 
@@ -20,6 +19,9 @@ const (
 	// a resolver spends five seconds on each dead name server.
 	lookupTimeout     = 2 * time.Second
 	slowLookupTimeout = 20 * time.Second
+	// eagerRedialInterval is for a node that has joined no other, and must learn
+	// of a refusal before it founds a cluster.
+	eagerRedialInterval = 700 * time.Millisecond
 	// maxSeedDials bounds the addresses of one name that are dialled at once.
 	maxSeedDials = 8
 )
@@ -36,6 +38,9 @@ type seed struct {
 
 	mu    sync.Mutex
 	addrs []string
+	// refused is why the seed turned this node down, last at refusedAt, or nil.
+	refused   error
+	refusedAt time.Time
 }
 
 func parseSeeds(given []string) ([]*seed, error) {
@@ -51,10 +56,12 @@ func parseSeeds(given []string) ([]*seed, error) {
 }
 
 // strangers returns the seed's addresses that are not members.
-func (s *seed) strangers(v *view) []string {
+func (s *seed) strangers(v *view) []string { return s.addrsExcept(v.has) }
+
+func (s *seed) addrsExcept(skip func(addr string) bool) []string {
 	s.mu.Lock()
 	defer s.mu.Unlock()
-	return slices.DeleteFunc(slices.Clone(s.addrs), v.has)
+	return slices.DeleteFunc(slices.Clone(s.addrs), skip)
 }
 
 // resolveSeed keeps the old addresses if the look-up fails.
@@ -108,15 +115,23 @@ func (g *Gossip) followSeed(s *seed, tried func()) {
 	)
 	for {
 		err := g.resolveSeed(s)
-		strangers := s.strangers(g.view)
-		if err == nil && len(strangers) > 0 && time.Since(dialled) >= redialInterval {
-			err = g.joinAny(strangers)
-			dialled = time.Now()
+		targets, interval := g.dialPlan(s)
+		// A failed look-up says nothing of whether the seed still refuses.
+		if (err == nil || s.refusal() != nil) && time.Since(dialled) >= interval {
+			failure := g.joinAny(targets)
+			if len(targets) > 0 {
+				dialled = time.Now()
+			}
+			if s.noteAttempt(failure) {
+				g.log.warn("refusal "+s.given, "a seed refuses this node, which will keep trying", "seed", s.given, "error", failure)
+				warned = true
+			}
+			err = cmp.Or(err, failure)
 		}
 		if err != nil && !warned && g.ctx.Err() == nil {
 			g.log.warn("seed "+s.given, "cannot reach a seed, and will keep trying", "seed", s.given, "error", err)
 		}
-		reached := err == nil && len(strangers) == 0
+		reached := err == nil && len(targets) == 0
 		warned = !reached && (warned || err != nil)
 		tried()
 
@@ -130,39 +145,47 @@ func (g *Gossip) followSeed(s *seed, tried func()) {
 	}
 }
 
-// joinAny joins some of addrs in parallel, and fails if all of those do.
+// dialPlan returns which of a seed's addresses to dial, and how often.
+func (g *Gossip) dialPlan(s *seed) (addrs []string, interval time.Duration) {
+	if g.admitted.Load() {
+		return s.strangers(g.view), redialInterval
+	}
+	// Members are dialled too: a node whose second secret is the cluster's can
+	// read their gossip, though they cannot read its own.
+	self := g.Self().GossipAddr
+	addrs = s.addrsExcept(func(addr string) bool { return addr == self })
+	if g.view.alone() || s.refusal() != nil {
+		return addrs, eagerRedialInterval
+	}
+	return addrs, redialInterval
+}
+
+// joinAny joins some of addrs in parallel. It fails if any is refused while the
+// node has joined no other, or if all fail.
 func (g *Gossip) joinAny(addrs []string) error {
 	addrs = sample(addrs, maxSeedDials)
 	errs := make([]error, len(addrs))
 	var dials sync.WaitGroup
 	for i, addr := range addrs {
-		dials.Go(func() { errs[i] = g.join(addr) })
+		dials.Go(func() { errs[i] = g.joinSeed(addr) })
 	}
 	dials.Wait()
+	// One success may be no more than this node, under another address.
+	if r, refused := errors.AsType[refusal](errors.Join(errs...)); refused && !g.admitted.Load() {
+		return r
+	}
 	if slices.Contains(errs, nil) {
 		return nil
 	}
-	return errs[0]
+	return cmp.Or(errs...)
 }
 
 // join exchanges state with the node at an IP and port.
 func (g *Gossip) join(addr string) error {
 	_, err := g.list.Join([]string{addr})
-	if err == nil {
-		if !g.view.alone() {
-			wake.Signal(g.met)
-		}
-		return nil
+	if err == nil && !g.view.alone() {
+		g.admitted.Store(true)
+		wake.Signal(g.met)
 	}
-	if only := errors.Unwrap(err); only != nil {
-		err = only // The wrapper prints a list, over several lines.
-	}
-	// memberlist has flattened the cause to text.
-	switch cause := err.Error(); {
-	case strings.Contains(cause, "could decrypt"):
-		return fmt.Errorf("%w (the cluster secrets differ)", err)
-	case strings.HasSuffix(cause, "EOF") || strings.Contains(cause, "reset") || strings.Contains(cause, resetOnWindows):
-		return fmt.Errorf("%w (it hung up: check that it is the gossip port of cluster %q, and that both nodes or neither have a secret)", err, g.cluster)
-	}
-	return err
+	return cmp.Or(errors.Unwrap(err), err) // The wrapper prints a list, over several lines.
 }

@@ -24,7 +24,8 @@ const (
 
 // Start binds the gossip port and tries all seeds at once. It returns when
 // another node has answered, or none will within two seconds, and keeps trying
-// in the background: an unreachable seed is a warning, not an error.
+// in the background: an unreachable seed is a warning, not an error. So is one
+// that refuses this node, which [Gossip.Refusal] reports.
 //
 // If the cluster knows this name at another address, Start waits until that
 // node is found dead, which takes some seconds, or answers, which is
@@ -75,14 +76,14 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 	if ip.Zone() != "" { // memberlist's addresses have no room for one.
 		return nil, fmt.Errorf("gossip cannot use the link-local address %s: give another with --gossip or --advertise", ip)
 	}
-	g.ip, carrier.advertised = ip, netip.AddrPortFrom(ip, carrier.bound.Port())
+	g.transport, g.ip, carrier.advertised = carrier, ip, netip.AddrPortFrom(ip, carrier.bound.Port())
 	self := describe(config, carrier.advertised)
 	if excess := len(encode(self.fields())) - memberlist.MetaMaxSize; excess > 0 {
 		return nil, fmt.Errorf("the node's name (--name) and addresses are %d bytes too long for gossip", excess)
 	}
 	g.view, g.name, g.knocks = newView(self), newNameGuard(self.Member), make(chan knock, knockBacklog)
 
-	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks}
+	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks, incompatible: &g.incompatible}
 	c := detectorConfig()
 	c.Name, c.Label, c.Keyring, c.Transport = self.id(), label(config.Cluster, carrier.encrypted), g.keyring, carrier
 	c.Delegate, c.Events, c.Alive, c.Logger = calls, calls, calls, log.New(g.log, "", 0)

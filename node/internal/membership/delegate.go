@@ -53,9 +53,13 @@ func (d *delegate) NotifyMsg(data []byte) {
 	if decode(data, k.fields()) != nil {
 		return
 	}
-	if k.farewell {
+	for _, process := range unpackProcesses(k.left) {
+		d.view.markLeft(process)
+	}
+	if k.farewell && k.left == "" {
 		d.view.farewell(k.from)
-	} else if _, err := netip.ParseAddrPort(k.from); err == nil && k.digest != d.view.knock().digest {
+	}
+	if _, err := netip.ParseAddrPort(k.from); err == nil && !k.farewell && k.digest != d.view.knock().digest {
 		select {
 		case d.knocks <- k:
 		default: // The sender knocks again.

@@ -34,6 +34,12 @@
 // gossip, so another cluster never acts on them.
 //
 // A node that memberlist declares dead stays in the view for about a second,
-// which is time for a knock to undo a wrong verdict. One that leaves says
-// farewell first, and goes at once.
+// which is time for a knock to undo a wrong verdict.
+//
+// # Leaving
+//
+// A node that leaves says farewell first, and goes at once. Its address may pass
+// to another cluster of the same name, so nothing more is sent there unless it is
+// a seed. Knocks carry the latest departures to any member that missed one. A
+// member last seen draining gets no knocks either, however it ended.
 package membership

@@ -102,7 +102,8 @@ func (g *Gossip) depart() {
 	g.name.release()
 	go func() { // Close waits for left.
 		defer close(g.left)
-		g.knockAt(g.view.successors(math.MaxInt), knock{from: g.Self().GossipAddr, farewell: true})
+		self := g.Self()
+		g.knockAt(g.view.successors(math.MaxInt), knock{from: self.GossipAddr, farewell: true, left: packProcesses(self.processID())})
 		_ = g.list.Leave(leaveTimeout) // A timeout is no failure: see leaveTimeout.
 	}()
 }

@@ -128,8 +128,13 @@ func TestFirstNodeRestartedWithNoSeedsIsFoundInTime(t *testing.T) {
 			t.Run(fmt.Sprint(how, " ", down), func(t *testing.T) {
 				simulate(t, func(t *testing.T, s *sim) {
 					hosts, nodes := s.form(4)
-					// To the others, the second node is not even a seed.
-					for i := range 2 {
+					// To the others, the second node is not even a seed. So they
+					// look for it only if they lost it, and not if it left.
+					restarts := 2
+					if how == "leave" {
+						restarts = 1
+					}
+					for i := range restarts {
 						stop(hosts[i], nodes[i])
 						nodes[i].Close()
 						time.Sleep(down)

@@ -51,10 +51,12 @@ type knock struct {
 	from     string
 	digest   uint64
 	farewell bool
+	// left packs processes that have left cleanly: in a farewell, the sender.
+	left string
 }
 
 func (k *knock) fields() []field {
-	return []field{text(&k.from), number(&k.digest), boolean(&k.farewell)}
+	return []field{text(&k.from), number(&k.digest), boolean(&k.farewell), text(&k.left)}
 }
 
 // claim goes with every exchange of state, to settle who keeps a name.

@@ -82,6 +82,7 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 		return nil, fmt.Errorf("the node's name (--name) and addresses are %d bytes too long for gossip", excess)
 	}
 	g.view, g.name, g.knocks = newView(self), newNameGuard(self.Member), make(chan knock, knockBacklog)
+	carrier.muted = g.view.muted
 
 	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks, incompatible: &g.incompatible}
 	c := detectorConfig()

@@ -29,6 +29,8 @@ const (
 	maxDatagram  = 1 << 16
 )
 
+var errLeft = errors.New("the node has left")
+
 // transport carries memberlist over a seam.Network. Unlike memberlist's own, it
 // ends every dial and connection when it shuts down, so no join outlives it.
 type transport struct {
@@ -37,8 +39,10 @@ type transport struct {
 	listener net.Listener
 	socket   net.PacketConn
 	bound    netip.AddrPort
-	// advertised is set before memberlist starts.
+	// advertised and muted are set before memberlist starts. muted says that
+	// nothing is to be sent to the node with an id.
 	advertised netip.AddrPort
+	muted      func(id string) bool
 	// labelSize is the length of the header that starts each datagram and each
 	// inbound stream.
 	labelSize int
@@ -158,10 +162,16 @@ func (t *transport) DialTimeout(addr string, timeout time.Duration) (net.Conn, e
 }
 
 func (t *transport) WriteToAddress(b []byte, to memberlist.Address) (time.Time, error) {
+	if t.muted(to.Name) {
+		return time.Now(), nil
+	}
 	return t.WriteTo(b, to.Addr)
 }
 
 func (t *transport) DialAddressTimeout(to memberlist.Address, timeout time.Duration) (net.Conn, error) {
+	if t.muted(to.Name) {
+		return nil, errLeft
+	}
 	return t.DialTimeout(to.Addr, timeout)
 }
 

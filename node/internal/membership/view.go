@@ -42,20 +42,26 @@ type view struct {
 	arrivals uint64
 	// lost is oldest first, and has no address that is in alive.
 	lost []loss
+	// departures are the processes known to have left cleanly, oldest first.
+	departures []processID
 }
 
 type sighting struct {
 	Member
 	hash, arrival uint64
-	// leaving says that the node has said farewell, so there is no appeal.
+	process       processID
+	// leaving says that a farewell, naming no process, has come from its address.
 	leaving bool
 	// rounds is how long it has been appealing.
 	rounds int
 }
 
 type loss struct {
-	addr string
-	at   time.Time
+	id, addr string
+	process  processID
+	at       time.Time
+	// leaving says that the process was on its way out, however it ended.
+	leaving bool
 }
 
 func newView(self meta) *view {
@@ -70,7 +76,7 @@ func (v *view) put(id string, member Member, data []byte) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	old, known := v.alive[id]
-	seen := sighting{Member: member, hash: xxhash.Sum64(data), arrival: old.arrival}
+	seen := sighting{Member: member, hash: xxhash.Sum64(data), arrival: old.arrival, process: member.processID()}
 	if appeal := v.appealing[id]; appeal != nil {
 		seen.arrival = appeal.arrival
 		delete(v.appealing, id)
@@ -95,31 +101,18 @@ func (v *view) remove(id string) {
 	delete(v.alive, id)
 	v.digest ^= old.hash
 	if !v.hasLocked(old.GossipAddr) {
-		v.lost = append(v.lost, loss{old.GossipAddr, time.Now()})
+		v.lost = append(v.lost, loss{id, old.GossipAddr, old.process, time.Now(), old.leaving || old.Draining})
 		v.lost = v.lost[max(0, len(v.lost)-maxLost):]
 	}
-	if !old.leaving {
+	if !old.leaving && !v.hasLeftLocked(old.process) {
 		v.appealing[id] = &old
 	}
 	v.deriveLocked()
 }
 
-// farewell records that the node at addr is leaving, which memberlist's events
-// do not tell from dying. It may come before or after the event.
-func (v *view) farewell(addr string) {
-	v.mu.Lock()
-	for id, s := range v.alive {
-		if s.GossipAddr == addr {
-			s.leaving = true
-			v.alive[id] = s
-		}
-	}
-	v.mu.Unlock()
-	v.dismiss(func(s *sighting) bool { return s.GossipAddr == addr })
-}
-
-// endRound ends the appeals that have run their time.
+// endRound ends the appeals and memories that have run their time.
 func (v *view) endRound() {
+	v.forgetDeparted()
 	v.dismiss(func(s *sighting) bool {
 		s.rounds++
 		return s.rounds >= appealRounds

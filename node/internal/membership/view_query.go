@@ -14,7 +14,7 @@ func (v *view) has(addr string) bool {
 
 func (v *view) hasLocked(addr string) bool {
 	for _, s := range v.alive {
-		if s.GossipAddr == addr {
+		if s.GossipAddr == addr && !v.hasLeftLocked(s.process) {
 			return true
 		}
 	}
@@ -45,7 +45,7 @@ func (v *view) twins() []string {
 func (v *view) successors(n int) []string {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	ids := slices.Sorted(maps.Keys(v.alive))
+	ids := slices.DeleteFunc(slices.Sorted(maps.Keys(v.alive)), func(id string) bool { return v.hasLeftLocked(v.alive[id].process) })
 	own, _ := slices.BinarySearch(ids, v.selfID)
 	var addrs []string
 	for i := 1; i <= n && i < len(ids); i++ {
@@ -54,10 +54,11 @@ func (v *view) successors(n int) []string {
 	return addrs
 }
 
+// losses returns the members that went without leaving, oldest first.
 func (v *view) losses() []loss {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	return slices.Clone(v.lost)
+	return slices.DeleteFunc(slices.Clone(v.lost), func(l loss) bool { return !v.seeksLocked(l) })
 }
 
 func (v *view) alone() bool {
@@ -69,7 +70,8 @@ func (v *view) alone() bool {
 func (v *view) knock() knock {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	return knock{from: v.self.GossipAddr, digest: v.digest}
+	latest := v.departures[max(0, len(v.departures)-relayedDepartures):]
+	return knock{from: v.self.GossipAddr, digest: v.digest, left: packProcesses(latest...)}
 }
 
 func (v *view) own() meta {

@@ -15,17 +15,20 @@ import (
 
 	"go.yaml.in/yaml/v3"
 
+	"github.com/hearthcache/hearth/internal/secret"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/node"
 )
 
 var (
 	// Only names in capitals count, since a URL may well have ${key} or {key}.
-	unexpanded   = regexp.MustCompile(`\$\{[A-Z_][A-Z0-9_]*[}:?-]|^\$[A-Z_][A-Z0-9_]*$`)
+	// Kubernetes leaves $(NAME) as it is if it has no such variable.
+	unexpanded   = regexp.MustCompile(`\$\{[A-Z_][A-Z0-9_]*[}:?-]|\$\([A-Z_][A-Z0-9_]*\)|^\$[A-Z_][A-Z0-9_]*$`)
 	wholeNumber  = regexp.MustCompile(`^(0|[1-9]\d*(_\d{3})*)$`)
 	decimalShare = regexp.MustCompile(`^(\d*\.?\d+) ?(%?)$`)
 
-	errNoValue = errors.New("has no value; give it one, or remove it")
+	errUnexpanded = errors.New("has a $VARIABLE, which Hearth does not expand; write the value, or set the key's HEARTH_ variable")
+	errNoValue    = errors.New("has no value; give it one, or remove it")
 	// A node takes zero for "use the default", which is never what a person means by it.
 	errZero = errors.New("must be more than zero; leave it out for the default")
 )
@@ -47,7 +50,7 @@ func text(_ *reader, value *yaml.Node) (string, error) {
 	case strings.ContainsFunc(trimmed, func(r rune) bool { return unicode.Is(unicode.Cf, r) }):
 		return "", errors.New("has an invisible character in it; type it again")
 	case unexpanded.MatchString(trimmed):
-		return "", errors.New("has a $VARIABLE, which Hearth does not expand; write the value, or set the key's HEARTH_ variable")
+		return "", errUnexpanded
 	}
 	return trimmed, nil
 }
@@ -212,7 +215,10 @@ func headers(r *reader, value *yaml.Node) (map[string]string, error) {
 		if _, twice := found[name]; twice {
 			return nil, fmt.Errorf("%s is set twice; keep one", quoteKey(name))
 		}
-		if found[name], err = text(r, p.value); err != nil {
+		if found[name], err = text(r, p.value); secret.IsPlaceholder(found[name]) {
+			err = errUnexpanded
+		}
+		if err != nil {
 			return nil, fmt.Errorf("%s %w", quoteKey(name), err)
 		}
 	}

@@ -1,4 +1,4 @@
-// Package secret makes cluster secrets and tokens.
+// Package secret makes cluster secrets and tokens, and knows a placeholder from one.
 package secret
 
 import (

@@ -7,6 +7,7 @@ import (
 	"strings"
 	"unicode/utf8"
 
+	"github.com/hearthcache/hearth/internal/secret"
 	"github.com/hearthcache/hearth/internal/textfile"
 )
 
@@ -44,7 +45,11 @@ func lines(setting string, content []byte) ([]credential, error) {
 	return credentials, nil
 }
 
-func (c credential) checkLength() error {
+// check refuses a credential that is easy to guess.
+func (c credential) check() error {
+	if secret.IsPlaceholder(c.text) {
+		return fmt.Errorf("%s is a placeholder such as $(NAME), which Hearth does not expand; put the value in its place", c.place)
+	}
 	if len(c.text) < minLength {
 		return fmt.Errorf("%s is shorter than %d characters; make one with: hearth secret", c.place, minLength)
 	}

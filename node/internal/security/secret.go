@@ -74,7 +74,7 @@ func (g *Guard) setSecrets(contents [][]byte) (err error) {
 	}
 	identities := make([]identity, len(secrets))
 	for i, secret := range secrets {
-		if err := secret.checkLength(); err != nil {
+		if err := secret.check(); err != nil {
 			return err
 		}
 		if g.grants.Load() != nil && g.ClientRole(secret.text) != None {

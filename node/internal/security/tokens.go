@@ -87,7 +87,7 @@ func (g *Guard) followTokens() error {
 func (g *Guard) setTokens(role Role, tokens []credential) error {
 	grants := slices.DeleteFunc(slices.Clone(*g.grants.Load()), func(old grant) bool { return old.role == role })
 	for _, token := range tokens {
-		if err := token.checkLength(); err != nil {
+		if err := token.check(); err != nil {
 			return err
 		}
 		if strings.ContainsFunc(token.text, func(r rune) bool { return r <= ' ' || r > '~' }) {

@@ -49,7 +49,8 @@ Caches, secrets and tokens have no flags. An address with no host is on 127.0.0.
 		if flags.Changed("config") && strings.TrimSpace(*file) == "" {
 			return fmt.Errorf("%w: --config is empty", errUsage)
 		}
-		settings, err := config.Load(config.Sources{File: *file, Env: env, Flags: given, MemoryLimit: serve.ContainerLimit()})
+		limit, shared := serve.ContainerLimit()
+		settings, err := config.Load(config.Sources{File: *file, Env: env, Flags: given, MemoryLimit: limit, LimitIsShared: shared})
 		if err != nil {
 			return err
 		}

@@ -23,6 +23,9 @@ type Sources struct {
 	Flags map[string]string
 	// MemoryLimit is the container's, in bytes, or zero.
 	MemoryLimit int64
+	// LimitIsShared says that the limit is a parent cgroup's, and not for this
+	// process alone. It can then lower the default of max_memory, but not raise it.
+	LimitIsShared bool
 }
 
 // Settings is all that a server needs. Node has no Logger, and of the defaults
@@ -77,7 +80,7 @@ func load(from Sources, file, source string) (Settings, error) {
 	}
 	// Validating what was only half read would report faults that are not there.
 	if len(r.faults) == 0 {
-		r.fitMemory(&settings, from.MemoryLimit)
+		r.fitMemory(&settings, from.MemoryLimit, from.LimitIsShared)
 		r.validate(settings.Node)
 	}
 	if len(r.faults) > 0 {
@@ -87,10 +90,11 @@ func load(from Sources, file, source string) (Settings, error) {
 }
 
 // fitMemory defaults max_memory, or holds it against the container's limit.
-func (r *reader) fitMemory(s *Settings, limit int64) {
+func (r *reader) fitMemory(s *Settings, limit int64, shared bool) {
+	const usual = 512 * units.MiB
 	switch memory := &s.Node.MaxMemory; {
-	case limit == 0:
-		*memory = cmp.Or(*memory, 512*units.MiB)
+	case limit == 0, shared && *memory == 0 && limit/5*4 >= usual:
+		*memory = cmp.Or(*memory, usual)
 	case *memory == 0:
 		*memory = max(limit/5*4/units.MiB, 1) * units.MiB
 		r.places["max_memory"] = "0.8 of the container's limit of " + units.RoundSize(limit)

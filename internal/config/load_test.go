@@ -173,3 +173,9 @@ func expectFault(t *testing.T, err error, want string) {
 		t.Errorf("a secret shows in: %v", err)
 	}
 }
+
+func TestAParentCgroupsLimitNeverRaisesTheDefaultMemory(t *testing.T) {
+	for limit, want := range map[int64]int64{256 << 30: 512 << 20, 640 << 20: 512 << 20, 320 << 20: 256 << 20} {
+		expect(t, "max_memory", must(Load(Sources{MemoryLimit: limit, LimitIsShared: true})).Node.MaxMemory, want)
+	}
+}

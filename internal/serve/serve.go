@@ -6,11 +6,8 @@ import (
 	"context"
 	"errors"
 	"log/slog"
-	"math"
 	"os/signal"
 	"syscall"
-
-	"github.com/KimMachineGun/automemlimit/memlimit"
 
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/units"
@@ -21,16 +18,6 @@ import (
 
 // ErrCutShort means that a drain was ended by a second signal.
 var ErrCutShort = errors.New("stopped before the drain had finished")
-
-// ContainerLimit returns the memory limit of the process's cgroup, or zero if
-// it has none.
-func ContainerLimit() int64 {
-	limit, err := memlimit.FromCgroup()
-	if err != nil || limit >= math.MaxInt64 {
-		return 0
-	}
-	return int64(limit)
-}
 
 // Run runs a node until it stops by itself or drain ends. Then the node hands
 // its partitions over, unless halt ends too. config needs its Logger and MaxMemory.

@@ -53,6 +53,10 @@ func (e *endpoint) getKey(w *paced, r *http.Request) error {
 	if err != nil {
 		return err
 	}
+	status, err := evaluateConditions(r.Header, entry.Metadata[etag])
+	if err != nil {
+		return err
+	}
 	header := w.Header()
 	header.Set("Content-Type", "application/octet-stream")
 	for _, name := range []string{contentType, etag} {
@@ -65,6 +69,10 @@ func (e *endpoint) getKey(w *paced, r *http.Request) error {
 	}
 	if entry.Stale {
 		header.Set("Hearth-Stale", "true")
+	}
+	if status == http.StatusNotModified {
+		w.WriteHeader(status)
+		return nil
 	}
 	header.Set("Content-Length", strconv.Itoa(len(entry.Value)))
 	w.WriteHeader(http.StatusOK)

@@ -28,8 +28,8 @@ func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]cl
 			}
 		case c.Origin != "":
 			web, err := origin.NewHTTP(origin.HTTPConfig{
-				URL: c.Origin, Headers: c.OriginHeaders, MaxValueSize: n.config.MaxValueSize,
-				MaxConns: c.MaxLoads, Budget: bodies, Dial: network.Dial,
+				URL: c.Origin, Headers: c.OriginHeaders, TTL: c.TTL, Timeout: c.LoadTimeout,
+				MaxValueSize: n.config.MaxValueSize, MaxConns: c.MaxLoads, Budget: bodies, Dial: network.Dial,
 			})
 			if err != nil {
 				return nil, &fault{"caches." + name + ".origin", err}

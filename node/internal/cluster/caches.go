@@ -95,15 +95,20 @@ func (cs *cacheState) requested(request *wire.Request, now wire.Time) wire.Entry
 }
 
 // startTTL gives entry a ttl from now on. Under stale_if_error a value stays
-// beyond that, for when the origin fails.
+// beyond that, for when the origin fails, but by no more than it did before:
+// its origin may have allowed less.
 func (cs *cacheState) startTTL(entry *wire.Entry, ttl time.Duration, now wire.Time) {
+	stale := min(cs.StaleIfError, wire.MaxLifetime)
+	if entry.StaleAt != 0 {
+		stale = min(stale, max(entry.Expires.Sub(entry.StaleAt), 0))
+	}
 	entry.TTL, entry.Expires, entry.StaleAt = min(ttl, wire.MaxLifetime), 0, 0
 	if ttl == 0 {
 		return
 	}
 	entry.Expires = now.Add(entry.TTL)
 	if cs.StaleIfError > 0 && entry.HasValue() {
-		entry.StaleAt, entry.Expires = entry.Expires, entry.Expires.Add(min(cs.StaleIfError, wire.MaxLifetime))
+		entry.StaleAt, entry.Expires = entry.Expires, entry.Expires.Add(stale)
 	}
 }
 

@@ -15,6 +15,8 @@ import (
 type landing struct {
 	// failure has the status OK if there is a value, and NotFound if the origin has none.
 	failure wire.Response
+	// cause is the error behind failure, if this node ran the load.
+	cause   error
 	entry   wire.Entry
 	noStore bool
 }
@@ -23,8 +25,7 @@ type landing struct {
 func (f *flight) request() origin.Request {
 	request := origin.Request{Key: f.key}
 	if f.previous != "" && f.previous.HasValue() {
-		metadata, _ := f.previous.Content()
-		request.ETag = wire.DecodeMetadata(metadata)[origin.ETag]
+		request.Stored, _ = f.previous.Content()
 	}
 	return request
 }
@@ -43,11 +44,11 @@ func (c *Cluster) land(p *partition, f *flight, result *landing, now wire.Time) 
 		record = c.keepValue(p, f, result, current && !result.noStore, now)
 	case !current:
 	case outcome.Status == wire.NotFound:
-		c.keepAbsence(p, f, f.cache.NegativeTTL, now)
+		c.keepAbsence(p, f, origin.NegativeTTL(result.cause, f.cache.NegativeTTL), now)
 	default:
-		if item, found := c.store.Peek(p.index, f.cache.stored, f.key); found && item.HasValue() {
-			outcome, record = wire.Response{}, item.Record
-			if !item.Fresh(now) {
+		if record = c.fallBack(p, f, result.cause, now); record != "" {
+			outcome = wire.Response{}
+			if !record.Fresh(now) {
 				outcome.Marks = wire.Stale
 				f.cache.staleServed.Add(uint64(len(f.waiters)))
 			}
@@ -73,6 +74,27 @@ func (c *Cluster) land(p *partition, f *flight, result *landing, now wire.Time) 
 		present(record, 0, &outcome)
 	}
 	return outcome
+}
+
+// fallBack returns the stored value that may be served in place of a failed
+// load, if there is one.
+func (c *Cluster) fallBack(p *partition, f *flight, cause error, now wire.Time) store.Record {
+	item, found := c.store.Peek(p.index, f.cache.stored, f.key)
+	switch {
+	case !found || !item.HasValue():
+		return ""
+	case item.Fresh(now):
+		return item.Record
+	case errors.Is(cause, origin.ErrUnusable):
+		// Or a later outage would bring back what the origin has since forbidden.
+		c.keepAbsence(p, f, 0, now)
+		return ""
+	}
+	metadata, _ := item.Content()
+	if staleAt, _ := item.Times(); !origin.MayServeStale(metadata, now.Sub(staleAt)) {
+		return ""
+	}
+	return item.Record
 }
 
 // keepValue makes the record of a loaded value, and stores it if asked to and able.
@@ -123,23 +145,33 @@ func (c *Cluster) putLoaded(p *partition, f *flight, entry wire.Entry) store.Rec
 
 func (c *Cluster) landingOf(f *flight, result *origin.Result, err error, now wire.Time) *landing {
 	if err != nil {
-		return &landing{failure: failureOf(err)}
+		return &landing{failure: failureOf(err), cause: err}
 	}
 	loaded := wire.Request{
 		Op: wire.OpFill, Flags: wire.HasTTL | wire.HasIdle, Key: f.key,
 		Value: result.Value, Metadata: wire.EncodeMetadata(result.Metadata),
 		TTL: f.cache.jittered(chosen(result.TTL, f.cache.TTL)), Idle: chosen(result.Idle, f.cache.Idle),
 	}
+	// Only under these settings does a load ever find a value already stored.
+	revalidates := result.HasValidator() && (f.cache.RefreshAfter > 0 || f.cache.StaleIfError > 0)
+	if revalidates {
+		loaded.Metadata = result.WithValidator(loaded.Metadata)
+	}
 	if result.NotModified {
 		if f.previous == "" || !f.previous.HasValue() {
 			return &landing{failure: wire.Failure(wire.LoadFailed, "the origin answered \"not modified\" to a plain request")}
 		}
-		loaded.Metadata, loaded.Value = f.previous.Content()
+		_, loaded.Value = f.previous.Content()
 	}
 	if status, message := loaded.Check(c.config.MaxValueSize); status != wire.OK {
 		return &landing{failure: wire.Failure(status, "from the loader, %s", message)}
 	}
-	return &landing{entry: f.cache.requested(&loaded, now), noStore: result.NoStore}
+	entry := f.cache.requested(&loaded, now)
+	// A value that a 304 could renew is worth keeping after it may be served.
+	if result.MaxStale != 0 && entry.StaleAt != 0 && !revalidates {
+		entry.Expires = min(entry.Expires, entry.StaleAt.Add(max(result.MaxStale, 0)))
+	}
+	return &landing{entry: entry, noStore: result.NoStore}
 }
 
 // chosen returns the lifetime that a loader asked for: zero keeps the cache's,

@@ -38,6 +38,10 @@ const (
 // origin as down, which paces all keys until one gets an answer. Suspects have
 // an allowance of their own, so they never use up the probes that would show
 // the origin to be healthy.
+//
+// An unusable answer, such as a 400, shows that the origin is up. Its key is
+// paced by itself and outside that allowance, so that bad keys, however many,
+// hold back no other.
 type backoff struct {
 	seed maphash.Seed
 
@@ -65,6 +69,8 @@ type failingKey struct {
 	answers  uint64 // backoff.answers when the key last counted toward the streak
 	probes   pacer
 	cause    string
+	// unusable says that its failures were answers, and so no sign of an outage.
+	unusable bool
 }
 
 // pacer spaces attempts ever further apart.
@@ -85,7 +91,7 @@ func newBackoff() *backoff {
 func (b *backoff) down() bool { return b.streak >= downAfter }
 
 func (b *backoff) isSuspect(key *failingKey) bool {
-	return key != nil && (key.failures >= suspectAfter || b.down())
+	return key != nil && !key.unusable && (key.failures >= suspectAfter || b.down())
 }
 
 // check returns an error if a load of key would be refused now.
@@ -138,7 +144,11 @@ func (b *backoff) endTrial() {
 // decide reports whether a load of key is a probe, which it uses up if send is set.
 func (b *backoff) decide(key string, send bool) (probe bool, err error) {
 	now := time.Now()
-	switch failing := b.failing[maphash.String(b.seed, key)]; {
+	failing := b.failing[maphash.String(b.seed, key)]
+	if failing != nil && failing.unusable && now.Before(failing.probes.next) {
+		return false, unusableError{backingOff(failing.cause)}
+	}
+	switch {
 	case now.Before(b.quietUntil):
 		return false, backingOff(b.lastCause)
 	case b.isSuspect(failing):
@@ -177,6 +187,24 @@ func (b *backoff) answered(key string) (recovered bool) {
 		clear(b.failing) // what healed this key may have healed the others
 	}
 	delete(b.failing, hash)
+	return b.countAnswer()
+}
+
+// unusable is answered for an answer that is neither a value nor its absence.
+func (b *backoff) unusable(key string, cause error) (recovered bool) {
+	text := fmt.Sprintf("%.*v", maxCause, cause)
+	b.mu.Lock()
+	defer b.mu.Unlock()
+	recovered = b.countAnswer()
+	failing := b.record(maphash.String(b.seed, key), true)
+	failing.cause = text
+	if failing.failures++; failing.failures >= suspectAfter {
+		failing.probes.step(time.Now())
+	}
+	return recovered
+}
+
+func (b *backoff) countAnswer() (recovered bool) {
 	recovered = b.down()
 	if recovered {
 		// They stay suspects, lest they make the origin look down again.
@@ -202,7 +230,7 @@ func (b *backoff) failed(key string, cause error) (down bool) {
 		b.quietUntil = later(b.quietUntil, now.Add(min(status.retryAfter, maxRetryAfter)))
 	}
 
-	failing := b.record(maphash.String(b.seed, key))
+	failing := b.record(maphash.String(b.seed, key), false)
 	if failing.failures == 0 || failing.answers != b.answers && failing.failures < suspectAfter {
 		if b.streak++; b.streak == downAfter {
 			b.probes.step(now)
@@ -216,17 +244,20 @@ func (b *backoff) failed(key string, cause error) (down bool) {
 	return b.down()
 }
 
-// record returns the record of a key, making one in place of any other if need be.
-func (b *backoff) record(hash uint64) *failingKey {
-	if b.failing[hash] == nil {
-		for other := range b.failing {
-			if len(b.failing) < maxFailing {
-				break
-			}
-			delete(b.failing, other)
-		}
-		b.failing[hash] = new(failingKey)
+// record returns the record of a key, making one in place of any other if need
+// be. A key that fails in the other way than before starts afresh.
+func (b *backoff) record(hash uint64, unusable bool) *failingKey {
+	if known := b.failing[hash]; known != nil && known.unusable == unusable {
+		return known
 	}
+	delete(b.failing, hash)
+	for other := range b.failing {
+		if len(b.failing) < maxFailing {
+			break
+		}
+		delete(b.failing, other)
+	}
+	b.failing[hash] = &failingKey{unusable: unusable}
 	return b.failing[hash]
 }
 

@@ -16,7 +16,7 @@ const firstBuffer = 4 << 10
 // covers. A negative length is unknown.
 func readBody(ctx context.Context, body io.Reader, length, limit int64, share *claim) ([]byte, error) {
 	if length > limit {
-		return nil, fmt.Errorf("%w: a value of %d bytes; max_value_size is %d", cache.ErrTooLarge, length, limit)
+		return nil, unusable("%w: a value of %d bytes; max_value_size is %d", cache.ErrTooLarge, length, limit)
 	}
 	value := []byte{}
 	for {
@@ -49,7 +49,7 @@ func readBody(ctx context.Context, body io.Reader, length, limit int64, share *c
 func enlarge(ctx context.Context, value []byte, length, limit int64, share *claim) ([]byte, error) {
 	have := int64(len(value))
 	if have >= limit {
-		return nil, fmt.Errorf("%w: a value past max_value_size, which is %d", cache.ErrTooLarge, limit)
+		return nil, unusable("%w: a value past max_value_size, which is %d", cache.ErrTooLarge, limit)
 	}
 	size := length
 	if size <= have {

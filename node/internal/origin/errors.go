@@ -2,11 +2,14 @@ package origin
 
 import (
 	"cmp"
+	"errors"
 	"fmt"
 	"net/http"
 	"slices"
 	"strings"
 	"time"
+
+	"github.com/hearthcache/hearth/cache"
 )
 
 const (
@@ -17,18 +20,50 @@ const (
 	maxCause = 512
 )
 
+// ErrUnusable matches the failures of an HTTP origin that are no outage: it
+// has answered about this key, but with nothing that can be served. No stale
+// value may stand in for such an answer.
+var ErrUnusable = errors.New("the origin's answer is unusable")
+
+// unusableError makes an error match ErrUnusable, and keeps its text.
+type unusableError struct{ error }
+
+func (e unusableError) Unwrap() []error { return []error{e.error, ErrUnusable} }
+
+func unusable(format string, args ...any) error {
+	return unusableError{fmt.Errorf(format, args...)}
+}
+
+// absentError is cache.ErrNotFound, with how long that may be remembered.
+type absentError struct{ lifetime time.Duration }
+
+func (absentError) Error() string { return cache.ErrNotFound.Error() }
+func (absentError) Unwrap() error { return cache.ErrNotFound }
+
+// NegativeTTL returns how long to remember that a load ended in err, which is
+// cache.ErrNotFound. An origin can shorten the configured time.
+func NegativeTTL(err error, configured time.Duration) time.Duration {
+	if absent, ok := errors.AsType[absentError](err); ok {
+		return min(absent.lifetime, configured)
+	}
+	return configured
+}
+
 // statusError is an answer that is neither a value nor its absence.
 type statusError struct {
 	status     int
 	retryAfter time.Duration
 }
 
-func newStatusError(response *http.Response) statusError {
-	err := statusError{status: response.StatusCode}
-	if err.status == http.StatusTooManyRequests || err.status >= http.StatusInternalServerError {
-		err.retryAfter = retryAfter(response.Header)
+func newStatusError(response *http.Response) error {
+	switch status := response.StatusCode; {
+	case status == http.StatusTooManyRequests, status >= http.StatusInternalServerError:
+		return statusError{status, retryAfter(response.Header)}
+	case status == http.StatusRequestTimeout:
+		return statusError{status: status}
+	default:
+		return unusableError{statusError{status: status}}
 	}
-	return err
 }
 
 func (e statusError) Error() string {

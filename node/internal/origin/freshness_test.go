@@ -7,14 +7,14 @@ import (
 )
 
 func TestCacheControlDecidesTheLifetime(t *testing.T) {
-	const notStored = -1
+	const notStored = 0
 	for _, c := range []struct {
 		control []string
 		age     string
 		want    time.Duration
 	}{
-		{nil, "30", 0},
-		{[]string{"public"}, "", 0},
+		{nil, "30", unlimited},
+		{[]string{"public"}, "", unlimited},
 		{[]string{"max-age=60"}, "", time.Minute},
 		{[]string{`Public,  MAX-AGE="60"`}, "", time.Minute},
 		{[]string{"max-age=0", "s-maxage=60"}, "", time.Minute},
@@ -23,6 +23,10 @@ func TestCacheControlDecidesTheLifetime(t *testing.T) {
 		{[]string{"max-age=60"}, "-5", time.Minute},
 		{[]string{`note="a\", no-store", max-age=60`}, "", time.Minute},
 		{[]string{"max-age=99999999999999999999999"}, "", (1<<31 - 1) * time.Second},
+		{[]string{"max-age=90"}, "30, 5", time.Minute},
+		{[]string{`no-cache="a, no-store", max-age=60`}, "", time.Minute},
+		{[]string{`no-cache="", max-age=60`}, "", notStored},
+		{[]string{`private="a", private, max-age=60`}, "", notStored},
 		{[]string{"max-age=60"}, "60", notStored},
 		{[]string{"max-age=0"}, "", notStored},
 		{[]string{"max-age=60, s-maxage=0"}, "", notStored},
@@ -32,11 +36,8 @@ func TestCacheControlDecidesTheLifetime(t *testing.T) {
 		{[]string{"no-cache"}, "", notStored},
 		{[]string{"private, max-age=60"}, "", notStored},
 	} {
-		got, store := freshness(http.Header{"Cache-Control": c.control, "Age": {c.age}})
-		if !store {
-			got = notStored
-		}
-		if got != c.want {
+		header := http.Header{"Cache-Control": c.control, "Age": {c.age}}
+		if got := parseCacheControl(header).aged(header).lifetime; got != c.want {
 			t.Errorf("Cache-Control %q with Age %q gives %v, want %v", c.control, c.age, got, c.want)
 		}
 	}

@@ -3,29 +3,16 @@ package origin
 import (
 	"cmp"
 	"context"
-	"errors"
-	"fmt"
 	"net"
 	"net/http"
-	"net/url"
 	"strings"
 	"time"
 
-	"golang.org/x/net/http/httpguts"
-
-	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-const (
-	maxRedirects   = 5
-	maxHeaderBytes = 64 << 10
-	// maxKeptHeader keeps the content type and ETag within the limit on metadata.
-	maxKeptHeader = 2 << 10
-	// connectTimeout ends a dial or handshake that has outlived its load.
-	connectTimeout = 30 * time.Second
-	idleTimeout    = 90 * time.Second
-)
+// maxKeptHeader keeps the content type and ETag within the limit on metadata.
+const maxKeptHeader = 2 << 10
 
 // HTTPConfig describes an HTTP origin. Only URL is required.
 type HTTPConfig struct {
@@ -33,6 +20,10 @@ type HTTPConfig struct {
 	URL string
 	// Headers go with every request.
 	Headers map[string]string
+	// TTL is the lifetime of a response that states none. Zero means no limit.
+	TTL time.Duration
+	// Timeout is that of a load, which the Shield enforces.
+	Timeout time.Duration
 	// MaxValueSize bounds a body after decompression.
 	MaxValueSize int64
 	// MaxConns bounds the connections, all of which are kept for reuse.
@@ -44,12 +35,13 @@ type HTTPConfig struct {
 
 // HTTP loads keys from a web server.
 type HTTP struct {
-	template  *template
-	header    http.Header
-	redactor  *strings.Replacer
-	limit     int64
-	budget    *Budget
-	transport *http.Transport
+	template *template
+	header   http.Header
+	redactor *strings.Replacer
+	limit    int64
+	budget   *Budget
+	ttl      time.Duration
+	pool     *pool
 }
 
 // NewHTTP checks config and returns its origin. It makes no connection yet.
@@ -63,121 +55,78 @@ func NewHTTP(config HTTPConfig) (*HTTP, error) {
 		return nil, err
 	}
 	h := &HTTP{
-		template:  template,
-		header:    header,
-		redactor:  newRedactor(template, header),
-		limit:     cmp.Or(config.MaxValueSize, wire.MaxValue),
-		budget:    cmp.Or(config.Budget, NewBudget(0)),
-		transport: newTransport(&config),
+		template: template,
+		header:   header,
+		redactor: newRedactor(template, header),
+		limit:    cmp.Or(config.MaxValueSize, wire.MaxValue),
+		budget:   cmp.Or(config.Budget, NewBudget(0)),
+		ttl:      cmp.Or(config.TTL, unlimited),
+		pool:     newPool(&config),
 	}
 	h.budget.allow(h.limit)
 	return h, nil
 }
 
-func newTransport(config *HTTPConfig) *http.Transport {
-	conns, dial := cmp.Or(config.MaxConns, defaultMaxLoads), config.Dial
-	return &http.Transport{
-		DialContext: func(ctx context.Context, network, addr string) (net.Conn, error) {
-			ctx, cancel := context.WithTimeout(ctx, connectTimeout)
-			defer cancel()
-			if dial != nil {
-				return dial(ctx, addr)
-			}
-			return new(net.Dialer).DialContext(ctx, network, addr)
-		},
-		// HTTP/2 stays off: it buffers megabytes of each body that waits for
-		// the budget, and one dead connection would fail every load.
-		MaxConnsPerHost:        conns,
-		MaxIdleConnsPerHost:    conns,
-		IdleConnTimeout:        idleTimeout,
-		TLSHandshakeTimeout:    connectTimeout,
-		MaxResponseHeaderBytes: maxHeaderBytes,
-	}
-}
-
 // Close closes the idle connections, and the others once their loads end.
-func (h *HTTP) Close() { h.transport.CloseIdleConnections() }
+func (h *HTTP) Close() { h.pool.transport.CloseIdleConnections() }
 
 // Load is a Func.
 func (h *HTTP) Load(ctx context.Context, r Request) (Result, error) {
 	target, err := h.template.expand(r.Key)
 	if err != nil {
-		return Result{}, err
+		return Result{}, unusableError{err}
 	}
-	if !httpguts.ValidHeaderFieldValue(r.ETag) {
-		r.ETag = "" // metadata can come from any writer
+	stored := decodeValidator(r.Stored)
+	response, err := h.follow(ctx, target, stored)
+	if err == nil && response.confirmsAnother(stored) {
+		response.discard()
+		response, err = h.follow(ctx, target, nil)
 	}
-	response, err := h.follow(ctx, target, r.ETag)
 	if err != nil {
 		return Result{}, h.failure(err)
 	}
 
-	ttl, store := freshness(response.Header)
-	result := Result{TTL: ttl, NoStore: !store}
-	if response.StatusCode == http.StatusOK {
+	var result Result
+	control := parseCacheControl(response.Header)
+	switch status := response.StatusCode; {
+	case status == http.StatusOK:
 		defer response.close()
 		if err := h.read(ctx, response.Response, &result); err != nil {
 			return Result{}, h.failure(err)
 		}
-		return result, nil
-	}
-	response.discard()
-	switch {
-	case response.StatusCode == http.StatusNotModified && r.ETag != "":
-		result.NotModified = true
-		return result, nil
-	case response.StatusCode == http.StatusNotFound:
-		return Result{}, cache.ErrNotFound
-	}
-	return Result{}, h.failure(newStatusError(response.Response))
-}
-
-// follow gets target, following redirects that keep its scheme, host and port.
-// An http.Client would put the URL, secrets included, into its errors.
-func (h *HTTP) follow(ctx context.Context, target *url.URL, etag string) (*exchange, error) {
-	for range maxRedirects + 1 {
-		request := &http.Request{Method: http.MethodGet, URL: target, Header: h.header.Clone(), Host: h.header.Get("Host")}
-		if etag != "" {
-			request.Header.Set("If-None-Match", etag)
-		}
-		response, err := roundTrip(ctx, h.transport, request)
-		if err != nil || !redirects(response.StatusCode) {
-			return response, err
-		}
+	case status == http.StatusNotModified && response.conditional:
 		response.discard()
-		next, err := response.Location()
-		switch {
-		case err != nil:
-			return nil, errors.New("redirects to no valid URL")
-		case next.Scheme != target.Scheme || !h.isOwnHost(next):
-			return nil, fmt.Errorf("redirects to another host or scheme, %.100q", next.Scheme+"://"+next.Host)
-		}
-		next.Host, next.User = target.Host, nil
-		target = next
+		result.NotModified, result.Metadata = true, wire.DecodeMetadata(r.Stored)
+		control.freshness = stored.stated.renewed(response.Header)
+	case status == http.StatusNotFound, status == http.StatusGone:
+		response.discard()
+		return Result{}, absentError{control.aged(response.Header).within(response.redirects).lifetime}
+	default:
+		response.discard()
+		return Result{}, h.failure(newStatusError(response.Response))
 	}
-	return nil, fmt.Errorf("redirects more than %d times", maxRedirects)
+	h.limitStorage(&result, response, control)
+	return result, nil
 }
 
-// isOwnHost reports whether u names the origin, as its URL or the configured
-// Host header does.
-func (h *HTTP) isOwnHost(u *url.URL) bool {
-	defaultPort := ":80"
-	if u.Scheme == "https" {
-		defaultPort = ":443"
+// limitStorage puts in result what may be stored of it, and for how long.
+func (h *HTTP) limitStorage(result *Result, response *finalResponse, control cacheControl) {
+	allowed := control.aged(response.Header).within(response.redirects)
+	if control.lifetime == unlimited || response.temporary {
+		allowed.lifetime = min(allowed.lifetime, h.ttl)
 	}
-	is := func(host string) bool {
-		return host != "" && strings.EqualFold(strings.TrimSuffix(u.Host, defaultPort), strings.TrimSuffix(host, defaultPort))
+	if allowed.lifetime != unlimited {
+		result.TTL, result.NoStore = allowed.lifetime, allowed.lifetime == 0
 	}
-	return is(h.template.host) || is(h.header.Get("Host"))
-}
-
-func redirects(status int) bool {
-	switch status {
-	case http.StatusMovedPermanently, http.StatusFound, http.StatusSeeOther,
-		http.StatusTemporaryRedirect, http.StatusPermanentRedirect:
-		return true
+	if allowed.maxStale != unlimited {
+		result.MaxStale = cmp.Or(allowed.maxStale, -1)
 	}
-	return false
+	for _, name := range control.withheld {
+		delete(result.Metadata, name)
+	}
+	if etag := result.Metadata[ETag]; etag != "" {
+		result.validator = &validator{etag: etag, resource: response.resource, stated: control.freshness, maxStale: allowed.maxStale}
+	}
 }
 
 // read puts the body of a response, and its metadata, in result.
@@ -186,7 +135,7 @@ func (h *HTTP) read(ctx context.Context, response *http.Response, result *Result
 	// for, unless there is no body.
 	encoding := response.Header.Get("Content-Encoding")
 	if encoding != "" && !strings.EqualFold(encoding, "identity") && response.ContentLength != 0 {
-		return fmt.Errorf("answered in the unknown Content-Encoding %.40q", encoding)
+		return unusable("answered in the unknown Content-Encoding %.40q", encoding)
 	}
 	share := &claim{budget: h.budget}
 	value, err := readBody(ctx, response.Body, response.ContentLength, h.limit, share)

@@ -21,6 +21,7 @@ import (
 	"go.uber.org/goleak"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/wire"
 )
 
 func TestMain(m *testing.M) { goleak.VerifyTestMain(m) }
@@ -90,8 +91,10 @@ func TestValueComesWithItsTypeETagAndLifetime(t *testing.T) {
 		!maps.Equal(got.Metadata, map[string]string{"content-type": "text/x-user", "etag": `"v1"`}) {
 		t.Errorf("got %q, %+v, %v", got.Value, got, err)
 	}
+	first := got
 	for etag, current := range map[string]bool{`"v1"`: true, `"v0"`: false, "bad\r\nEtag": false} {
-		got, err = h.Load(t.Context(), Request{Key: "a", ETag: etag})
+		stored := first.WithValidator(wire.EncodeMetadata(map[string]string{ETag: etag}))
+		got, err = h.Load(t.Context(), Request{Key: "a b", Stored: stored})
 		got.release()
 		if err != nil || got.NotModified != current || got.TTL != time.Minute {
 			t.Errorf("with ETag %q: %+v, %v", etag, got, err)
@@ -115,10 +118,12 @@ func TestOnly200IsAValueAndAllShareOneConnection(t *testing.T) {
 	if got, err := get(t, h, "200"); err != nil || got.Value == nil || len(got.Value) != 0 {
 		t.Errorf("an empty 200: %q, %v", got.Value, err)
 	}
-	if _, err := get(t, h, "404"); !errors.Is(err, cache.ErrNotFound) {
-		t.Errorf("404: %v", err)
+	for _, status := range []string{"404", "410"} {
+		if _, err := get(t, h, status); !errors.Is(err, cache.ErrNotFound) {
+			t.Errorf("%s: %v", status, err)
+		}
 	}
-	statuses := []string{"204", "206", "304", "401", "410", "429", "500", "503"}
+	statuses := []string{"204", "206", "304", "401", "408", "429", "500", "503"}
 	for _, status := range statuses {
 		if _, err := get(t, h, status); err == nil || !strings.Contains(err.Error(), h.template.host+": answered "+status) {
 			t.Errorf("%s: %v", status, err)

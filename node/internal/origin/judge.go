@@ -20,6 +20,12 @@ func (s *Shield) judge(ctx context.Context, key string, err error) error {
 		return ctx.Err()
 	case errors.Is(err, cache.ErrInvalid):
 		return err // about the key; it says nothing of the origin
+	case errors.Is(err, ErrUnusable):
+		if s.backoff.unusable(key, err) {
+			s.log.recovered()
+		}
+		s.log.failed(err, false)
+		return fmt.Errorf("%w: %w", cache.ErrLoadFailed, err)
 	}
 	s.log.failed(err, s.backoff.failed(key, err))
 	if _, ok := errors.AsType[timeoutError](err); ok {

@@ -17,8 +17,8 @@ type Func func(ctx context.Context, r Request) (Result, error)
 // Request asks for the value of Key.
 type Request struct {
 	Key string
-	// ETag, if set, is that of a value that the caller still has.
-	ETag string
+	// Stored is the encoded metadata of a value that the caller still has, if any.
+	Stored []byte
 }
 
 // Result is what a load found.
@@ -30,11 +30,17 @@ type Result struct {
 	TTL, Idle time.Duration
 	// NoStore says that the value is only for the callers that wait.
 	NoStore bool
-	// NotModified says that the value with the request's ETag is still
-	// current. Value and Metadata are then empty.
+	// MaxStale, if positive, shortens the cache's stale_if_error. If negative
+	// it turns that off.
+	MaxStale time.Duration
+	// NotModified says that the caller's value is still current. Value is
+	// then empty.
 	NotModified bool
 	// Release, unless nil, must be called once Value is no longer needed.
 	Release func()
+
+	// validator is set if the value has an HTTP origin's ETag.
+	validator *validator
 }
 
 func (r *Result) release() {

@@ -82,11 +82,9 @@ func (b *Binary) build() error {
 		return err
 	}
 	if b.Released {
-		released := filepath.Join(b.dir, "source")
-		if err := unpackRelease(root, released, b.Package); err != nil {
+		if root, err = releasedTree(root, b.dir, b.Package); err != nil {
 			return err
 		}
-		root = released
 	}
 	b.path = filepath.Join(b.dir, filepath.Base(pkg)+executableSuffix)
 	_, err = goTool(root, "build", "-buildvcs=false", fmt.Sprintf("-race=%t", b.Race), "-o", b.path, pkg)

@@ -14,12 +14,37 @@ const LastRelease = "26a21af9a48577f01f5b2d6fb9a090ef3bffe9c1"
 
 var errNoHistory = errors.New("building the last release takes git, and a clone with the project's history")
 
-// unpackRelease writes the tree of LastRelease to dir. The directory overlay, if
-// one is named, is as it is today in root.
-func unpackRelease(root, dir, overlay string) error {
+// releasedTree returns a directory with the tree of LastRelease. Its directory
+// overlay, if one is named, is as it is today in root.
+func releasedTree(root, scratch, overlay string) (string, error) {
 	if _, err := runTool(root, "git", "cat-file", "-e", LastRelease+"^{commit}"); err != nil {
-		return fmt.Errorf("%w: %w", errNoHistory, err)
+		return "", fmt.Errorf("%w: %w", errNoHistory, err)
 	}
+	caches, err := os.UserCacheDir()
+	if overlay != "" || err != nil || os.MkdirAll(caches, 0o750) != nil {
+		dir := filepath.Join(scratch, "source")
+		return dir, unpackRelease(root, dir, overlay)
+	}
+	// Go's build cache knows a package by its directory, so this one is kept.
+	kept := filepath.Join(caches, "hearth-release-"+LastRelease)
+	if _, err := os.Stat(kept); err == nil {
+		return kept, nil
+	}
+	fresh, err := os.MkdirTemp(caches, "hearth-release-")
+	if err != nil {
+		return "", err
+	}
+	defer os.RemoveAll(fresh) //nolint:errcheck // It is gone unless something has failed.
+	if err := unpackRelease(root, fresh, ""); err != nil {
+		return "", err
+	}
+	if err := os.Rename(fresh, kept); !errors.Is(err, os.ErrExist) { // Another test may have been quicker.
+		return kept, err
+	}
+	return kept, nil
+}
+
+func unpackRelease(root, dir, overlay string) error {
 	archive, err := runTool(root, "git", "archive", "--format=zip", "-0", LastRelease)
 	if err != nil {
 		return err

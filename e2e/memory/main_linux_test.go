@@ -16,7 +16,11 @@ import (
 // names a program to test in place of building one.
 var binary = testprocess.Binary{Built: os.Getenv("MEMORY_TEST_HEARTH")}
 
+// released is the last release, for the nodes beside the one that is measured.
+var released = testprocess.Binary{Released: true}
+
 func TestMain(m *testing.M) {
+	defer released.Remove()
 	defer binary.Remove()
 	m.Run()
 }

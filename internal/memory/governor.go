@@ -15,6 +15,8 @@ const (
 	looksPerLimit = 128
 	// connectionSize is about the most that an idle connection takes.
 	connectionSize = 128 << 10
+	// Connections of clients leave a third of the limit to entries, and those of peers a fifth.
+	clientsLeave, peersLeave = 3, 5
 	// recheckAfter is how long a shortage is believed without a new collection.
 	recheckAfter = time.Second
 	// largeMemory is how long room is kept for another value like a large one.
@@ -150,15 +152,30 @@ func (g *Governor) Await(ctx context.Context, size int64) error {
 // Exhausted reports whether what is not entries has taken nearly everything.
 func (g *Governor) Exhausted() bool { return g != nil && g.exhausted.Load() }
 
-// Connecting reports whether there is room for one more connection.
-func (g *Governor) Connecting() bool {
+// LargestValue returns the largest value that the process can hold, or 0 for no bound.
+func (g *Governor) LargestValue() int64 {
+	if g == nil {
+		return 0
+	}
+	return LargestValue(g.limit + programSize)
+}
+
+// Connecting reports whether there is room for one more client's connection.
+func (g *Governor) Connecting() bool { return g.connect(clientsLeave) }
+
+// Linking is Connecting for a peer. It finds room that clients are refused,
+// so that a crowd of them cannot split the cluster.
+func (g *Governor) Linking() bool { return g.connect(peersLeave) }
+
+// connect takes room for a connection, if that leaves a part in leave of the limit for entries.
+func (g *Governor) connect(leave int64) bool {
 	if g == nil {
 		return true
 	}
 	g.Allocating(connectionSize)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	fits := func() bool { return g.budget()-g.other-g.cycle.connected > g.limit/3 }
+	fits := func() bool { return g.budget()-g.other-g.cycle.connected > g.limit/leave }
 	if !fits() && (g.cycle.connected > g.limit/32 || time.Since(g.cycle.began) > recheckAfter) {
 		g.collect()
 	}

@@ -17,8 +17,10 @@ type Plan struct {
 	Entries, LargestEntry int64
 	// InFlight bounds the values that wait for a backup or another node.
 	InFlight int64
-	// Assembly bounds large frames being received, and Bodies the values being loaded.
-	Assembly, Bodies int64
+	// Assembly bounds large frames being received from clients, and LinkAssembly those from peers.
+	Assembly, LinkAssembly int64
+	// Bodies bounds the values being loaded.
+	Bodies int64
 	// Calls bounds the large requests and answers of gRPC calls.
 	Calls    int64
 	Receipts int64
@@ -38,7 +40,8 @@ func NewPlan(ctx context.Context, total int64) Plan {
 	governor, _ := ctx.Value(governorKey{}).(*Governor)
 	return Plan{
 		Total: total, Entries: total * 6 / 10, LargestEntry: total * 6 / 10, Governor: governor,
-		InFlight: total / 32, Assembly: total / 32, Bodies: total / 16, Calls: total / 16, Receipts: total / 32,
+		InFlight: total / 32, Assembly: total / 32, LinkAssembly: total / 16,
+		Bodies: total / 16, Calls: total / 16, Receipts: total / 32,
 	}
 }
 

@@ -7,5 +7,6 @@
 // the order in which they were appended, but that heartbeats overtake a backlog.
 //
 // A frame past 256 KiB travels in parts. The receiver so learns its size
-// before it has to hold it, and sees the sender alive all the while.
+// before it has to hold it, and sees the sender alive all the while. A server
+// leaves out of such a frame the values that are too large for its memory.
 package pipe

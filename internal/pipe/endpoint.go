@@ -9,7 +9,6 @@ import (
 	"sync/atomic"
 	"time"
 
-	"golang.org/x/sync/semaphore"
 	"google.golang.org/grpc"
 	"google.golang.org/grpc/credentials"
 	"google.golang.org/grpc/credentials/insecure"
@@ -44,20 +43,19 @@ type Endpoint struct {
 	clock   wire.Clock
 	network seam.Network
 	pool    bufferPool
-	// assembly bounds the large frames being received; nil means no bound.
-	assembly     *semaphore.Weighted
-	assemblySize int64
-	hosted       sync.WaitGroup
+	turns   *turns
+	hosted  sync.WaitGroup
 }
 
 // NewEndpoint returns an Endpoint. If assemblyBytes is positive, connections
 // wait for each other rather than hold more than that in half-received frames.
 func NewEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
-	e := &Endpoint{clock: clock, network: network, assemblySize: assemblyBytes}
-	if assemblyBytes > 0 {
-		e.assembly = semaphore.NewWeighted(assemblyBytes)
-	}
-	return e
+	return &Endpoint{clock: clock, network: network, turns: newTurns(assemblyBytes, 0)}
+}
+
+// NewLinkEndpoint is NewEndpoint for links between nodes, which wait only briefly.
+func NewLinkEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
+	return &Endpoint{clock: clock, network: network, turns: newTurns(assemblyBytes, linkTurn)}
 }
 
 // ServerOptions returns what a gRPC server needs to host pipes.
@@ -70,6 +68,7 @@ func (e *Endpoint) ServerOptions(tlsConfig *tls.Config) []grpc.ServerOption {
 		grpc.WriteBufferSize(socketBuffer),
 		experimental.BufferPool(&e.pool),
 		grpc.MaxHeaderListSize(maxHeaderSize),
+		grpc.MaxRecvMsgSize(maxPart + partOverhead),
 		grpc.WaitForHandlers(true),
 	}
 }

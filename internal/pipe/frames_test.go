@@ -56,11 +56,11 @@ func expectNothingHeld(t *testing.T, c *Conn) {
 	if len(c.full) > 0 || c.assembly != nil {
 		t.Fatalf("the ended pipe holds %d frames to send; a half-received one: %v", len(c.full), c.assembly != nil)
 	}
-	if e := c.endpoint; e.assembly != nil {
-		if !e.assembly.TryAcquire(e.assemblySize) {
+	if turns := c.endpoint.turns; turns != nil {
+		if !turns.room.TryAcquire(turns.size) {
 			t.Fatal("an ended pipe holds room for a large frame")
 		}
-		e.assembly.Release(e.assemblySize)
+		turns.room.Release(turns.size)
 	}
 }
 

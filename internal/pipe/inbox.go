@@ -39,9 +39,12 @@ type inbox struct {
 	state atomic.Uint32
 
 	// The rest belongs to the reading goroutine.
-	in       encoded
-	assembly *[]byte // the parts so far
-	total    int
+	in              encoded
+	assembly        *[]byte // the parts so far
+	total, received int
+	endTurn         func()
+	// trimmer is set, and holds the parts, if the frame may have too large a value.
+	trimmer *trimmer
 	// resumed is when the latest silence ended, and strandedBefore the latest
 	// that is known to have kept messages waiting.
 	resumed, strandedBefore wire.Time
@@ -159,15 +162,23 @@ func (c *Conn) onPart(data []byte, handler Handler) error {
 	if err := part.Decode(data); err != nil {
 		return err
 	}
+	if _, greets := handler.(*greeting); greets {
+		return fmt.Errorf("%w: a greeting comes in parts", wire.ErrMalformed)
+	}
 	if c.assembly == nil {
 		if err := c.startAssembly(part.Total); err != nil {
 			return err
 		}
 	}
-	if part.Total != c.total || len(*c.assembly)+len(part.Data) > c.total {
+	if c.received += len(part.Data); part.Total != c.total || c.received > c.total {
 		return fmt.Errorf("%w: the parts of a frame do not add up", wire.ErrMalformed)
 	}
-	if *c.assembly = append(*c.assembly, part.Data...); len(*c.assembly) < c.total {
+	if c.trimmer == nil {
+		*c.assembly = append(*c.assembly, part.Data...)
+	} else if err := c.trimmer.write(part.Data); err != nil {
+		return err
+	}
+	if c.received < c.total {
 		return nil
 	}
 	defer c.dropAssembly()
@@ -179,13 +190,18 @@ func (c *Conn) startAssembly(total int) error {
 		return fmt.Errorf("%w: a frame of %d bytes; the limit is %d", wire.ErrMalformed, total, maxFrame)
 	}
 	e := c.endpoint
-	if e.assembly != nil {
-		if err := e.assembly.Acquire(c.ctx, min(int64(total), e.assemblySize)); err != nil {
-			return err
-		}
+	endTurn, err := e.turns.take(c.ctx, total)
+	if err != nil {
+		return err
+	}
+	c.total, c.received, c.endTurn = total, 0, endTurn
+	if limit := int(e.Governor.LargestValue()); limit > 0 && total > limit {
+		c.trimmer = &trimmer{limit: limit, total: total, governor: e.Governor}
+		c.assembly = &c.trimmer.frame
+		return nil
 	}
 	e.Governor.Allocating(int64(total))
-	c.assembly, c.total = e.pool.Get(total), total
+	c.assembly = e.pool.Get(total)
 	*c.assembly = (*c.assembly)[:0]
 	return nil
 }
@@ -194,10 +210,9 @@ func (c *Conn) dropAssembly() {
 	if c.assembly == nil {
 		return
 	}
-	e := c.endpoint
-	if e.assembly != nil {
-		e.assembly.Release(min(int64(c.total), e.assemblySize))
+	c.endTurn()
+	if c.trimmer == nil {
+		c.endpoint.pool.Put(c.assembly)
 	}
-	e.pool.Put(c.assembly)
-	c.assembly = nil
+	c.assembly, c.trimmer = nil, nil
 }

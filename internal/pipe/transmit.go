@@ -8,8 +8,12 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// maxPart is the most that is sent as one gRPC message.
-const maxPart = 256 << 10
+const (
+	// maxPart is the most of a frame that is sent as one gRPC message.
+	maxPart = 256 << 10
+	// partOverhead is more than a part adds to that.
+	partOverhead = 64
+)
 
 // handed follows the frames that gRPC has yet to write, as the pool that it
 // returns them to. While it has none, it takes the next without waiting.

@@ -15,7 +15,7 @@ func (c *Cluster) onChange(p *partition, from *peer, change *wire.Change, now wi
 		}
 	}
 	if snapshot := from.snapshots[p.index]; snapshot != nil {
-		snapshot.add(p, cache, change)
+		snapshot.add(p, cache, change, c.store)
 		return
 	}
 	if p.holder != from {

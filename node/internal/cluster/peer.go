@@ -36,6 +36,7 @@ type peer struct {
 	// The rest belongs to the link's reader.
 	snapshots  map[int]*incoming
 	hasClaimed bool
+	hasTrimmed bool
 	batch      pipe.Batch
 }
 
@@ -153,6 +154,8 @@ func (from *peer) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 			c.onAck(p, from, ack.Version)
 			p.batch = nil
 		})
+	case pipe.KindTrimmed:
+		return from.onTrimmed(data, now)
 	case wire.KindEvent:
 		return c.onEvent(data)
 	case wire.KindInvalidation:

@@ -70,18 +70,36 @@ func timeOf(age int64, now wire.Time) wire.Time {
 type incoming struct {
 	header    *peerpb.Snapshot
 	items     []store.Item
+	bytes     int64 // of items
 	receipts  []wire.Receipt
 	forgotten map[*store.Cache][store.Buckets]uint64
 }
 
-func (s *incoming) add(p *partition, cache *store.Cache, change *wire.Change) {
-	if change.Kind == wire.ChangePut {
-		s.items = append(s.items, store.NewItem(p.index, cache, &change.Entry))
+// add counts an entry as evicted if the snapshot has outgrown the store, as one
+// from a larger node may. Until the snapshot ends, nothing else can evict it.
+func (s *incoming) add(p *partition, cache *store.Cache, change *wire.Change, into *store.Store) {
+	switch {
+	case change.Kind != wire.ChangePut:
+	case s.bytes+int64(len(change.Value)) <= into.Capacity():
+		item := store.NewItem(p.index, cache, &change.Entry)
+		s.items, s.bytes = append(s.items, item), s.bytes+into.SizeOf(item.Record)
+		into.Announce(item.Record)
+	case change.Traits&wire.Loaded == 0:
+		s.forget(cache, store.BucketOf(change.Key), change.Version)
 	}
 	if change.Receipt.Writer != 0 {
 		change.Receipt.Old = bytes.Clone(change.Receipt.Old)
 		s.receipts = append(s.receipts, change.Receipt)
 	}
+}
+
+func (s *incoming) forget(cache *store.Cache, bucket int, version uint64) {
+	if s.forgotten == nil {
+		s.forgotten = map[*store.Cache][store.Buckets]uint64{}
+	}
+	versions := s.forgotten[cache]
+	versions[bucket] = max(versions[bucket], version)
+	s.forgotten[cache] = versions
 }
 
 func (c *Cluster) onSnapshotEnd(p *partition, from *peer, end *peerpb.SnapshotEnd, now wire.Time) {
@@ -90,10 +108,11 @@ func (c *Cluster) onSnapshotEnd(p *partition, from *peer, end *peerpb.SnapshotEn
 		return
 	}
 	delete(from.snapshots, p.index)
-	snapshot.forgotten = map[*store.Cache][store.Buckets]uint64{}
 	for _, forgotten := range end.GetForgotten() {
 		if cache := c.store.Cache(forgotten.GetCache()); cache != nil && len(forgotten.GetVersions()) == store.Buckets {
-			snapshot.forgotten[cache] = [store.Buckets]uint64(forgotten.GetVersions())
+			for bucket, version := range forgotten.GetVersions() {
+				snapshot.forget(cache, bucket, version)
+			}
 		}
 	}
 	line := lineOf(snapshot.header.GetLine())
@@ -120,6 +139,7 @@ func (c *Cluster) install(p *partition, snapshot *incoming, now wire.Time) {
 	}
 	for i := range snapshot.items {
 		c.store.Put(&snapshot.items[i])
+		snapshot.items[i] = store.Item{} // or evicting it would free nothing
 	}
 	p.receipts.Start = timeOf(snapshot.header.GetStartAgeNanos(), now)
 	p.receipts.Horizon = timeOf(snapshot.header.GetHorizonAgeNanos(), now)

@@ -108,6 +108,9 @@ func (s *session) BeginFrame(frame []byte) { s.server.Cluster.Prefetch(frame) }
 
 // Handle implements pipe.Handler.
 func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
+	if kind == pipe.KindTrimmed {
+		return s.refuseTrimmed(data)
+	}
 	if kind != wire.KindRequest {
 		return nil
 	}

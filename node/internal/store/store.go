@@ -205,8 +205,11 @@ func (s *Store) Put(item *Item) {
 		s.Remove(item.Record)
 		s.onRemove("", item.Record, localcache.Evicted)
 	}
-	s.governor.Copying(int64(len(item.Record) + entryOverhead))
+	s.Announce(item.Record)
 }
+
+// Announce tells the governor of the memory that r takes, which may evict.
+func (s *Store) Announce(r Record) { s.governor.Copying(int64(len(r) + entryOverhead)) }
 
 // Remove deletes whatever is stored under the key of r, and leaves no trace.
 func (s *Store) Remove(r Record) { s.records.Delete(r.storeKey()) }

@@ -5,6 +5,8 @@ import (
 	"math"
 	"runtime"
 	"sync/atomic"
+
+	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
 const (
@@ -112,7 +114,7 @@ func (c *core[K, V]) trim(gone *departures[K, V]) bool {
 	exceeded := func() bool { return c.budget.entries.exceeded() || c.budget.bytes.exceeded() }
 	now := c.now()
 	for i := 0; i < trimSlice && exceeded(); i++ {
-		c.evict(noID, now, gone)
+		c.evict(policy.NoID, now, gone)
 	}
 	if entries, bytes := c.budget.entries.tighten(), c.budget.bytes.tighten(); !entries || !bytes {
 		return false

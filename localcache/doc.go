@@ -31,9 +31,9 @@
 // so no operation pauses for the whole table. A timer wheel holds the segments, each of which
 // knows the earliest deadline in each of its buckets, so entries need no links for expiry.
 //
-// Eviction follows W-TinyLFU without its lists. New keys wait in a window, whose size adapts
-// between recency and frequency. One that leaves it stays in the cache only if it has been used
-// more than the weakest of a sample of the other entries.
+// Eviction follows W-TinyLFU without its lists. New keys wait in a window, in the order of LRU,
+// which grows to the whole cache when recency pays and shrinks when frequency does. One that leaves
+// it stays in the cache only if it has been used more than the weakest of a sample of the others.
 //
 // The cache reads time through package time, so it works in a testing/synctest bubble.
 package localcache

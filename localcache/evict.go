@@ -7,37 +7,30 @@ import (
 	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
-const noID = ^policy.ID(0)
-
 // The evictor runs the policy over the tables. Until the cache first fills, it only keeps time.
 // From then on, until the cache is mostly empty again, every new key passes through it. Hits and
 // overwrites that fit never do.
 type evictor[K comparable, V any] struct {
-	engaged atomic.Bool
-	_       [cacheLine]byte
+	policy atomic.Pointer[policy.Policy] // stored under mu
+	_      [cacheLine]byte
+	misses policy.Misses
 	// untilEpoch counts down the inserts left in this epoch.
 	untilEpoch atomic.Int64
+	// inMain counts the entries whose usage is InMain. It changes under their shard's lock.
+	inMain atomic.Int64
 
 	mu     sync.Mutex
 	clock  policy.Clock
-	policy *policy.Policy
 	shares []int64 // running totals of the shards' counts, as of this epoch
-	victim struct {
-		id       policy.ID
-		usage    policy.Usage // when it was chosen
-		contests int          // left to it
+}
+
+// missed tells the policy of a read that found nothing. It takes no lock.
+func (ev *evictor[K, V]) missed(loc location) {
+	ev.misses.Add(loc.id())
+	if p := ev.policy.Load(); p != nil {
+		p.Missed(loc.id())
 	}
 }
-
-// A choice is an entry that may be evicted.
-type choice[K comparable, V any] struct {
-	id    policy.ID
-	entry *entry[K, V]
-}
-
-func (l location) id() policy.ID { return policy.ID(l.table)<<32 | policy.ID(l.hash) }
-
-func locationOf(id policy.ID) location { return location{uint32(id >> 32), uint32(id)} }
 
 // countInsert reports whether the caller is to begin the next epoch.
 func (ev *evictor[K, V]) countInsert() bool { return ev.untilEpoch.Add(-1) == -1 }
@@ -45,7 +38,7 @@ func (ev *evictor[K, V]) countInsert() bool { return ev.untilEpoch.Add(-1) == -1
 func (ev *evictor[K, V]) release() {
 	ev.mu.Lock()
 	defer ev.mu.Unlock()
-	ev.policy = nil
+	ev.policy.Store(nil)
 }
 
 // advanceEpoch, like all below but evictAndStore, needs the evictor's lock.
@@ -57,13 +50,12 @@ func (c *core[K, V]) advanceEpoch() {
 	})
 	c.epoch.Store(uint32(epoch))
 	ev.untilEpoch.Store(int64(inserts - 1))
-	switch {
-	case ev.policy == nil:
+	switch p := ev.policy.Load(); {
+	case p == nil:
 	case c.budget.entries.roomy() && c.budget.bytes.roomy():
-		ev.policy = nil
-		ev.engaged.Store(false)
+		ev.policy.Store(nil)
 	default:
-		ev.policy.Advance(entries)
+		p.Advance(epoch)
 		c.weighShards()
 	}
 }
@@ -78,13 +70,13 @@ func (c *core[K, V]) weighShards() {
 }
 
 func (c *core[K, V]) engage() *policy.Policy {
-	ev := &c.evictor
-	if ev.policy == nil {
-		ev.policy = policy.New(int(c.budget.entries.used.Load()))
-		ev.engaged.Store(true)
+	p := c.evictor.policy.Load()
+	if p == nil {
 		c.weighShards()
+		p = policy.New(policyStore[K, V]{c}, policy.Epoch(c.epoch.Load()))
+		c.evictor.policy.Store(p)
 	}
-	return ev.policy
+	return p
 }
 
 // evictAndStore makes room for w before it stores, so the bound holds and w is never refused.
@@ -106,11 +98,7 @@ func (c *core[K, V]) evictAndStore(w *write[K, V]) error {
 			continue
 		}
 		if w.inserted {
-			for i := 0; i < 2 && p.WindowOverflows(); i++ {
-				if leaving := c.popWindow(p, noID); leaving.entry != nil {
-					leaving.entry.changeUsage(policy.Usage.Promoted)
-				}
-			}
+			p.Trim()
 			if c.evictor.countInsert() {
 				c.advanceEpoch()
 			}
@@ -121,49 +109,36 @@ func (c *core[K, V]) evictAndStore(w *write[K, V]) error {
 
 // evict removes one entry other than spare, unless other writers get there first.
 func (c *core[K, V]) evict(spare policy.ID, now int64, gone *departures[K, V]) {
-	p, epoch := c.engage(), policy.Epoch(c.epoch.Load())
-	var candidate choice[K, V]
-	for candidate.entry == nil && p.WindowFull() {
-		candidate = c.popWindow(p, spare)
+	p := c.engage()
+	loser, found := p.Choose(spare)
+	if !found {
+		loser, found = c.findAny(spare)
 	}
-	loser := c.nextVictim(spare, epoch)
-	switch {
-	case candidate.entry == nil:
-	case loser.entry == nil || !policy.Displaces(candidate.entry.used(), loser.entry.used(), epoch):
-		loser = candidate
-	default:
-		candidate.entry.changeUsage(policy.Usage.Promoted)
-	}
-	for loser.entry == nil && p.WindowLen() > 0 {
-		loser = c.popWindow(p, spare)
-	}
-	if loser.entry == nil {
-		loser = c.findAny(spare)
-	}
-	if loser.entry != nil {
-		p.Evicted(loser.id, loser.entry.used(), epoch)
-		c.removeChoice(loser, now, gone)
+	if found {
+		p.Evicted(loser)
+		c.removeID(loser.ID, now, gone)
 	}
 }
 
-// popWindow takes the oldest record off the window. It returns no entry if that has left the
-// cache or has earned another turn.
-func (c *core[K, V]) popWindow(p *policy.Policy, spare policy.ID) choice[K, V] {
-	id := p.Pop()
-	switch e := c.findID(id); {
-	case e == nil || !e.used().InWindow():
-	case id == spare:
-		e.changeUsage(policy.Usage.Promoted)
-	case p.Requeue(id, e.used()):
-		e.changeUsage(policy.Usage.Requeued)
-	default:
-		return choice[K, V]{id, e}
-	}
-	return choice[K, V]{}
+// findAny is the last resort of a cache so small, or so changed, that the policy found nothing.
+func (c *core[K, V]) findAny(spare policy.ID) (last policy.Entry, found bool) {
+	c.weighShards()
+	c.eachShard(func(sh *shard[K, V]) {
+		for _, s := range sh.segments {
+			for e := range s.all {
+				if found && last.ID != spare {
+					return
+				}
+				// The spared entry itself is taken only if there is no other.
+				last, found = policy.Entry{ID: location{s.table, e.hash}.id(), Usage: e.used()}, true
+			}
+		}
+	})
+	return last, found
 }
 
-func (c *core[K, V]) removeChoice(loser choice[K, V], now int64, gone *departures[K, V]) {
-	loc := locationOf(loser.id)
+func (c *core[K, V]) removeID(id policy.ID, now int64, gone *departures[K, V]) {
+	loc := locationOf(id)
 	sh := c.shardOf(loc.table)
 	sh.mu.Lock()
 	defer sh.mu.Unlock()

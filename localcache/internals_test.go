@@ -3,6 +3,8 @@ package localcache
 import (
 	"context"
 	"math"
+	"math/rand/v2"
+	"sync"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -136,10 +138,16 @@ func TestEntriesThatTheWindowLostAreStillEvicted(t *testing.T) {
 	const capacity, lost = 200, 100
 	c := filled(t, Config[int, int]{MaxEntries: capacity}, capacity)
 	for key := range lost {
+		policyStore[int, int]{c.core}.Promote(c.core.locate(key).id())
+	}
+	// They lose the mark once the policy has passed them by, so that they are in neither area.
+	c.core.engage()
+	for key := range lost {
 		c.core.peek(c.core.locate(key), key).changeUsage(func(u policy.Usage) policy.Usage {
-			return policy.New(1).Admit(0, u, policy.Epoch(c.core.epoch.Load()))
+			return u.Inserted(true, policy.Epoch(c.core.epoch.Load()))
 		})
 	}
+	c.core.evictor.inMain.Store(0)
 	for i := range 60 * capacity {
 		if key := lost + i%(2*capacity); !c.Touch(key) {
 			_ = c.Set(key, 0)
@@ -154,6 +162,38 @@ func TestEntriesThatTheWindowLostAreStillEvicted(t *testing.T) {
 	}
 	if left > lost/10 {
 		t.Fatalf("%d of %d unused entries are left", left, lost)
+	}
+}
+
+func TestCountOfTheMainAreaSurvivesConcurrentWrites(t *testing.T) {
+	const capacity = 300
+	c := filled(t, Config[int, int]{MaxEntries: capacity}, capacity)
+	var workers sync.WaitGroup
+	for seed := range uint64(4) {
+		workers.Go(func() {
+			random := rand.New(rand.NewPCG(seed, 0))
+			for i := range 10_000 {
+				switch key := random.IntN(1 + random.IntN(5*capacity)); i % 8 {
+				case 0:
+					c.Delete(key)
+				case 1:
+					_ = c.ResetLifetimes(key)
+				default:
+					c.Lookup(key)
+					_ = c.Set(key, i)
+				}
+			}
+		})
+	}
+	workers.Wait()
+	var marked int64
+	for key := range c.All() {
+		if c.core.peek(c.core.locate(key), key).used().InMain() {
+			marked++
+		}
+	}
+	if counted := c.core.evictor.inMain.Load(); counted != marked {
+		t.Fatalf("%d entries are counted and %d marked", counted, marked)
 	}
 }
 

@@ -140,7 +140,7 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 		s.buckets[at.bucket].slots[at.slot].Store(e)
 		c.reportReplaced(w, old)
 		c.noteDeadline(s, at.bucket, e.deadline())
-	case p == nil && c.evictor.engaged.Load() || !c.budget.reserve(e.size()):
+	case p == nil && c.evictor.policy.Load() != nil || !c.budget.reserve(e.size()):
 		return false, nil
 	default:
 		c.insert(w, s, p)
@@ -151,12 +151,12 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 }
 
 func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) {
-	e, epoch := w.entry, policy.Epoch(c.epoch.Load())
+	e := w.entry
+	usage := e.used().Inserted(w.load != nil || c.evictor.misses.Has(w.id()), policy.Epoch(c.epoch.Load()))
 	if p != nil {
-		e.presetUsage(p.Admit(w.id(), e.used(), epoch))
-	} else {
-		e.presetUsage(e.used().Written(epoch))
+		usage = p.Admit(w.id(), usage)
 	}
+	e.presetUsage(usage)
 	s = c.roomFor(w.location, s)
 	c.noteDeadline(s, s.insert(e), e.deadline())
 	c.lengths[w.table]++

@@ -11,8 +11,10 @@ import (
 func (c *Cache[K, V]) Lookup(key K) (value V, ok bool) {
 	inner := c.core
 	counter := inner.reads.stripe()
-	if e := inner.read(inner.locate(key), key, counter); e == nil {
+	loc := inner.locate(key)
+	if e := inner.read(loc, key, counter); e == nil {
 		counter.misses.Add(1)
+		inner.evictor.missed(loc)
 	} else {
 		value, ok = e.value, true
 		if counter.hits.Add(1)%reportEvery == 0 {

@@ -77,6 +77,9 @@ func (c *core[K, V]) unlink(s *segment[K, V], at place, e *entry[K, V]) {
 	c.lengths[s.table]--
 	c.shardOf(s.table).count.Add(-1)
 	c.budget.release(e.size())
+	if e.used().InMain() {
+		c.evictor.inMain.Add(-1)
+	}
 }
 
 // onRemove tells Config.OnRemove of a value that readers can still see.

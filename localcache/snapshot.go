@@ -79,6 +79,7 @@ func (c *Cache[K, V]) Inspect(key K) (Snapshot[K, V], bool) {
 // Restore is Set for an entry with the snapshot's hits, times, lifetimes and metadata. TTLExpires
 // decides the ttl deadline, whatever TTL says. A zero Created or LastAccess means now; Cache
 // and Size are ignored. A snapshot that has expired replaces the old value and expires at once.
+// The eviction policy counts the hits of a key that had no entry as uses.
 func (c *Cache[K, V]) Restore(s Snapshot[K, V]) error {
 	defer runtime.KeepAlive(c)
 	inner := c.core

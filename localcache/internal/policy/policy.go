@@ -1,128 +1,141 @@
-// Package policy decides what a cache evicts. It holds no entries, only their IDs.
-//
-// A new key joins the window, a queue in which a use earns another turn. The key that leaves
-// the window competes by frequency with a victim from the main area, which is all the rest.
-// A stored entry carries its own frequency in a Usage, so a hit touches nothing here; a sketch
-// keeps that of evicted keys. A miss on a key lately evicted from either area enlarges that area.
 package policy
 
-// An ID names a key. Two keys rarely share one, and then only the hit ratio suffers.
-type ID uint64
-
-func (id ID) hash() uint64 {
-	h := uint64(id) * 0x9e3779b97f4a7c15
-	h = (h ^ h>>32) * 0xd6e8feb86659fd93
-	return h ^ h>>32
-}
-
-const (
-	// The window's share of the entries. It starts at the minimum.
-	minWindow = 0.01
-	maxWindow = 0.9
-
-	// The entries by which a regretted eviction moves the window's edge. Shrinking is the
-	// stronger, since a window that is too large gives up frequency, which is slow to relearn.
-	growStep   = 5
-	shrinkStep = 7.5
-	// idleStep shrinks a window in which nothing is used again. Under a loop the main area
-	// evicts nothing, so no regret would ever say that it should be larger.
-	idleStep = 0.25
-
-	// ghostShare is the number of entries for each ghost of one area.
-	ghostShare = 8
-	// establishedFrequency is that from which a victim is given the benefit of one use.
-	establishedFrequency = 4
+import (
+	"slices"
+	"sync/atomic"
 )
 
-// A Policy is the state of a cache that has filled. It is not safe for concurrent use.
+const (
+	// firstScan is how many of the entries that filled the cache are queued before the first
+	// eviction, and scanPace how many more for each later one.
+	firstScan = 1024
+	scanPace  = 32
+	// eagerHistory is the most entries for which the sketch is made before it is known to be needed.
+	eagerHistory = 1 << 16
+)
+
+// A Policy is the state of a cache that has filled. Only Missed is safe for concurrent use.
 type Policy struct {
-	entries  int
+	ghosts atomic.Pointer[ghosts]
+	_      [56]byte // misses read the line above
+
+	store    Store
+	now      Epoch
 	sizedFor int
-	share    float64 // of the entries, that the window aims at
-	window   queue
-	unused   int // keys in a row that have left the window with no second use
+	window   window
+	balance  balance
+	delays   delays
 	history  sketch
-	rejected ghosts
-	retired  ghosts
+	victims  victims
+
+	scan struct {
+		cursor uint64
+		ahead  int // entries queued beyond the pace
+		batch  []Entry
+	}
 }
 
-// New returns the policy for a cache that holds this many entries.
-func New(entries int) *Policy {
-	p := &Policy{share: minWindow}
-	p.Advance(entries)
+// New returns the policy for a store that has just filled.
+func New(store Store, now Epoch) *Policy {
+	p := &Policy{store: store, now: now}
+	p.window.now, p.window.oldest = now.tick(), now.tick()
+	var first []Entry
+	for more := true; more; more = p.scan.cursor != 0 && len(first) < firstScan {
+		first = append(first, p.queueScanned()...)
+	}
+	slices.SortFunc(first, func(a, b Entry) int { return b.Usage.age(now) - a.Usage.age(now) })
+	p.balance = newBalance(first, now)
+	p.measure()
 	return p
 }
 
-// Advance tells the policy how many entries the cache holds at the start of an epoch.
-func (p *Policy) Advance(entries int) {
-	p.entries = max(entries, 1)
-	if p.entries > 2*p.sizedFor || p.entries < p.sizedFor/4 {
-		p.sizedFor = p.entries
-		p.history = newSketch(p.entries)
-		p.rejected, p.retired = make(ghosts, p.entries/ghostShare+1), make(ghosts, p.entries/ghostShare+1)
+// queueScanned queues the next few of the entries that were stored before there was a policy.
+func (p *Policy) queueScanned() []Entry {
+	s := &p.scan
+	s.batch, s.cursor = p.store.Scan(s.batch[:0], s.cursor)
+	s.ahead += len(s.batch) + 1
+	for _, e := range s.batch {
+		if !e.Usage.InMain() {
+			p.window.push(e.ID, e.Usage.lastUse())
+		}
+	}
+	return s.batch
+}
+
+// Advance begins the next epoch.
+func (p *Policy) Advance(now Epoch) {
+	p.now = now
+	entries := p.measure()
+	p.window.advance()
+	p.balance.advance()
+	if p.delays.advance(entries); p.delays.tooLong {
+		p.balance.move(-float64(entries) / ticksPerFill)
 	}
 }
 
-// Admit queues a new key in the window and returns its usage.
-func (p *Policy) Admit(id ID, u Usage, now Epoch) Usage {
-	hash, entries := id.hash(), float64(p.entries)
-	if p.rejected.has(hash) {
-		p.share = min(p.share+growStep/entries, maxWindow)
+// measure returns the number of entries, and sizes the records of evicted keys for it.
+func (p *Policy) measure() int {
+	entries, _ := p.store.Len()
+	entries = max(entries, 1)
+	p.balance.entries = float64(entries)
+	if entries > 2*p.sizedFor || entries < p.sizedFor/4 {
+		p.sizedFor, p.history = entries, sketch{}
+		p.ghosts.Store(newGhosts(entries))
+		if entries <= eagerHistory {
+			p.history = newSketch(entries)
+		}
 	}
-	if p.retired.has(hash) {
-		p.share = max(p.share-shrinkStep/entries, minWindow)
-	}
-	if p.unused > p.entries {
-		p.share = max(p.share-idleStep/entries, minWindow)
-	}
-	p.window.push(id)
-	frequency := max(p.history.estimate(hash, now), u.frequency(now))
-	return u.with(min(frequency+1, maxFrequency), now)&^reused | inWindow
+	return entries
 }
 
-// Evicted records that a key was evicted.
-func (p *Policy) Evicted(id ID, u Usage, now Epoch) {
+// Missed records that a key was asked for and not found. It takes no lock.
+func (p *Policy) Missed(id ID) { p.ghosts.Load().recall(id.hash(), wasMissed) }
+
+// Admit queues a new key in the window. It takes the key's Inserted usage, and returns that with
+// what is remembered of the key. It does not call the store.
+func (p *Policy) Admit(id ID, u Usage) Usage {
 	hash := id.hash()
-	p.history.raise(hash, u.frequency(now), now)
-	if u.InWindow() {
-		p.rejected.add(hash)
-	} else {
-		p.retired.add(hash)
+	p.ghosts.Load().recall(hash, 0)
+	p.window.push(id, p.now.tick())
+	if u&unread != 0 {
+		p.balance.written()
+	}
+	if p.history.blocks != nil {
+		u = u.with(min(max(p.history.estimate(hash, p.now)+1, u.frequency(p.now)), maxFrequency), p.now)
+	}
+	return u
+}
+
+// learn weighs the requests for evicted keys.
+func (p *Policy) learn(all, inMain int) {
+	ghosts := p.ghosts.Load()
+	for g, keys := range ghosts.drain {
+		if p.history.blocks == nil {
+			p.history = newSketch(p.sizedFor)
+		}
+		age, shortfall := int(p.now.tick()-g.lastUse()), ghosts.shortfall(g)
+		// LRU would have kept the key if enough of the main area has lain unused for longer.
+		inReach := g.area() == mainArea || float64(shortfall) <= float64(inMain)*p.victims.olderThan(age)
+		firstRead := g&wasUnread != 0 && g&wasMissed != 0
+		if firstRead {
+			p.balance.wasted = 0
+			p.delays.missed(keys, age)
+		}
+		switch {
+		case firstRead && (p.delays.tooLong || !inReach):
+		case inReach:
+			p.balance.regret(g, keys, shortfall, all-inMain)
+		default:
+			p.balance.outOfReach(keys)
+		}
 	}
 }
 
-// Displaces reports whether the candidate from the window is worth more than the victim.
-func Displaces(candidate, victim Usage, now Epoch) bool {
-	bar := victim.frequency(now)
-	if bar >= establishedFrequency {
-		// In a loop, the candidate has just had its turn and the victim is about to.
-		bar++
+// Evicted records that the store is evicting an entry.
+func (p *Policy) Evicted(e Entry) {
+	hash := e.ID.hash()
+	p.ghosts.Load().add(hash, e.Usage)
+	if e.Usage&unread == 0 && p.history.blocks != nil {
+		p.history.raise(hash, e.Usage.frequency(p.now), p.now)
 	}
-	return candidate.frequency(now) > bar
-}
-
-func (p *Policy) target() int { return max(int(p.share*float64(p.entries)), 1) }
-
-// WindowLen returns the number of records in the window, some perhaps of keys that have left.
-func (p *Policy) WindowLen() int { return p.window.len }
-
-// WindowFull reports whether the next eviction should begin with the window's oldest key.
-func (p *Policy) WindowFull() bool { return p.window.len >= p.target() }
-
-// WindowOverflows reports whether so many keys came in with no eviction that the oldest
-// should pass to the main area unopposed.
-func (p *Policy) WindowOverflows() bool { return p.window.len > p.target()+p.entries/16+1 }
-
-// Pop removes the oldest record from the window, which must not be empty.
-func (p *Policy) Pop() ID { return p.window.pop() }
-
-// Requeue gives a popped key another turn in the window if it has earned one.
-func (p *Policy) Requeue(id ID, u Usage) bool {
-	if u&reused == 0 {
-		p.unused++
-		return false
-	}
-	p.unused = 0
-	p.window.push(id)
-	return true
 }

@@ -2,10 +2,11 @@ package policy
 
 import (
 	"math/rand/v2"
+	"slices"
 	"testing"
 )
 
-const era = Epoch(1 << epochBits)
+const era = Epoch(1 << tickBits)
 
 func usedTimes(n int, now Epoch) (u Usage) {
 	for range n {
@@ -29,70 +30,99 @@ func TestFrequencySaturatesAndHalvesEachEra(t *testing.T) {
 }
 
 func TestSuccessorTakesTheStandingAndKeepsItsOwnHits(t *testing.T) {
-	old := New(10).Admit(1, usedTimes(5, 3), 3).Freeze()
+	old := usedTimes(6, 3).Promoted().Freeze()
 	u := WithHits(MaxHits).Succeeding(old)
-	if u.Hits() != MaxHits || u.frequency(3) != 6 || !u.InWindow() || u.Frozen() {
+	if u.Hits() != MaxHits || u.frequency(3) != 6 || !u.InMain() || u.Frozen() {
 		t.Fatalf("%b succeeds %b", u, old)
 	}
 }
 
-func TestRareOrOldEntriesAreWorthLess(t *testing.T) {
+func TestInsertedEntryIsUnreadUnlessItWasMissedOrHadHits(t *testing.T) {
+	for _, tc := range []struct {
+		before    Usage
+		missed    bool
+		unread    bool
+		frequency uint
+	}{
+		{0, false, true, 1},
+		{0, true, false, 1},
+		{WithHits(1), false, false, 2},
+		{WithHits(MaxHits), false, false, maxFrequency},
+		{WithHits(0).Succeeding(usedTimes(4, 7).Promoted()), false, false, 5},
+	} {
+		u := tc.before.Inserted(tc.missed, 7)
+		if (u&unread != 0) != tc.unread || u.frequency(7) != tc.frequency || u.InMain() || u.Hits() != tc.before.Hits() {
+			t.Errorf("%+v became %b", tc, u)
+		}
+	}
+}
+
+func TestUnreadRareOrOldEntriesAreWorthLess(t *testing.T) {
 	const now = 9
-	if usedTimes(1, now).Worth(now) >= usedTimes(5, 1).Worth(now) || usedTimes(5, 1).Worth(now) >= usedTimes(5, 2).Worth(now) {
-		t.Error("worth is out of order")
+	var worths []int
+	for _, u := range []Usage{Usage(0).Inserted(false, now), usedTimes(1, 1), usedTimes(1, now), usedTimes(5, 1), usedTimes(4, 2)} {
+		worths = append(worths, u.worth(now, false))
 	}
-	if Displaces(usedTimes(1, now), usedTimes(1, now), now) || !Displaces(usedTimes(2, now), usedTimes(1, now), now) {
-		t.Error("only a candidate that was used more may displace a victim")
-	}
-}
-
-func TestReturningKeyKeepsItsFrequency(t *testing.T) {
-	p := New(1000)
-	p.Evicted(1, usedTimes(6, 0), 0)
-	if back, fresh := p.Admit(1, 0, 0).frequency(0), p.Admit(2, 0, 0).frequency(0); back != 7 || fresh != 1 {
-		t.Fatalf("frequencies %d and %d, want 7 and 1", back, fresh)
+	if !slices.IsSorted(worths) {
+		t.Errorf("worth is out of order: %v", worths)
 	}
 }
 
-func TestWindowGivesAnotherTurnOnlyForAUse(t *testing.T) {
-	p := New(1000)
-	u := p.Admit(1, 0, 0)
-	if p.Requeue(p.Pop(), u) || !p.Requeue(1, u.Hit(1, 0)) || p.Requeue(p.Pop(), u.Hit(1, 0).Requeued()) || p.WindowLen() != 0 {
-		t.Fatal("turns do not follow uses")
+func TestGhostIsRecalledOnceWithItsAreaAndShortfall(t *testing.T) {
+	g := newGhosts(1000)
+	g.add(ID(1).hash(), usedTimes(1, 5).Promoted())
+	g.add(ID(2).hash(), usedTimes(1, 6).Promoted())
+	g.add(ID(3).hash(), usedTimes(1, 7))
+	for _, id := range []ID{1, 1, 4} {
+		g.recall(id.hash(), wasMissed)
+	}
+	count := 0
+	for found, keys := range g.drain {
+		if count++; found.area() != mainArea || found.lastUse() != 5 || g.shortfall(found) != 2 || keys != 1 {
+			t.Errorf("recalled %b, for %v keys", found, keys)
+		}
+	}
+	if count != 1 {
+		t.Errorf("recalled %d ghosts", count)
+	}
+}
+
+func TestSampledGhostsStandForAllKeys(t *testing.T) {
+	const entries, evicted = 100_000, 40_000
+	g, total := newGhosts(entries), 0.0
+	for id := range ID(evicted) {
+		g.add(id.hash(), 0)
+	}
+	for id := range ID(evicted) { // more than can wait to be drained
+		g.recall(id.hash(), wasMissed)
+	}
+	for _, keys := range g.drain {
+		total += keys
+	}
+	if total < 0.8*evicted || total > 1.1*evicted {
+		t.Errorf("the ghosts of %d keys stand for %v", evicted, total)
 	}
 }
 
 func TestWindowGrowsOrShrinksByWhichEvictionsAreRegretted(t *testing.T) {
-	p := New(1000)
+	b := balance{entries: 1000, share: 0.5}
 	for _, tc := range []struct {
-		evicted Usage
-		want    float64
-	}{{inWindow, maxWindow}, {0, minWindow}} {
-		for id := range ID(2000) {
-			id += ID(tc.evicted)
-			p.Evicted(id, tc.evicted, 0)
-			p.Admit(id, 0, 0)
+		regretted ghost
+		want      float64
+	}{{wasMissed, 1}, {fromMain, minShare}, {0, calmShare}} {
+		for range 2000 {
+			b.regret(tc.regretted, 1, 1, 0)
 		}
-		if p.share != tc.want {
-			t.Errorf("the window's share is %v, want %v", p.share, tc.want)
+		if b.share != tc.want {
+			t.Errorf("the window's share is %v, want %v", b.share, tc.want)
 		}
 	}
 }
 
-func TestWindowShrinksOnlyWhileNothingInItIsUsedAgain(t *testing.T) {
-	for reuseEvery, want := range map[ID]float64{500: maxWindow, 1 << 30: minWindow} {
-		p := New(1000)
-		p.share = maxWindow
-		for id := range ID(5000) {
-			u := p.Admit(id, 0, 0)
-			if id%reuseEvery == 0 {
-				p.Requeue(p.Pop(), u.Hit(1, 0))
-			}
-			p.Requeue(p.Pop(), u)
-		}
-		if p.share != want {
-			t.Errorf("with one key in %d used again the window's share is %v, want %v", reuseEvery, p.share, want)
-		}
+func TestStrayRegretLeavesACalmWindowAlone(t *testing.T) {
+	b := balance{entries: 1000, share: minShare, calm: calmTicks}
+	if b.regret(wasMissed, 1, 1, 900); b.share != minShare {
+		t.Errorf("the window's share is %v", b.share)
 	}
 }
 
@@ -127,28 +157,42 @@ func TestErasFollowUses(t *testing.T) {
 		now, inserts = c.Advance(entries, func() uint64 { return hits })
 		hits += uint64(inserts)
 	}
-	if uses := int(2 * hits); now != era || uses < usesPerEra*entries || uses > (usesPerEra+1)*entries {
+	if uses := int(2 * hits); now.erasSince(0) != 1 || uses < usesPerEra*entries || uses > (usesPerEra+1)*entries {
 		t.Fatalf("epoch %d after %d uses", now, uses)
 	}
 }
 
-func TestQueueKeepsOrderAcrossChunks(t *testing.T) {
+func TestWindowYieldsIDsByTickAndThenInOrder(t *testing.T) {
+	type record struct {
+		id   ID
+		tick int
+	}
 	random := rand.New(rand.NewPCG(1, 2))
-	var q queue
-	var pushed, popped ID
-	for range 200 {
-		for range random.IntN(2 * chunkLen) {
-			q.push(pushed)
-			pushed++
+	now := 1<<tickBits - 2*windowTicks // the ticks wrap
+	w := window{now: tick(now), oldest: tick(now)}
+	var model []record
+	var next ID
+	for round := range 5 * windowTicks {
+		now++
+		w.advance()
+		for range random.IntN(chunkLen / 2) {
+			next++
+			used := now - random.IntN(3)*random.IntN(5)
+			w.push(next, tick(used))
+			model = append(model, record{next, used})
 		}
-		for range min(random.IntN(3*chunkLen), q.len) {
-			if got := q.pop(); got != popped {
-				t.Fatalf("got %d, want %d", got, popped)
+		if round%(2*windowTicks) < windowTicks*3/2 {
+			continue // so that the oldest queues are merged
+		}
+		slices.SortStableFunc(model, func(a, b record) int { return a.tick - b.tick })
+		for range min(random.IntN(3*chunkLen), len(model)) {
+			if got := w.pop(); got != model[0].id {
+				t.Fatalf("got %d, want %d", got, model[0].id)
 			}
-			popped++
+			model = model[1:]
 		}
-		if q.len != int(pushed-popped) {
-			t.Fatalf("length %d, want %d", q.len, pushed-popped)
+		if w.len != len(model) {
+			t.Fatalf("length %d, want %d", w.len, len(model))
 		}
 	}
 }

@@ -2,20 +2,21 @@ package policy
 
 // Usage is what the policy knows of a stored entry, in one word that readers update with a
 // compare-and-swap. From the low end: the epoch of the last use, a frequency as of that epoch,
-// three flags and the hit count.
+// four flags and the hit count.
 type Usage uint64
 
 const (
-	frequencyShift = 16
+	frequencyShift = tickBits + eraBits
 	maxFrequency   = 15
 	// enoughFrequency is that from which recency alone picks the victim.
 	enoughFrequency = 3
 
-	inWindow Usage = 1 << 20
-	reused   Usage = 1 << 21 // used again since it was queued in the window
-	frozen   Usage = 1 << 22 // the hit count has moved to a copy of the entry
+	inMain Usage = 1 << 26 // it has left the window
+	reused Usage = 1 << 27 // used since it was last queued in the window
+	unread Usage = 1 << 28 // written with no miss before it, and not used since
+	frozen Usage = 1 << 29 // the hit count has moved to a copy of the entry
 
-	hitsShift = 23
+	hitsShift = 30
 	standing  = frozen - 1
 
 	// MaxHits is the highest count to put in a Usage. It leaves room for readers to go on
@@ -29,13 +30,8 @@ func WithHits(n uint64) Usage { return Usage(n << hitsShift) }
 // Hits returns the hit count.
 func (u Usage) Hits() uint64 { return uint64(u >> hitsShift) }
 
-// InWindow reports whether the entry has yet to be admitted to the main area.
-func (u Usage) InWindow() bool { return u&inWindow != 0 }
-
-// Sheltered reports whether the window keeps the entry from being a victim. The shelter ends
-// after two eras without use, because the window can lose track of an entry: when it promotes
-// one just as a writer replaces it, or takes it for another with the same ID.
-func (u Usage) Sheltered(now Epoch) bool { return u.InWindow() && now.erasSince(Epoch(u)) < 2 }
+// InMain reports whether the entry has passed from the window to the main area.
+func (u Usage) InMain() bool { return u&inMain != 0 }
 
 // Freeze returns u marked so that readers add no more hits to it.
 func (u Usage) Freeze() Usage { return u | frozen }
@@ -45,7 +41,18 @@ func (u Usage) Frozen() bool { return u&frozen != 0 }
 
 // Saturated reports whether another use in this epoch would tell the policy nothing.
 func (u Usage) Saturated(now Epoch) bool {
-	return u&standing&^inWindow == reused|maxFrequency<<frequencyShift|Usage(now)
+	return u&standing&^inMain == reused|maxFrequency<<frequencyShift|Usage(now)
+}
+
+// Inserted returns u for an entry that is entering the cache. Hits that it had elsewhere count as
+// uses. missed says whether the key was asked for before it was written.
+func (u Usage) Inserted(missed bool, now Epoch) Usage {
+	earlier := max(u.frequency(now), uint(min(u.Hits(), maxFrequency)))
+	u = (u &^ standing).with(min(earlier+1, maxFrequency), now)
+	if !missed && earlier == 0 {
+		u |= unread
+	}
+	return u
 }
 
 // Hit returns u after a read that stands for n hits.
@@ -53,28 +60,46 @@ func (u Usage) Hit(n uint64, now Epoch) Usage { return u.Written(now) + WithHits
 
 // Written returns u after a use that is no hit.
 func (u Usage) Written(now Epoch) Usage {
-	return u.with(min(u.frequency(now)+1, maxFrequency), now) | reused
+	return u.with(min(u.frequency(now)+1, maxFrequency), now)&^unread | reused
 }
 
 // Succeeding returns u's hits with the standing of old, the entry that it replaces.
 func (u Usage) Succeeding(old Usage) Usage { return u&^standing | old&standing }
 
 // Promoted returns u in the main area.
-func (u Usage) Promoted() Usage { return u &^ inWindow }
+func (u Usage) Promoted() Usage { return u | inMain }
 
-// Requeued returns u at the start of another turn in the window.
+// Requeued returns u once the window has taken note of its last use.
 func (u Usage) Requeued() Usage { return u &^ reused }
 
-// Worth orders the entries of the main area. The lowest is the best victim.
-func (u Usage) Worth(now Epoch) int {
-	return int(min(u.frequency(now), enoughFrequency))<<16 - u.age(now)
+// expendable reports whether the entry is a write that has at most its age to speak for it. While
+// reads come late, that holds for those that have had their read as much as for the others.
+func (u Usage) expendable(now Epoch, lateReads bool) bool {
+	if lateReads {
+		return u.frequency(now) < enoughFrequency
+	}
+	return u&unread != 0
+}
+
+// worth orders the entries of the main area. The lowest is the best victim.
+func (u Usage) worth(now Epoch, lateReads bool) int {
+	rank := -1
+	if !u.expendable(now, lateReads) {
+		rank = int(min(u.frequency(now), enoughFrequency))
+	} else if u&reused != 0 {
+		rank = -2 // it has had its read
+	}
+	return rank<<tickBits - u.age(now)
 }
 
 func (u Usage) with(frequency uint, now Epoch) Usage {
-	return u&^(inWindow-1) | Usage(frequency)<<frequencyShift | Usage(now)
+	return u&^(inMain-1) | Usage(frequency)<<frequencyShift | Usage(now)
 }
 
-func (u Usage) age(now Epoch) int { return int(now - Epoch(u)) }
+func (u Usage) lastUse() tick { return tick(u) }
+
+// age is the number of ticks since the last use.
+func (u Usage) age(now Epoch) int { return int(now.tick() - u.lastUse()) }
 
 // frequency is halved for each era since the last use.
 func (u Usage) frequency(now Epoch) uint {

@@ -1,8 +1,9 @@
 // Hitratio replays access traces through localcache and its peers, and prints a Markdown table
-// of hit ratios in percent.
+// of hit ratios, in percent of the reads.
 //
 //	go run ./hitratio -traces DIR [-capacities 1000,5000] [-policies localcache,otter]
-//	go run ./hitratio -synthetic
+//	go run ./hitratio -synthetic -write-first
+//	go run ./hitratio -tuning
 package main
 
 import (
@@ -15,12 +16,11 @@ import (
 	"strings"
 )
 
-// usualCapacities are those at which well-known traces are commonly replayed.
-var usualCapacities = map[string][]int{"oltp": {1000, 5000, 15000}, "gli": {500, 1000}, "loop": {500}}
-
 type options struct {
 	dir        string
 	synthetic  bool
+	writeFirst bool
+	tuning     bool
 	runs       int
 	capacities []int
 	policies   []policy
@@ -29,7 +29,9 @@ type options struct {
 func main() {
 	o := options{policies: policies}
 	flag.StringVar(&o.dir, "traces", "", "`folder` of traces in the ARC or LIRS format, plain or .gz")
-	flag.BoolVar(&o.synthetic, "synthetic", false, "replay the built-in synthetic workloads")
+	flag.BoolVar(&o.synthetic, "synthetic", false, "replay the generated workloads in which every miss is written back")
+	flag.BoolVar(&o.writeFirst, "write-first", false, "replay the generated workloads that write first and read later")
+	flag.BoolVar(&o.tuning, "tuning", false, "replay the workloads on which the policy's constants are chosen")
 	flag.IntVar(&o.runs, "runs", 1, "replays to average for each figure")
 	flag.Func("capacities", "comma-separated `list` (default: the trace's usual ones, or 1, 5 and 20% of its keys)", o.setCapacities)
 	flag.Func("policies", "comma-separated `list` (default: localcache,otter,ristretto,lru)", o.setPolicies)
@@ -64,8 +66,8 @@ func (o *options) setPolicies(list string) error {
 }
 
 func (o *options) run() (err error) {
-	if o.dir == "" && !o.synthetic {
-		return errors.New("give -traces or -synthetic")
+	if o.dir == "" && !o.synthetic && !o.writeFirst && !o.tuning {
+		return errors.New("give -traces, -synthetic, -write-first or -tuning")
 	}
 	if o.runs < 1 {
 		return errors.New("-runs must be at least 1")
@@ -78,6 +80,12 @@ func (o *options) run() (err error) {
 	}
 	if o.synthetic {
 		traces = append(traces, syntheticTraces()...)
+	}
+	if o.writeFirst {
+		traces = append(traces, writeFirstTraces()...)
+	}
+	if o.tuning {
+		traces = append(traces, tuningTraces()...)
 	}
 	return o.printTable(traces)
 }
@@ -113,24 +121,20 @@ func (o *options) printTable(traces []trace) error {
 }
 
 func (o *options) hitPercent(p policy, t trace, capacity int) (float64, error) {
-	total := 0
+	total := 0.0
 	for range o.runs {
-		hits, err := p.replay(t.keys, capacity)
+		ratio, err := p.replay(t.requests, capacity)
 		if err != nil {
 			return 0, err
 		}
-		total += hits
+		total += ratio
 	}
-	return 100 * float64(total) / float64(o.runs*len(t.keys)), nil
+	return 100 * total / float64(o.runs), nil
 }
 
 func (o *options) capacitiesFor(t trace) []int {
 	if o.capacities != nil {
 		return o.capacities
 	}
-	if usual := usualCapacities[t.name]; usual != nil {
-		return usual
-	}
-	distinct := len(slices.Compact(slices.Sorted(slices.Values(t.keys))))
-	return []int{distinct/100 + 1, distinct/20 + 1, distinct/5 + 1}
+	return t.capacities
 }

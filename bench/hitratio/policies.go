@@ -8,80 +8,103 @@ import (
 	"github.com/hearthcache/hearth/localcache"
 )
 
-// A policy replays keys through one cache, storing each key that it misses, and counts the hits.
+// A policy is a cache library, and so its way of evicting.
 type policy struct {
-	name   string
-	replay func(keys []uint64, capacity int) (hits int, err error)
+	name string
+	open func(capacity int) (cache, error)
+}
+
+type cache struct {
+	get    func(key uint64) bool
+	set    func(key uint64) error
+	delete func(key uint64)
+	close  func()
 }
 
 var policies = []policy{
-	{"localcache", replayLocalcache},
-	{"otter", replayOtter},
-	{"ristretto", replayRistretto},
-	{"lru", replayTTLCache},
+	{"localcache", openLocalcache},
+	{"otter", openOtter},
+	{"ristretto", openRistretto},
+	{"lru", openTTLCache},
 }
 
-func replayLocalcache(keys []uint64, capacity int) (int, error) {
-	c, err := localcache.New(localcache.Config[uint64, struct{}]{MaxEntries: capacity})
+// replay returns the share of the reads that hit.
+func (p policy) replay(requests []request, capacity int) (float64, error) {
+	c, err := p.open(capacity)
 	if err != nil {
 		return 0, err
 	}
-	defer c.Close()
-	for _, key := range keys {
-		if _, ok := c.Lookup(key); !ok {
-			if err := c.Set(key, struct{}{}); err != nil {
-				return 0, err
+	defer c.close()
+	reads, hits := 0, 0
+	for _, r := range requests {
+		hit := false
+		if r.operation != write {
+			reads++
+			if hit = c.get(r.key); hit {
+				hits++
 			}
 		}
+		switch {
+		case r.operation == write, r.operation == load && !hit:
+			if err := c.set(r.key); err != nil {
+				return 0, err
+			}
+		case r.operation == take:
+			c.delete(r.key)
+		}
 	}
-	return int(c.Stats().Hits), nil
+	return float64(hits) / float64(reads), nil
 }
 
-func replayOtter(keys []uint64, capacity int) (hits int, err error) {
+func openLocalcache(capacity int) (cache, error) {
+	c, err := localcache.New(localcache.Config[uint64, struct{}]{MaxEntries: capacity})
+	if err != nil {
+		return cache{}, err
+	}
+	return cache{
+		get:    func(key uint64) bool { _, ok := c.Lookup(key); return ok },
+		set:    func(key uint64) error { return c.Set(key, struct{}{}) },
+		delete: func(key uint64) { c.Delete(key) },
+		close:  c.Close,
+	}, nil
+}
+
+func openOtter(capacity int) (cache, error) {
 	// Maintenance runs inline, as in otter's own simulator, so that it never exceeds its bound.
 	c, err := otter.New(&otter.Options[uint64, struct{}]{MaximumSize: capacity, Executor: func(f func()) { f() }})
 	if err != nil {
-		return 0, err
+		return cache{}, err
 	}
-	defer c.StopAllGoroutines()
-	for _, key := range keys {
-		if _, ok := c.GetIfPresent(key); ok {
-			hits++
-		} else {
-			c.Set(key, struct{}{})
-		}
-	}
-	return hits, nil
+	return cache{
+		get:    func(key uint64) bool { _, ok := c.GetIfPresent(key); return ok },
+		set:    func(key uint64) error { c.Set(key, struct{}{}); return nil },
+		delete: func(key uint64) { c.Invalidate(key) },
+		close:  func() { c.StopAllGoroutines() },
+	}, nil
 }
 
-func replayRistretto(keys []uint64, capacity int) (hits int, err error) {
+func openRistretto(capacity int) (cache, error) {
 	c, err := ristretto.NewCache(&ristretto.Config[uint64, struct{}]{
 		NumCounters: 10 * int64(capacity), MaxCost: int64(capacity), BufferItems: 64, IgnoreInternalCost: true,
 	})
 	if err != nil {
-		return 0, err
+		return cache{}, err
 	}
-	defer c.Close()
-	for _, key := range keys {
-		if _, ok := c.Get(key); ok {
-			hits++
-		} else {
-			c.Set(key, struct{}{}, 1)
-			c.Wait()
-		}
-	}
-	return hits, nil
+	return cache{
+		get:    func(key uint64) bool { _, ok := c.Get(key); return ok },
+		set:    func(key uint64) error { c.Set(key, struct{}{}, 1); c.Wait(); return nil },
+		delete: c.Del,
+		close:  c.Close,
+	}, nil
 }
 
-// replayTTLCache stands for exact LRU, which is ttlcache's policy.
-func replayTTLCache(keys []uint64, capacity int) (hits int, err error) {
+// openTTLCache stands for exact LRU, which is ttlcache's policy.
+func openTTLCache(capacity int) (cache, error) {
 	c := ttlcache.New(ttlcache.WithCapacity[uint64, struct{}](uint64(capacity)))
-	for _, key := range keys {
-		if c.Get(key) != nil {
-			hits++
-		} else {
-			c.Set(key, struct{}{}, ttlcache.NoTTL)
-		}
-	}
-	return hits, nil
+	return cache{
+		get:    func(key uint64) bool { return c.Get(key) != nil },
+		set:    func(key uint64) error { c.Set(key, struct{}{}, ttlcache.NoTTL); return nil },
+		delete: c.Delete,
+		close:  func() {},
+	}, nil
 }

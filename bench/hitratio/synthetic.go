@@ -29,7 +29,7 @@ func generate(name string, next source) trace {
 	for i := range keys {
 		keys[i] = next()
 	}
-	return trace{name, keys}
+	return traceOfLoads(name, keys)
 }
 
 func zipf(r *rand.Rand, keys int, exponent float64) source {

@@ -7,14 +7,47 @@ import (
 	"io"
 	"os"
 	"path/filepath"
+	"slices"
 	"strconv"
 	"strings"
 )
 
-// A trace is a sequence of requests for keys.
+// An operation is what an application does with a key.
+type operation uint8
+
+const (
+	load  operation = iota // read it, and write it after a miss
+	read                   // read it, and do nothing about a miss
+	write                  // write it without reading
+	take                   // read it and delete it
+)
+
+type request struct {
+	operation
+	key uint64
+}
+
+// A trace is a sequence of requests, and the capacities at which to replay it.
 type trace struct {
-	name string
-	keys []uint64
+	name       string
+	requests   []request
+	capacities []int
+}
+
+// usualCapacities are those at which well-known traces are commonly replayed.
+var usualCapacities = map[string][]int{"oltp": {1000, 5000, 15000}, "gli": {500, 1000}, "loop": {500}}
+
+// traceOfLoads loads each key, at the name's usual capacities or at 1, 5 and 20% of the keys.
+func traceOfLoads(name string, keys []uint64) trace {
+	t := trace{name, make([]request, len(keys)), usualCapacities[name]}
+	for i, key := range keys {
+		t.requests[i] = request{load, key}
+	}
+	if t.capacities == nil {
+		distinct := len(slices.Compact(slices.Sorted(slices.Values(keys))))
+		t.capacities = []int{distinct/100 + 1, distinct/20 + 1, distinct/5 + 1}
+	}
+	return t
 }
 
 // readTraces reads every trace in dir. Markdown files and folders are no traces.
@@ -33,7 +66,7 @@ func readTraces(dir string) ([]trace, error) {
 			return nil, fmt.Errorf("%s: %w", file.Name(), err)
 		}
 		name, _, _ := strings.Cut(file.Name(), ".")
-		traces = append(traces, trace{name, keys})
+		traces = append(traces, traceOfLoads(name, keys))
 	}
 	if len(traces) == 0 {
 		return nil, fmt.Errorf("no traces in %s", dir)

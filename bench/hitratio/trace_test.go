@@ -18,13 +18,23 @@ func TestParseTraceReadsBothFormats(t *testing.T) {
 	}
 }
 
-func TestLocalcacheKeepsUpWithLRUAndOtterOnSyntheticTraces(t *testing.T) {
+func TestReplayCountsOnlyReadsAndWritesBackOnlyLoads(t *testing.T) {
+	requests := []request{{read, 1}, {read, 1}, {load, 1}, {read, 1}, {write, 2}, {take, 2}, {read, 2}}
+	for _, p := range policies {
+		if got, err := p.replay(requests, 100); err != nil || got != 2.0/6 {
+			t.Errorf("%s: got %v, %v; want two hits in six reads", p.name, got, err)
+		}
+	}
+}
+
+func TestLocalcacheKeepsUpWithLRUAndOtterOnGeneratedTraces(t *testing.T) {
 	if testing.Short() {
 		t.Skip("replays some millions of requests")
 	}
 	const capacity, slack = 5000, 3
 	o := options{runs: 1}
-	for _, trace := range syntheticTraces() {
+	sums := map[string]float64{}
+	for _, trace := range append(syntheticTraces(), writeFirstTraces()...) {
 		percent := map[string]float64{}
 		for _, p := range policies {
 			if p.name == "ristretto" {
@@ -34,9 +44,13 @@ func TestLocalcacheKeepsUpWithLRUAndOtterOnSyntheticTraces(t *testing.T) {
 			if percent[p.name], err = o.hitPercent(p, trace, capacity); err != nil {
 				t.Fatal(err)
 			}
+			sums[p.name] += percent[p.name]
 		}
 		if percent["localcache"] < max(percent["otter"], percent["lru"])-slack {
 			t.Errorf("%s: %v", trace.name, percent)
 		}
+	}
+	if sums["localcache"] <= max(sums["otter"], sums["lru"]) {
+		t.Errorf("sums of the hit ratios: %v", sums)
 	}
 }

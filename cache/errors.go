@@ -26,6 +26,9 @@ var (
 	// ErrLoadTimeout means that a load passed load_timeout. It is also an
 	// ErrLoadFailed.
 	ErrLoadTimeout = fmt.Errorf("%w: timed out", ErrLoadFailed)
+	// ErrLoadCycle means that a load needs its own result: its loader reads
+	// its key, directly or through other loads. It is also an ErrLoadFailed.
+	ErrLoadCycle = fmt.Errorf("%w: cycle", ErrLoadFailed)
 	// ErrOverloaded means that a node refused work past one of its limits.
 	ErrOverloaded = errors.New("hearth: overloaded")
 	// ErrUnavailable means that no node could serve the key, or that the node
@@ -58,7 +61,9 @@ func errorOf(response *wire.Response) error {
 	case wire.NotInteger:
 		kind = ErrNotInteger
 	case wire.LoadFailed:
-		kind = ErrLoadFailed
+		if kind = ErrLoadFailed; response.Has(wire.Cycle) {
+			kind = ErrLoadCycle
+		}
 	case wire.LoadTimeout:
 		kind = ErrLoadTimeout
 	case wire.Overloaded:

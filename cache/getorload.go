@@ -7,12 +7,11 @@ import (
 	"sync"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
 const (
-	// renewEvery keeps a lease, which the holder ends after two silent seconds.
-	renewEvery = 500 * time.Millisecond
 	// fillTimeout bounds the wait to hand a result back. Past it the lease
 	// lapses and another caller loads.
 	fillTimeout = 2 * time.Second
@@ -27,7 +26,8 @@ const (
 // only to the caller that loaded it.
 //
 // load returns ErrNotFound to say that there is no value. Any other error
-// reaches all waiting callers as an ErrLoadFailed.
+// reaches all waiting callers as an ErrLoadFailed. It may read any cache, and
+// should pass its context on: a cycle then gives ErrLoadCycle, not a timeout.
 func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context.Context) ([]byte, error), options ...Option) ([]byte, error) {
 	call := c.newCall(wire.OpAcquire, key, 0)
 	apply(&call.Request, options) // so that a bad option fails before the load
@@ -47,6 +47,9 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context
 		call := c.newCall(wire.OpFill, key, 0)
 		call.Request.Version, call.Request.Outcome, call.Request.Value = lease.Version, outcome, content
 		apply(&call.Request, options)
+		if errors.Is(err, ErrLoadCycle) {
+			call.Request.Flags |= wire.InCycle
+		}
 		return c.do(fillCtx, call)
 	}
 	content := value
@@ -81,9 +84,11 @@ func (c *Cache) loadUnderLease(ctx context.Context, key string, lease *wire.Resp
 	var renewer sync.WaitGroup
 	defer renewer.Wait()
 	defer cancel()
-	renewer.Go(func() { c.renew(loadCtx, key, lease.Version) })
+	running := &dispatch.Load{ID: lease.Version, Cache: c.Name(), Key: key, Backend: c.backend()}
+	renewer.Go(func() { running.Renew(loadCtx) })
+	defer running.End()
 
-	value, err := load(loadCtx)
+	value, err := load(running.Begin(loadCtx))
 	switch {
 	case err == nil:
 		return value, wire.OK, nil
@@ -96,21 +101,4 @@ func (c *Cache) loadUnderLease(ctx context.Context, key string, lease *wire.Resp
 		return nil, wire.Retry, loadError{ErrLoadTimeout, err}
 	}
 	return nil, wire.LoadFailed, loadError{ErrLoadFailed, err}
-}
-
-func (c *Cache) renew(ctx context.Context, key string, lease uint64) {
-	ticker := time.NewTicker(renewEvery)
-	defer ticker.Stop()
-	for {
-		select {
-		case <-ctx.Done():
-			return
-		case <-ticker.C:
-		}
-		call := c.newCall(wire.OpRenew, key, 0)
-		call.Request.Version = lease
-		if response, err := c.do(ctx, call); err == nil && response.Status == wire.Refused {
-			return
-		}
-	}
 }

@@ -74,7 +74,7 @@ func (c *conn) enqueue(call *dispatch.Call) (waiting int) {
 	}
 	place := c.free[len(c.free)-1]
 	c.free, c.calls[place] = c.free[:len(c.free)-1], call
-	waiting = len(c.calls) - len(c.free)
+	call.Place, waiting = place, len(c.calls)-len(c.free)
 	c.mu.Unlock()
 	c.Begin().Request(&call.Request, uint64(place)+1, c.Offset())
 	c.Hold()
@@ -88,6 +88,17 @@ func (c *conn) send(ctx context.Context, call *dispatch.Call) {
 	case waiting == 1 && !c.batched.Load():
 		c.Push()
 	case waiting > 0:
+		c.Kick()
+	}
+}
+
+// cancel tells the node that nobody waits for call, if that was sent here and
+// is unanswered. Should another read have its id by then, that one is sent again.
+func (c *conn) cancel(call *dispatch.Call) {
+	c.mu.Lock()
+	open := int(call.Place) < len(c.calls) && c.calls[call.Place] == call
+	c.mu.Unlock()
+	if open && c.enqueue(dispatch.NewCall(wire.Request{Op: wire.OpCancel, Version: uint64(call.Place) + 1})) > 0 {
 		c.Kick()
 	}
 }

@@ -73,6 +73,7 @@ func (r *router) spawn(work func()) bool {
 // Send implements dispatch.Route.
 func (r *router) Send(ctx context.Context, call *dispatch.Call) {
 	if to := r.routes.Load().to; to != nil {
+		call.MarkNested()
 		to[call.Request.Partition].send(ctx, call)
 	} else {
 		call.Answer(r.noRoute())
@@ -90,6 +91,7 @@ func (r *router) SendAll(ctx context.Context, calls []*dispatch.Call) {
 	}
 	used := make([]*conn, 0, 8)
 	for _, call := range calls {
+		call.MarkNested()
 		c := to[call.Request.Partition]
 		if c.queue(ctx, call) > 0 && !slices.Contains(used, c) {
 			used = append(used, c)
@@ -97,6 +99,16 @@ func (r *router) SendAll(ctx context.Context, calls []*dispatch.Call) {
 	}
 	for _, c := range used {
 		c.Kick()
+	}
+}
+
+// Cancel implements dispatch.Route.
+func (r *router) Cancel(call *dispatch.Call) {
+	r.mu.Lock()
+	conns := slices.Clone(r.conns)
+	r.mu.Unlock()
+	for _, c := range conns {
+		c.cancel(call)
 	}
 }
 

@@ -33,11 +33,16 @@ type Call struct {
 	// Borrows says that the caller never changes the bytes of Response, and so
 	// needs no copy of those that are stored.
 	Borrows bool
+	// Place is the Route's own note of where the attempt under way is kept.
+	Place uint32
 
 	// inFlight keeps a call that its caller gave up on out of the pool: its
 	// answer may still arrive.
 	inFlight bool
 	answered chan struct{}
+	// ctx is the caller's, and load the load that it belongs to, once MarkNested has looked.
+	ctx  context.Context
+	load *Load
 }
 
 // Answer ends the attempt under way with a copy of response.
@@ -62,6 +67,9 @@ func (c *Call) Await(ctx context.Context) bool {
 	c.inFlight = false
 	return true
 }
+
+// waiting reports whether the attempt under way has yet to be answered.
+func (c *Call) waiting() bool { return len(c.answered) == 0 }
 
 // peek is Await that leaves the answer to be awaited again.
 func (c *Call) peek(ctx context.Context) {

@@ -24,6 +24,9 @@ type Route interface {
 	Send(ctx context.Context, call *Call)
 	// SendAll is Send for many, with one message for each destination.
 	SendAll(ctx context.Context, calls []*Call)
+	// Cancel tells the holder that nobody waits for a read that has been sent.
+	// If that waits for a load, it is then answered Retry. Cancel never waits.
+	Cancel(call *Call)
 }
 
 // Dispatcher repeats attempts until they give a final answer, and names each
@@ -45,13 +48,17 @@ func (d *Dispatcher) Partitions() int { return d.partitions }
 
 // Do implements Backend.
 func (d *Dispatcher) Do(ctx context.Context, call *Call) error {
-	d.begin(call)
+	d.begin(ctx, call)
 	defer d.writes.end(&call.Request)
 	var pace backoff
 	for {
 		d.arm(call)
 		d.route.Send(ctx, call)
+		if call.load != nil && call.waiting() {
+			d.awaitNested(ctx, call.load, []*Call{call})
+		}
 		if !call.Await(ctx) {
+			d.giveUp(call)
 			return pace.failure(ctx)
 		}
 		if settle(call, &pace) {
@@ -66,7 +73,7 @@ func (d *Dispatcher) Do(ctx context.Context, call *Call) error {
 // DoAll implements Backend.
 func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 	for _, call := range calls {
-		d.begin(call)
+		d.begin(ctx, call)
 	}
 	defer func() {
 		for _, call := range calls {
@@ -79,6 +86,9 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 			d.arm(call)
 		}
 		d.route.SendAll(ctx, open)
+		if nested := nestedOf(open); len(nested) > 0 {
+			d.awaitNested(ctx, nested[0].load, nested)
+		}
 		// The last is likely to be answered last, and then one wait serves for all.
 		if len(open) > 0 {
 			open[len(open)-1].peek(ctx)
@@ -86,7 +96,11 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 		var again []*Call
 		for _, call := range open {
 			// Once ctx has ended, this still collects the answers that came.
-			if !call.Await(ctx) || !settle(call, &pace) {
+			answered := call.Await(ctx)
+			if !answered {
+				d.giveUp(call)
+			}
+			if !answered || !settle(call, &pace) {
 				again = append(again, call)
 			}
 		}
@@ -99,7 +113,15 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 	}
 }
 
-func (d *Dispatcher) begin(call *Call) {
+// giveUp lets the holder drop a load that only call was waiting for.
+func (d *Dispatcher) giveUp(call *Call) {
+	if call.Request.Op.Loads() {
+		d.route.Cancel(call)
+	}
+}
+
+func (d *Dispatcher) begin(ctx context.Context, call *Call) {
+	call.ctx = ctx
 	request := &call.Request
 	if request.Op.Keyed() {
 		call.Hash = wire.Hash(request.Key)

@@ -40,6 +40,8 @@ func (r *scripted) SendAll(_ context.Context, calls []*Call) {
 	}
 }
 
+func (*scripted) Cancel(*Call) {}
+
 func script(answers map[string][]wire.Status) (*Dispatcher, *scripted) {
 	route := &scripted{answers: answers}
 	return New(route, wire.NewClock(0), 1), route

@@ -363,7 +363,9 @@ type Request struct {
 	Metadata []byte `protobuf:"bytes,17,opt,name=metadata,proto3" json:"metadata,omitempty"`
 	Outcome  uint32 `protobuf:"varint,18,opt,name=outcome,proto3" json:"outcome,omitempty"`
 	// Like born, for this attempt; only if it is a repeat.
-	Sent          int64 `protobuf:"fixed64,19,opt,name=sent,proto3" json:"sent,omitempty"`
+	Sent int64 `protobuf:"fixed64,19,opt,name=sent,proto3" json:"sent,omitempty"`
+	// How many loads, one inside the other, a read is made from.
+	Depth         uint32 `protobuf:"varint,20,opt,name=depth,proto3" json:"depth,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -527,6 +529,13 @@ func (x *Request) GetOutcome() uint32 {
 func (x *Request) GetSent() int64 {
 	if x != nil {
 		return x.Sent
+	}
+	return 0
+}
+
+func (x *Request) GetDepth() uint32 {
+	if x != nil {
+		return x.Depth
 	}
 	return 0
 }
@@ -996,7 +1005,7 @@ const file_hearth_v1_pipe_proto_rawDesc = "" +
 	"\x05Hello\x12!\n" +
 	"\fmin_protocol\x18\x01 \x01(\rR\vminProtocol\x12!\n" +
 	"\fmax_protocol\x18\x02 \x01(\rR\vmaxProtocol\"\t\n" +
-	"\aGoodbye\"\xb9\x03\n" +
+	"\aGoodbye\"\xcf\x03\n" +
 	"\aRequest\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x0e\n" +
 	"\x02op\x18\x02 \x01(\rR\x02op\x12\x14\n" +
@@ -1018,7 +1027,8 @@ const file_hearth_v1_pipe_proto_rawDesc = "" +
 	"\x05delta\x18\x10 \x01(\x03R\x05delta\x12\x1a\n" +
 	"\bmetadata\x18\x11 \x01(\fR\bmetadata\x12\x18\n" +
 	"\aoutcome\x18\x12 \x01(\rR\aoutcome\x12\x12\n" +
-	"\x04sent\x18\x13 \x01(\x10R\x04sent\"\xff\x02\n" +
+	"\x04sent\x18\x13 \x01(\x10R\x04sent\x12\x14\n" +
+	"\x05depth\x18\x14 \x01(\rR\x05depth\"\xff\x02\n" +
 	"\bResponse\x12\x0e\n" +
 	"\x02id\x18\x01 \x01(\x04R\x02id\x12\x16\n" +
 	"\x06status\x18\x02 \x01(\rR\x06status\x12\x14\n" +

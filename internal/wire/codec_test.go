@@ -20,14 +20,14 @@ var codecs = map[string]wiretest.Checker{
 	"Request": wiretest.Codec[wire.Request]{
 		Frame: &pipepb.Frame{}, Kind: wire.KindRequest, Decode: (*wire.Request).Decode,
 		Encode: func(b *wire.Buffer, r *wire.Request) { b.Request(r, r.ID, 0) },
-		Most:   map[string]uint64{"op": wire.NumOps, "hops": 255, "outcome": 255, "partition": math.MaxInt32},
+		Most:   map[string]uint64{"op": uint64(wire.OpCanAdopt), "hops": 255, "outcome": 255, "partition": math.MaxInt32, "depth": math.MaxInt32},
 		Trim:   trimRequest,
 		Generated: func(r *wire.Request) proto.Message {
 			return &pipepb.Request{
 				Id: r.ID, Op: uint32(r.Op), Flags: uint32(r.Flags), Cache: r.Cache, Key: []byte(r.Key), Value: r.Value,
 				Writer: r.Writer, Seq: r.Seq, Floor: r.Floor, Born: int64(r.Born), Sent: int64(r.Sent),
 				TtlNanos: int64(r.TTL), IdleNanos: int64(r.Idle), Version: r.Version, Hops: uint32(r.Hops),
-				Partition: uint32(r.Partition), Delta: r.Delta, Metadata: r.Metadata, Outcome: uint32(r.Outcome),
+				Partition: uint32(r.Partition), Delta: r.Delta, Metadata: r.Metadata, Outcome: uint32(r.Outcome), Depth: r.Depth,
 			}
 		},
 	},
@@ -80,7 +80,7 @@ var codecs = map[string]wiretest.Checker{
 // trimRequest clears what the operation has no use for.
 func trimRequest(r *wire.Request) {
 	if r.Op == wire.OpGet {
-		*r = wire.Request{ID: r.ID, Op: r.Op, Flags: r.Flags, Cache: r.Cache, Key: r.Key, Value: r.Value, Hops: r.Hops, Sent: r.Sent}
+		*r = wire.Request{ID: r.ID, Op: r.Op, Flags: r.Flags, Cache: r.Cache, Key: r.Key, Value: r.Value, Hops: r.Hops, Sent: r.Sent, Depth: r.Depth}
 	}
 	if !r.Has(wire.Repeated) {
 		r.Sent = 0

@@ -22,6 +22,9 @@ func (b *Buffer) Request(r *Request, id uint64, offset time.Duration) {
 		out = appendBytes(out, 17, r.Metadata)
 		out = appendInt(out, 18, r.Outcome)
 	}
+	if r.Depth > 0 {
+		out = appendInt(out, 20, r.Depth)
+	}
 	if r.Has(Repeated) {
 		out = appendFixed(out, 19, r.Sent.Shift(offset))
 	}
@@ -75,6 +78,8 @@ func (r *Request) Decode(data []byte) error {
 			r.Outcome = Status(f.small())
 		case 19:
 			r.Sent = Time(f.value)
+		case 20:
+			r.Depth = uint32(f.index())
 		}
 	}
 	return f.Err()

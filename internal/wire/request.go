@@ -26,9 +26,22 @@ const (
 	OpWatch     Op = 15 // push events for prefix Key, tagged with Version
 	OpUnwatch   Op = 16 // end the watch tagged Version
 
-	// NumOps is one more than the highest Op.
+	// NumOps is one more than the highest Op that metrics count.
 	NumOps = 17
 )
+
+// The operations that only keep track of loads. The first release answers them
+// with a failure, and its loads then go untracked.
+const (
+	OpCancel   Op = 64 // nobody waits any longer for the read whose ID is Version
+	OpWaitsFor Op = 65 // the chain of loads in Value waits for the key; Refused if that is a cycle
+	OpWaitedBy Op = 66 // give the longest chain that waits for the key's load, named by Version
+	OpAdopt    Op = 67 // before a handover: the key is being loaded under the lease Version
+	OpCanAdopt Op = 68 // on a new link: the sender understands OpAdopt
+)
+
+// MaxDepth bounds how deep loads nest, and so ends a recursion that never repeats a key.
+const MaxDepth = 1024
 
 // String returns the name under which op appears in metrics.
 func (op Op) String() string {
@@ -50,8 +63,11 @@ func (op Op) Writes() bool {
 // Leases reports whether op is a step of a load by the caller, which stores what it likes.
 func (op Op) Leases() bool { return op >= OpAcquire && op <= OpFill }
 
+// Loads reports whether op may start a load, or wait for one.
+func (op Op) Loads() bool { return op == OpGet || op == OpAcquire }
+
 // Keyed reports whether op addresses a key.
-func (op Op) Keyed() bool { return op >= OpGet && op <= OpFill }
+func (op Op) Keyed() bool { return op >= OpGet && op <= OpFill || op == OpWaitsFor || op == OpWaitedBy }
 
 // Flags refine a Request.
 type Flags uint32
@@ -68,6 +84,11 @@ const (
 	Track                       // push an Invalidation when the entry changes
 	Restart                     // start the entry's lifetimes and age afresh
 	Repeated                    // an earlier attempt may have taken effect
+	Reentrant                   // a read by a node's loader, of the cache that it loads for
+	ByNode                      // OpAdopt: a node runs the load, and not a caller
+	InCycle                     // OpFill: the load failed on a cycle
+	NoStore                     // OpFill by a node: the value is only for those who wait
+	Unusable                    // OpFill by a node: no stale value may stand in for the failure
 )
 
 // Request is one operation. After decoding, its strings and slices point into
@@ -86,6 +107,8 @@ type Request struct {
 	TTL, Idle time.Duration
 	Version   uint64
 	Delta     int64
+	// Depth is how many loads, one inside the other, a read is made from.
+	Depth uint32
 
 	// Writer and Seq name a write. Floor is the lowest Seq that the writer
 	// still waits for in this partition. Born is no later than the first
@@ -96,8 +119,10 @@ type Request struct {
 }
 
 // Follows reports whether r is a part, other than the first, of an operation
-// on a whole cache. Statistics count the operation once.
-func (r *Request) Follows() bool { return !r.Op.Keyed() && (r.Partition > 0 || len(r.Value) > 0) }
+// on a whole cache, or only keeps track of a load. Statistics leave it out.
+func (r *Request) Follows() bool {
+	return r.Op > OpFill && (r.Op >= OpCancel || r.Partition > 0 || len(r.Value) > 0)
+}
 
 // Has reports whether any of flags is set.
 func (r *Request) Has(flags Flags) bool { return r.Flags&flags != 0 }

@@ -41,6 +41,7 @@ const (
 	Stale                     // the value is past its ttl; the origin failed
 	Tracked                   // an Invalidation follows any change
 	More                      // a scan has further keys
+	Cycle                     // the load failed because it needs its own result
 )
 
 // Response answers the Request with the same ID. Like a Request, it borrows

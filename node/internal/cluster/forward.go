@@ -18,7 +18,7 @@ func (c *Cluster) forward(p *partition, op *operation, response *wire.Response) 
 		next = c.relay()
 	}
 	switch {
-	case c.stopped.Load():
+	case c.closed():
 		return c.retry(response, "the node is stopping")
 	case next == nil:
 		return c.retry(response, "no node holds the partition yet")
@@ -28,6 +28,7 @@ func (c *Cluster) forward(p *partition, op *operation, response *wire.Response) 
 		return true
 	}
 
+	op.markNested()
 	next.mu.Lock()
 	defer next.mu.Unlock()
 	if next.forwards == nil {
@@ -64,10 +65,28 @@ func (c *Cluster) relay() *peer {
 	return peers[rand.IntN(len(peers))]
 }
 
+// tell sends a request that needs no answer. No forward has its id.
+func (from *peer) tell(request *wire.Request) {
+	from.Begin().Request(request, 0, from.Offset())
+	from.End()
+}
+
 func (c *Cluster) onForwarded(from *peer, data []byte, now wire.Time) error {
 	var request wire.Request
 	if err := request.Decode(data); err != nil {
 		return err
+	}
+	switch request.Op {
+	case wire.OpCancel:
+		c.Cancel(Caller{Conn: from.Conn, ID: request.Version})
+		return nil
+	case wire.OpCanAdopt:
+		from.canAdopt.Store(true)
+		return nil
+	case wire.OpAdopt:
+		c.onAdopt(from, &request, now)
+		return nil
+	default:
 	}
 	var response wire.Response
 	if c.Serve(&request, Caller{Conn: from.Conn, ID: request.ID, Batch: &from.batch, forwarded: true}, now, &response) {

@@ -12,9 +12,9 @@ import (
 // hands, when neither node would tell the watchers.
 const expiringWithin = 2 * time.Second
 
-// move is a handover under way. At first the holder only starts no more
-// loads. When the last has ended it freezes, and serves nothing for one round
-// trip, in which the backups and watchers catch up.
+// move is a handover under way. The holder freezes, and serves nothing for one
+// round trip, in which the backups and watchers catch up. If the next holder
+// cannot adopt loads, it first starts no more and waits for the last to end.
 type move struct {
 	to     *peer
 	frozen bool
@@ -80,7 +80,11 @@ func (c *Cluster) handOver(p *partition) {
 			handover.Others = append(handover.Others, other.Member.Boot)
 		}
 	}
+	moved := c.moveLoads(p, to)
 	to.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_Handover{Handover: handover}})
+	for _, f := range moved {
+		c.forwardWaiters(f, to)
+	}
 	c.stopHolding(p, to.Member.Boot)
 	c.follow(p, to, p.line)
 	p.successor, p.successorUntil = to.Member.Boot, c.clock.Now().Add(successorFor)

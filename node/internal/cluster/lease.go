@@ -1,7 +1,6 @@
 package cluster
 
 import (
-	"math/rand/v2"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
@@ -9,6 +8,14 @@ import (
 
 // leaseSilence is how long a caller may load without renewing its lease.
 const leaseSilence = 2 * time.Second
+
+// lease is the right of another to load a key: of a caller, or of the node that
+// was loading it when it handed the partition over.
+type lease struct {
+	lapse    *time.Timer
+	deadline wire.Time
+	byNode   bool
+}
 
 // admitLease reports whether one more caller may load, and fills response if not.
 func (c *Cluster) admitLease(response *wire.Response) bool {
@@ -20,12 +27,18 @@ func (c *Cluster) admitLease(response *wire.Response) bool {
 	return false
 }
 
-// grantLease leaves the load of f to the caller. If the lease lapses, all
-// waiters ask again, and the first that is still there gets the next.
+// grantLease leaves the load of f to the caller.
 func (c *Cluster) grantLease(p *partition, f *flight, response *wire.Response) {
+	c.startLease(p, f, f.cache.LoadTimeout, false)
+	*response = wire.Response{Status: wire.Leased, Version: f.id, TTL: f.cache.LoadTimeout}
+}
+
+// startLease waits for another to load f, within allowed. If the lease lapses,
+// all waiters ask again, and the first that is still there gets the next.
+func (c *Cluster) startLease(p *partition, f *flight, allowed time.Duration, byNode bool) {
 	c.admission.leases.Add(1)
-	f.lease = rand.Uint64() | 1
-	f.lapse = time.AfterFunc(min(leaseSilence, f.cache.LoadTimeout), func() {
+	f.lease = &lease{deadline: f.started.Add(min(allowed, wire.MaxLifetime)), byNode: byNode}
+	f.lease.lapse = time.AfterFunc(min(leaseSilence, allowed), func() {
 		c.config.Pause()
 		p.mu.Lock()
 		defer p.mu.Unlock()
@@ -34,13 +47,12 @@ func (c *Cluster) grantLease(p *partition, f *flight, response *wire.Response) {
 			c.dismiss(f)
 		}
 	})
-	*response = wire.Response{Status: wire.Leased, Version: f.lease, TTL: f.cache.LoadTimeout}
 }
 
 // leased returns the flight whose lease op names, or nil if that is void.
 func leased(p *partition, op *operation, response *wire.Response) *flight {
 	*response = wire.Response{}
-	if f := p.flights[flightKey{op.cache, op.Key}]; f != nil && f.lease != 0 && f.lease == op.Version {
+	if f := p.flights[flightKey{op.cache, op.Key}]; f != nil && f.lease != nil && f.id == op.Version {
 		return f
 	}
 	response.Status = wire.Refused
@@ -49,7 +61,7 @@ func leased(p *partition, op *operation, response *wire.Response) *flight {
 
 func (c *Cluster) renew(p *partition, op *operation, response *wire.Response) bool {
 	if f := leased(p, op, response); f != nil {
-		f.lapse.Reset(min(leaseSilence, f.cache.LoadTimeout-op.now.Sub(f.started)))
+		f.lease.lapse.Reset(min(leaseSilence, f.lease.deadline.Sub(op.now)))
 	}
 	return true
 }
@@ -57,6 +69,10 @@ func (c *Cluster) renew(p *partition, op *operation, response *wire.Response) bo
 func (c *Cluster) fill(p *partition, op *operation, response *wire.Response) bool {
 	f := leased(p, op, response)
 	if f == nil {
+		return true
+	}
+	if f.lease.byNode {
+		c.fillMoved(p, f, op)
 		return true
 	}
 	f.cache.countLoad(op.now.Sub(f.started), op.Outcome != wire.OK && op.Outcome != wire.NotFound)
@@ -68,6 +84,9 @@ func (c *Cluster) fill(p *partition, op *operation, response *wire.Response) boo
 		result.failure.Status = wire.NotFound
 	case wire.LoadFailed:
 		result.failure = wire.Failure(wire.LoadFailed, "another caller's loader: %.*s", maxMessage, op.Value)
+		if op.Has(wire.InCycle) {
+			result.failure.Marks = wire.Cycle
+		}
 	case wire.TooLarge:
 		result.failure = wire.Failure(wire.TooLarge, "another caller's loader passed max_value_size (%d)", c.config.MaxValueSize)
 	default:

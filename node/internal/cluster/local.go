@@ -21,6 +21,16 @@ func (c *Cluster) Backend() dispatch.Backend { return c.newLocal(false) }
 // It lends stored values: a copy for each of a thousand readers could be gigabytes.
 func (c *Cluster) BorrowingBackend() dispatch.Backend { return c.newLocal(true) }
 
+// ownBackend returns the way in for what this node has to say about its loads.
+func (c *Cluster) ownBackend() dispatch.Backend {
+	c.admission.ownOnce.Do(func() { c.admission.own = c.newLocal(true) })
+	return c.admission.own
+}
+
+// closed reports whether the node has stopped forwarding. Its moved loads need
+// that to the end, for their reads and their results.
+func (c *Cluster) closed() bool { return c.stopped.Load() && c.admission.moved.Load() == 0 }
+
 func (c *Cluster) newLocal(borrows bool) *local {
 	l := &local{cluster: c, borrows: borrows}
 	l.Dispatcher = dispatch.New(l, c.clock, len(c.partitions))
@@ -31,7 +41,7 @@ func (c *Cluster) newLocal(borrows bool) *local {
 func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	c := l.cluster
 	call.Borrows = l.borrows
-	if c.stopped.Load() {
+	if c.closed() {
 		call.Answer(&wire.Response{Status: wire.Closed, Message: "the node has stopped"})
 		return
 	}
@@ -56,6 +66,9 @@ func (l *local) SendAll(ctx context.Context, calls []*dispatch.Call) {
 		l.Send(ctx, call)
 	}
 }
+
+// Cancel implements dispatch.Route.
+func (l *local) Cancel(call *dispatch.Call) { l.cluster.Cancel(Caller{Call: call}) }
 
 // Watch implements dispatch.Backend.
 func (l *local) Watch(ctx context.Context, cache, prefix string, queue *dispatch.EventQueue) (stop func(), refusal wire.Response, err error) {

@@ -21,6 +21,8 @@ type peer struct {
 	// closed is set before the partitions forget the peer. Whoever would make
 	// one depend on it checks this under that partition's lock.
 	closed atomic.Bool
+	// canAdopt says that loads can follow a partition to it.
+	canAdopt atomic.Bool
 	// introduction is the peer's first Status, and status its latest. They are
 	// nil until all of its claims are in.
 	introduction, status atomic.Pointer[peerpb.Status]
@@ -49,6 +51,7 @@ func (c *Cluster) openPeer(link *mesh.Link) *peer {
 	}
 	opened.window.size = firstWindow
 	opened.measureLink(0, c.clock)
+	opened.tell(&wire.Request{Op: wire.OpCanAdopt})
 	c.peers.add(opened)
 	c.eachPartition(func(p *partition) {
 		if p.claimed {
@@ -67,6 +70,7 @@ func (c *Cluster) openPeer(link *mesh.Link) *peer {
 func (from *peer) Close(left bool) {
 	from.detach(left)
 	from.cluster.failForwards(from)
+	from.cluster.Disconnected()
 }
 
 // Suspend implements mesh.Session. What a node that is set aside has forwarded is still answered.

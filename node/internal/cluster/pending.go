@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"context"
+	"sync"
 	"sync/atomic"
 	"time"
 
@@ -34,6 +35,8 @@ type pending struct {
 	since wire.Time
 	size  int64
 	flags wire.Flags
+	// loads is its op if that may wait for a load, and otherwise zero.
+	loads wire.Op
 	timed bool
 }
 
@@ -43,6 +46,12 @@ type admission struct {
 	room         chan struct{}
 	// leases counts the loads by callers, which nobody need be waiting for.
 	leases atomic.Int64
+	// moved counts the loads that this node runs for partitions that it has handed over.
+	moved   atomic.Int64
+	hangups hangups
+	// own is how this node's loads reach their holders.
+	own     *local
+	ownOnce sync.Once
 }
 
 // Crowded reports whether the pending operations hold all the memory that they may.
@@ -89,7 +98,17 @@ func (c *Cluster) postpone(op *operation) pending {
 	size := int64(len(op.Key) + len(op.Value) + len(op.Metadata))
 	c.admission.count.Add(1)
 	c.admission.bytes.Add(size)
-	return pending{Caller: op.caller, since: op.now, size: size, flags: op.Flags, timed: !op.caller.forwarded && !op.Follows()}
+	waiting := pending{Caller: op.caller, since: op.now, size: size, flags: op.Flags, timed: !op.caller.forwarded && !op.Follows()}
+	if op.Op.Loads() {
+		waiting.loads = op.Op
+	}
+	return waiting
+}
+
+func (c *Cluster) freeBytes(size int64) {
+	if left := c.admission.bytes.Add(-size); left <= c.config.Memory.InFlight && left+size > c.config.Memory.InFlight {
+		wake.Signal(c.admission.room)
+	}
 }
 
 // finish answers a pending operation. Batch may be nil.
@@ -98,9 +117,7 @@ func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Bat
 		c.statistics.latency.observe(c.clock.Now().Sub(done.since), 1)
 	}
 	c.admission.count.Add(-1)
-	if left := c.admission.bytes.Add(-done.size); left <= c.config.Memory.InFlight && left+done.size > c.config.Memory.InFlight {
-		wake.Signal(c.admission.room)
-	}
+	c.freeBytes(done.size)
 	if done.Call != nil {
 		done.Call.Answer(response)
 		return
@@ -109,8 +126,11 @@ func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Bat
 	batch.End(done.Conn)
 }
 
-// awaitIdle waits until no operation is pending, or ctx ends.
+// awaitIdle waits until no operation is pending and no moved load runs, or ctx ends.
 func (c *Cluster) awaitIdle(ctx context.Context) {
+	if c.awaitMovedLoads(ctx) != nil {
+		return
+	}
 	for c.admission.count.Load() > 0 {
 		if !wake.After(ctx, idlePoll) {
 			return

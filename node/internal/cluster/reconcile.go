@@ -228,7 +228,7 @@ func (run *pass) steerMove(p *partition, owner *peer, busy bool) {
 		}
 	case busy || !willing:
 		p.move = nil
-	case len(p.flights) > 0:
+	case p.awaitsLoads(owner):
 		p.move = &move{to: owner}
 	default:
 		run.wishes = append(run.wishes, wish{p, owner})
@@ -251,7 +251,7 @@ func (run *pass) transfer(p *partition, to *peer) int64 {
 		run.enlist(p, b, 0, run.clock.Now())
 		return b.cost
 	case !slices.ContainsFunc(p.backups, func(b backup) bool { return !b.confirmed || b.releasing }):
-		if p.move = (&move{to: to}); len(p.flights) == 0 {
+		if p.move = (&move{to: to}); !p.awaitsLoads(to) {
 			run.freeze(p, run.clock.Now())
 		}
 		return run.estimate(p)

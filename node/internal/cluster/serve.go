@@ -1,6 +1,7 @@
 package cluster
 
 import (
+	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -11,6 +12,13 @@ type operation struct {
 	hash   uint64
 	caller Caller
 	now    wire.Time
+}
+
+// markNested completes a read from this process that turns out to be no hit here.
+func (op *operation) markNested() {
+	if op.caller.Call != nil {
+		op.caller.Call.MarkNested()
+	}
 }
 
 // Serve takes a request that arrived at now. It either fills response and
@@ -34,7 +42,11 @@ func (c *Cluster) vet(op *operation, response *wire.Response) bool {
 	if op.cache = c.declared(op.Cache, response); op.cache == nil {
 		return false
 	}
-	if status, message := op.Check(c.config.MaxValueSize); status != wire.OK {
+	maxValue := c.config.MaxValueSize
+	if op.Op == wire.OpWaitsFor {
+		maxValue = dispatch.MaxChain
+	}
+	if status, message := op.Check(maxValue); status != wire.OK {
 		*response = wire.Response{Status: status, Message: message}
 		return false
 	}
@@ -72,6 +84,10 @@ func (c *Cluster) route(p *partition, op *operation, response *wire.Response) bo
 		return c.renew(p, op, response)
 	case wire.OpFill:
 		return c.fill(p, op, response)
+	case wire.OpWaitsFor:
+		return c.waitsFor(p, op, response)
+	case wire.OpWaitedBy:
+		return waitedBy(p, op, response)
 	case wire.OpCount:
 		return c.count(p, op, response)
 	case wire.OpScan:

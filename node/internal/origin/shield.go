@@ -6,6 +6,7 @@ import (
 	"errors"
 	"fmt"
 	"log/slog"
+	"math"
 	"runtime/debug"
 	"sync/atomic"
 	"time"
@@ -16,8 +17,9 @@ import (
 const (
 	defaultTimeout  = 5 * time.Second
 	defaultMaxLoads = 256
-	// maxQueued bounds the loads that wait for their turn.
-	maxQueued = 16 << 10
+	// maxWait is for how many times its timeout a load may wait for its turn.
+	// It leaves a cold batch several rounds of the slowest loads.
+	maxWait = 4
 	// maxAbandoned is how many loaders may still run past their timeout before
 	// no more are started.
 	maxAbandoned = 1024
@@ -30,7 +32,8 @@ type ShieldConfig struct {
 	Load  Func
 	// Timeout bounds a load from the moment its turn comes.
 	Timeout time.Duration
-	// MaxLoads bounds the loads under way. One that timed out no longer counts.
+	// MaxLoads bounds the loads under way. One that timed out no longer counts,
+	// and one that waits for a nested load lends its turn meanwhile.
 	MaxLoads int
 	Logger   *slog.Logger
 	// OnLoad is told of each load that was sent, and of the error that Load
@@ -42,8 +45,7 @@ type ShieldConfig struct {
 // own, and so needs no closing.
 type Shield struct {
 	config    ShieldConfig
-	turns     chan struct{}
-	queued    atomic.Int64
+	queue     *queue
 	abandoned atomic.Int64
 	backoff   *backoff
 	log       *failureLog
@@ -55,7 +57,7 @@ func NewShield(config ShieldConfig) *Shield {
 	config.MaxLoads = cmp.Or(config.MaxLoads, defaultMaxLoads)
 	return &Shield{
 		config:  config,
-		turns:   make(chan struct{}, config.MaxLoads),
+		queue:   &queue{limit: config.MaxLoads},
 		backoff: newBackoff(),
 		log:     &failureLog{logger: cmp.Or(config.Logger, slog.Default()).With("cache", config.Cache)},
 	}
@@ -63,51 +65,77 @@ func NewShield(config ShieldConfig) *Shield {
 
 // Load is a Func. Its error is ctx's, or one of package cache: ErrNotFound,
 // ErrTooLarge, ErrInvalid, ErrOverloaded, ErrLoadTimeout or ErrLoadFailed.
+// If ctx has a Ticket, that steers the load.
 func (s *Shield) Load(ctx context.Context, r Request) (Result, error) {
-	if err := s.waitForTurn(ctx, r.Key); err != nil {
+	ticket := ticketOf(ctx)
+	defer ticket.end()
+	if err := s.waitForTurn(ctx, ticket, r.Key); err != nil {
 		return Result{}, err
 	}
-	defer func() { <-s.turns }()
 	if n := s.abandoned.Load(); n >= maxAbandoned {
 		return Result{}, fmt.Errorf("%w: %d loaders of cache %s ignore their context and have not returned", cache.ErrOverloaded, n, s.config.Cache)
 	}
-	done, err := s.backoff.admit(ctx, r.Key)
+	done, err := s.admit(ctx, ticket, r.Key)
 	if err != nil {
 		return Result{}, err
 	}
 	defer done()
+	if !ticket.start() {
+		return Result{}, context.Canceled
+	}
 
 	start := time.Now()
 	result, err := s.run(ctx, r)
-	err = s.judge(ctx, r.Key, err)
+	if !errors.Is(err, cache.ErrLoadCycle) { // which says nothing of the origin
+		err = s.judge(ctx, r.Key, err)
+	}
 	if s.config.OnLoad != nil {
 		s.config.OnLoad(time.Since(start), err)
 	}
 	return result, err
 }
 
-func (s *Shield) waitForTurn(ctx context.Context, key string) error {
+func (s *Shield) waitForTurn(ctx context.Context, ticket *Ticket, key string) error {
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	select {
-	case s.turns <- struct{}{}:
-		return nil
-	default:
-	}
-	if err := s.backoff.check(key); err != nil {
-		return err
-	}
-	defer s.queued.Add(-1)
-	if s.queued.Add(1) > maxQueued {
+	granted := ticket.enter(s.queue)
+	if granted == nil {
 		return fmt.Errorf("%w: cache %s is at max_loads, %d, and %d more loads wait", cache.ErrOverloaded, s.config.Cache, s.config.MaxLoads, maxQueued)
 	}
 	select {
-	case s.turns <- struct{}{}:
+	case <-granted:
 		return nil
+	default:
+	}
+	if err := s.backoff.check(key); err != nil && ticket.reentrant.Err() == nil {
+		return err
+	}
+	limit := maxWait * min(s.config.Timeout, math.MaxInt64/maxWait)
+	late := time.NewTimer(limit)
+	defer late.Stop()
+	select {
+	case <-granted:
+		return nil
+	case <-late.C:
+		return fmt.Errorf("%w: cache %s is at max_loads, %d, and the load had no turn in %v", cache.ErrOverloaded, s.config.Cache, s.config.MaxLoads, limit)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+// admit applies the back-off, but not to a load that another load of this
+// cache needs. That one may be the probe, which could then never succeed.
+func (s *Shield) admit(ctx context.Context, ticket *Ticket, key string) (done func(), err error) {
+	if ticket.reentrant.Err() == nil {
+		ctx, cancel := context.WithCancel(ctx)
+		defer cancel()
+		defer context.AfterFunc(ticket.reentrant, cancel)()
+		if done, err := s.backoff.admit(ctx, key); err == nil || ticket.reentrant.Err() == nil {
+			return done, err
+		}
+	}
+	return func() {}, ctx.Err()
 }
 
 type outcome struct {

@@ -90,6 +90,7 @@ func readHello(conn *pipe.Conn) error {
 
 func (s *session) close() {
 	s.server.clients.remove(s)
+	s.server.Cluster.Disconnected()
 	for _, id := range s.watches {
 		s.server.Cluster.Unwatch(id)
 	}
@@ -168,6 +169,9 @@ func (s *session) serve(now wire.Time) bool {
 	case op.Writes() && s.conn.Stranded(max(request.Born, request.Sent)):
 		// Receipts stop a repeat, but not one that was applied across a split.
 		s.response = wire.Response{Status: wire.Retry, Message: "the write was held up on its way"}
+	case op == wire.OpCancel:
+		s.server.Cluster.Cancel(cluster.Caller{Conn: s.conn, ID: request.Version})
+		s.response = wire.Response{}
 	case op == wire.OpWatch:
 		return s.watch()
 	case op == wire.OpUnwatch:

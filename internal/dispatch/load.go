@@ -1,0 +1,98 @@
+package dispatch
+
+import (
+	"context"
+	"sync/atomic"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// renewEvery keeps a lease, which the holder ends after two silent seconds.
+const renewEvery = 500 * time.Millisecond
+
+// Turn is a load's share of max_loads.
+type Turn interface {
+	// Lend lets other loads have the turn, until Reclaim.
+	Lend()
+	Reclaim(ctx context.Context)
+}
+
+// Load is a load that runs in this process, for a node or in GetOrLoad. The
+// loader's context carries it, which is how its reads are known to be nested.
+type Load struct {
+	// ID is the holder's name for the load, and its lease if it has one.
+	ID         uint64
+	Cache, Key string
+	// Backend reaches the key's holder.
+	Backend Backend
+	// Depth is how many loads it is inside of, and Turn is set if a node runs it.
+	Depth uint32
+	Turn  Turn
+
+	// parent is the load whose loader called GetOrLoad for this one, and root
+	// the outermost of those, or this one.
+	parent, root *Load
+	ended        atomic.Bool
+}
+
+type loadKey struct{}
+
+// Begin returns the context for the loader.
+func (l *Load) Begin(ctx context.Context) context.Context {
+	if l.parent, l.root = loadOf(ctx), l; l.parent != nil {
+		l.root, l.Depth = l.parent.root, l.parent.Depth+1
+	}
+	return context.WithValue(ctx, loadKey{}, l)
+}
+
+// End makes later reads with the loader's context count as anybody's.
+func (l *Load) End() { l.ended.Store(true) }
+
+func loadOf(ctx context.Context) *Load {
+	if l, found := ctx.Value(loadKey{}).(*Load); found && !l.ended.Load() {
+		return l
+	}
+	return nil
+}
+
+// Renew keeps the load's lease, until that is void or ctx ends.
+func (l *Load) Renew(ctx context.Context) {
+	ticker := time.NewTicker(renewEvery)
+	defer ticker.Stop()
+	for {
+		select {
+		case <-ctx.Done():
+			return
+		case <-ticker.C:
+		}
+		if l.ask(ctx, wire.OpRenew).Status == wire.Refused {
+			return
+		}
+	}
+}
+
+// ask sends op about the load to its key's holder.
+func (l *Load) ask(ctx context.Context, op wire.Op) wire.Response {
+	call := NewCall(wire.Request{Op: op, Cache: l.Cache, Key: l.Key, Version: l.ID})
+	if l.Backend.Do(ctx, call) != nil {
+		return wire.Response{Status: wire.Lost}
+	}
+	return call.Response
+}
+
+// MarkNested makes the request say which loads it comes from, if any. A Route
+// calls it before the request leaves the process or waits for a load, so that
+// a hit in the process never searches its context.
+func (c *Call) MarkNested() {
+	if c.ctx == nil || !c.Request.Op.Loads() {
+		return
+	}
+	if c.load = loadOf(c.ctx); c.load == nil {
+		return
+	}
+	c.Request.Depth = c.load.Depth + 1
+	if root := c.load.root; root.Turn != nil && root.Cache == c.Request.Cache {
+		c.Request.Flags |= wire.Reentrant
+	}
+}

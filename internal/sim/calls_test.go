@@ -75,7 +75,7 @@ func (c *caller) record(ops []*history.Op, call func(context.Context) []error) {
 			}
 		}
 	}
-	c.ops = append(c.ops, ops...)
+	c.keep(ops)
 }
 
 func (c *caller) single(kind history.Kind, key string) *history.Op {
@@ -105,8 +105,8 @@ func (c *caller) perform(ctx context.Context, op *history.Op, version uint64) (e
 		got, err = target.LookupEntry(ctx, key)
 	case history.GetOrLoad:
 		lifetimes := drawLifetimes(c.dice)
-		got.Value, err = target.GetOrLoad(ctx, key, func(context.Context) ([]byte, error) {
-			op.Value = c.run.load(c.name, key, lifetimes, c.process())
+		got.Value, err = target.GetOrLoad(ctx, key, func(ctx context.Context) ([]byte, error) {
+			op.Value = c.load(ctx, key, lifetimes)
 			return []byte(op.Value), nil
 		}, optionsOf(lifetimes)...)
 	case history.Contains:

@@ -71,6 +71,8 @@ type plan struct {
 	// one side of a split does it.
 	hotKeys, coolKeys int
 	flushes           bool
+	// nests says that loaders read other keys.
+	nests bool
 }
 
 func drawPlan(seed uint64) plan {
@@ -93,6 +95,7 @@ func drawPlan(seed uint64) plan {
 		// More would now and then silence a link for so long that it is a split.
 		p.link.Loss = 0.002
 	}
+	p.nests = !d.oneIn(3)
 	return p
 }
 
@@ -105,6 +108,6 @@ func (p plan) resend() time.Duration {
 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v",
-		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew)
+	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t",
+		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests)
 }

@@ -18,6 +18,8 @@ type process struct {
 	host   *simnet.Host
 	env    seam.Env
 	frozen bool
+	// launched is closed once Node is set, which its loaders may be ahead of.
+	launched chan struct{}
 	// killed is set before a crash, so that what the code does between that and
 	// its end, which a real process would not, can be ignored.
 	killed atomic.Bool
@@ -66,7 +68,8 @@ func (c *cluster) start(name string, host *simnet.Host) *process {
 // launch starts a node that need not belong to the cluster.
 func (c *cluster) launch(name string, host *simnet.Host, config node.Config) (*process, error) {
 	c.journal.notef("start %s on %s", name, host.IP())
-	p := &process{name: name, host: host, env: host.Env()}
+	p := &process{name: name, host: host, env: host.Env(), launched: make(chan struct{})}
+	defer close(p.launched)
 	p.env.Partitions = c.partitions
 	config.Name, config.Advertise, config.Logger = name, host.IP(), c.journal.logger(name)
 	if c.prepare != nil {

@@ -82,38 +82,18 @@ func (r *run) newValue(prefix string) string { return fmt.Sprint(prefix, r.value
 
 func (r *run) prepareNode(p *process, config *node.Config) {
 	p.env.Skew = r.drawSkew()
+	loader := r.newCaller(&caller{name: p.name, caches: p, host: p.host, node: p, embedded: true})
 	config.Caches = map[string]node.CacheConfig{
 		stillCache: {},
-		busyCache: {Loader: func(_ context.Context, key string) (node.Loaded, error) {
+		busyCache: {Loader: func(ctx context.Context, key string) (node.Loaded, error) {
 			lifetimes := drawLifetimes(newDice(r.seed, r.values.Add(1)))
-			value := r.load(p.name, key, lifetimes, p)
+			value := loader.load(ctx, key, lifetimes)
 			return node.Loaded{Value: []byte(value), TTL: lifetimes.TTL, Idle: lifetimes.Idle}, nil
 		}},
 	}
 }
 
 func (r *run) drawSkew() time.Duration { return r.dice.between(-r.skew/2, r.skew/2) }
-
-// load is the origin. It takes a while, and makes a new value each time. The
-// loader runs in the process of in, if that is set.
-func (r *run) load(by, key string, lifetimes history.Lifetimes, in *process) string {
-	load := &history.Load{By: by, Key: key, Value: r.newValue("load"), Lifetimes: lifetimes}
-	if in != nil && in.killed.Load() {
-		return load.Value
-	}
-	r.calling.Add(1)
-	defer r.calling.Add(-1)
-	load.Span = history.Span{From: r.recorder.Now(), To: history.Never}
-	r.recorder.Edit(func(h *history.History) { h.Loads = append(h.Loads, load) })
-	d := newDice(r.seed, r.values.Add(1))
-	time.Sleep(d.between(0, pick(d, 0, 10*r.link.Delay, 10*r.link.Delay, 200*ms)))
-	if in != nil {
-		in.env.Pause()
-	}
-	end := r.recorder.Now()
-	r.recorder.Edit(func(*history.History) { load.To = end })
-	return load.Value
-}
 
 // populate sets up the watchers, the entries and the callers.
 func (r *run) populate(nodes []*process) {

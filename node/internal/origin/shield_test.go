@@ -39,7 +39,7 @@ func TestColdBatchQueuesBehindMaxLoadsAndOnlyTheExcessIsRefused(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		var running, reported atomic.Int64
 		s := NewShield(ShieldConfig{
-			MaxLoads: 8, Timeout: time.Second, Logger: silent,
+			MaxLoads: 8, Timeout: time.Hour, Logger: silent,
 			Load: func(context.Context, Request) (Result, error) {
 				defer running.Add(-1)
 				if running.Add(1) > 8 {

@@ -265,3 +265,56 @@ func TestNestedLoadsRecoverFromAnOutage(t *testing.T) {
 		s.about("the first batch after the outage", time.Since(start), 0)
 	})
 }
+
+func TestWhatAnHTTPOriginAllowsHoldsForALoadThatMoves(t *testing.T) {
+	type answer struct {
+		status       int
+		cacheControl string
+		takes        time.Duration
+	}
+	config := node.CacheConfig{TTL: time.Second, NegativeTTL: time.Hour, StaleIfError: time.Hour}
+	t.Parallel()
+	for name, c := range map[string]struct {
+		status       int
+		cacheControl string
+		// now is what the readers get, and later what they get once the origin is down.
+		now, later error
+	}{
+		"value":               {http.StatusOK, "", nil, nil},
+		"value, never stale":  {http.StatusOK, "max-age=1, must-revalidate", nil, cache.ErrLoadFailed},
+		"absent":              {http.StatusNotFound, "", cache.ErrNotFound, cache.ErrNotFound},
+		"absent, not to keep": {http.StatusNotFound, "no-store", cache.ErrNotFound, cache.ErrLoadFailed},
+		"forbidden":           {http.StatusForbidden, "", cache.ErrLoadFailed, cache.ErrLoadFailed},
+		"outage":              {http.StatusInternalServerError, "", nil, nil},
+	} {
+		t.Run(name, func(t *testing.T) {
+			var current atomic.Pointer[answer]
+			origin := func(w http.ResponseWriter, _ *http.Request) {
+				a := current.Load()
+				time.Sleep(a.takes)
+				w.Header().Set("Cache-Control", a.cacheControl)
+				w.WriteHeader(a.status)
+			}
+			sdk.simulate(t, config, func(s *subject) {
+				allGet := func(a answer, want error) {
+					current.Store(&a)
+					results, _ := s.c.GetMany(s.ctx, numbered("k", 24))
+					for _, result := range results {
+						s.fails(result.Err, want)
+					}
+					time.Sleep(2 * config.TTL)
+				}
+				allGet(answer{status: http.StatusOK}, nil)
+				wait := background(func() { allGet(answer{c.status, c.cacheControl, 2 * time.Second}, c.now) })
+				time.Sleep(moment)
+				s.cluster.Grow(2)
+				wait()
+				allGet(answer{status: http.StatusInternalServerError}, c.later)
+			}, func(cluster *testcluster.Cluster) {
+				withOrigin := config
+				withOrigin.Origin = cluster.Serve(http.HandlerFunc(origin)) + "/{key}"
+				cluster.Config.Caches["c"] = withOrigin
+			})
+		})
+	}
+}

@@ -2,11 +2,13 @@ package cluster
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/origin"
 )
 
 // Loads follow their partition, so that a handover waits for none and refuses
@@ -108,10 +110,15 @@ func (c *Cluster) sendResult(f *flight, result *landing) {
 	}
 }
 
-// fillOf encodes a result for fillMoved.
+// fillOf encodes a result for fillMoved. Delta is how long a value may be stale.
 func fillOf(f *flight, result *landing) wire.Request {
 	fill := wire.Request{Outcome: result.failure.Status, Value: wire.Bytes(result.failure.Message), Flags: wire.HasTTL | wire.HasIdle}
-	if entry := &result.entry; fill.Outcome == wire.OK {
+	switch entry := &result.entry; {
+	case fill.Outcome == wire.NotFound:
+		fill.TTL = origin.NegativeTTL(result.cause, f.cache.NegativeTTL)
+	case errors.Is(result.cause, origin.ErrUnusable):
+		fill.Flags |= wire.Unusable
+	case fill.Outcome == wire.OK:
 		fill.Value, fill.Metadata, fill.TTL, fill.Idle = entry.Value, entry.Metadata, entry.TTL, entry.Idle
 		if entry.StaleAt != 0 {
 			fill.Delta = int64(entry.Expires.Sub(entry.StaleAt))
@@ -137,7 +144,14 @@ func (c *Cluster) fillMoved(p *partition, f *flight, op *operation) {
 	} else {
 		result.failure = wire.Failure(op.Outcome, "%.*s", maxMessage, op.Value)
 	}
-	if op.Has(wire.InCycle) {
+	switch {
+	case op.Outcome == wire.NotFound:
+		// The origin may have allowed less than negative_ttl, which land cannot know.
+		c.ground(p, f)
+		c.keepAbsence(p, f, op.TTL, op.now)
+	case op.Has(wire.Unusable):
+		result.cause = origin.ErrUnusable
+	case op.Has(wire.InCycle):
 		result.failure.Marks = wire.Cycle
 	}
 	c.land(p, f, &result, op.now)

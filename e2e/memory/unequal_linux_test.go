@@ -174,7 +174,7 @@ func TestASmallNodeSaysWhyItPassesOnNoValueThatIsTooLargeForIt(t *testing.T) {
 			t.Error("the take had no effect")
 		}
 
-		u.set(10, here)
+		u.set(largest, here)
 		_, err = viaBig.Set(u.ctx, setRequest(here, make([]byte, oversized)))
 		expectStatus(t, "a write forwarded to the small node", err, codes.InvalidArgument, "max_value_size")
 		must(t, loadgen.Each(u.ctx, 4, 4, func(int) error {
@@ -183,7 +183,7 @@ func TestASmallNodeSaysWhyItPassesOnNoValueThatIsTooLargeForIt(t *testing.T) {
 			}
 			return nil
 		}))
-		u.expect(10, here)
+		u.expect(largest, here)
 		withinBound(t, "in the end", u.small)
 	})
 }

@@ -3,6 +3,7 @@ package pipe
 import (
 	"encoding/binary"
 	"fmt"
+	"math"
 	"slices"
 
 	"google.golang.org/protobuf/encoding/protowire"
@@ -17,10 +18,10 @@ const KindTrimmed wire.Kind = 254
 const (
 	// A Trimmed is encoded as kind(1) omitted(4) fields(8) message.
 	trimmedHeader = 13
-	// lengthSize is the width of a varint that is written before its value is known.
-	lengthSize = 4
 	// maxFieldHeader is a tag, and then a number or a length.
 	maxFieldHeader = 2 * binary.MaxVarintLen64
+	// headerRoom is left before a message until it is known what it has lost.
+	headerRoom = maxFieldHeader + trimmedHeader
 )
 
 // Trimmed is a message without the fields that were too large for this end to
@@ -114,7 +115,7 @@ func (t *trimmer) parseHeader() error {
 		t.reserve(len(t.header) + size)
 		t.frame, t.content, t.discarding = append(t.frame, t.header...), size, false
 	case t.end == 0:
-		t.beginMessage(wire.Kind(min(number, protowire.Number(KindTrimmed))), size)
+		t.beginMessage(wire.Kind(min(number, math.MaxUint8)), size)
 	default:
 		t.message.Omitted += size
 		t.message.fields |= 1 << number
@@ -153,19 +154,20 @@ func (t *trimmer) reserve(size int) {
 }
 
 func (t *trimmer) beginMessage(kind wire.Kind, size int) {
-	t.frame = protowire.AppendTag(t.frame, protowire.Number(KindTrimmed), protowire.BytesType)
-	t.frame = append(t.frame, make([]byte, lengthSize+trimmedHeader)...)
-	t.start, t.end, t.message = len(t.frame)-trimmedHeader, t.read+size, Trimmed{Kind: kind}
+	t.start, t.end, t.message = len(t.frame), t.read+size, Trimmed{Kind: kind}
+	t.frame = append(t.frame, make([]byte, headerRoom)...)
 }
 
+// endMessage puts the header before the message. One that has lost nothing, as
+// with a value of just the limit, keeps its own kind.
 func (t *trimmer) endMessage() {
-	message := t.frame[t.start:]
-	message[0] = byte(t.message.Kind)
-	binary.LittleEndian.PutUint32(message[1:], uint32(t.message.Omitted))
-	binary.LittleEndian.PutUint64(message[5:], t.message.fields)
-	for i := range lengthSize {
-		t.frame[t.start-lengthSize+i] = byte(len(message)>>(7*i)) | 0x80
+	message, kind := t.frame[t.start+headerRoom:], t.message.Kind
+	var header []byte
+	if t.message.Omitted > 0 {
+		header = binary.LittleEndian.AppendUint32([]byte{byte(kind)}, uint32(t.message.Omitted))
+		header, kind = binary.LittleEndian.AppendUint64(header, t.message.fields), KindTrimmed
 	}
-	t.frame[t.start-1] &^= 0x80
-	t.end = 0
+	t.frame = protowire.AppendTag(t.frame[:t.start], protowire.Number(kind), protowire.BytesType)
+	t.frame = protowire.AppendVarint(t.frame, uint64(len(header)+len(message)))
+	t.frame, t.end = append(append(t.frame, header...), message...), 0
 }

@@ -61,6 +61,9 @@ func TestTrimmingLeavesOutJustTheLargeFieldsWhereverThePartsEnd(t *testing.T) {
 			} else if lacks {
 				omitted, want.Receipt.Old = omitted+len(want.Receipt.Old), nil
 			}
+			if (messages.Kind() == KindTrimmed) != (omitted > 0) {
+				t.Fatalf("a message that has lost %d bytes is of kind %d", omitted, messages.Kind())
+			}
 			var kept wire.Buffer
 			kept.Change(&want, 0)
 			expected := wire.Walk(kept.Bytes)

@@ -73,7 +73,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		config.Logger.Warn("other hosts can find this node but not link to it: give --peer an address that they can reach",
 			"gossip", self.GossipAddr, "peer", self.PeerAddr)
 	}
-	links, sessions := pipe.NewEndpoint(env.Network, clock, 0), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
+	links, sessions := pipe.NewLinkEndpoint(env.Network, clock, plan.LinkAssembly), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
 	links.Governor, sessions.Governor = plan.Governor, plan.Governor
 	n.cluster, err = cluster.Start(cluster.Config{
 		Name: config.Cluster, Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions),
@@ -81,7 +81,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
 		FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal, Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		Endpoint: links, TLS: n.guard.PeerTLS(),
-	}, limit.Listener(ports.peer, config.Limits.MaxConnections+reservedForPeers, nil))
+	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {
 		n.gossip.Close()
 		return err

@@ -49,7 +49,6 @@ func (pickFirst) Name() string          { return "pick_first" }
 func (compressor) Name() string         { return "gzip" }
 func (r schemeResolver) Scheme() string { return r.scheme }
 
-//nolint:reassign // Changing other packages' variables is the point.
 func changes() map[string]func() {
 	return map[string]func(){
 		"Codec":      func() { encoding.RegisterCodec(codecV1{}) },

@@ -129,9 +129,9 @@ func TestATraceDoesNotHoldUpADrain(t *testing.T) {
 	if response.StatusCode != http.StatusOK {
 		t.Fatal(response.Status)
 	}
-	read := make(chan error, 1)
+	body, read := io.Reader(response.Body), make(chan error, 1)
 	go func() {
-		_, err := io.Copy(io.Discard, response.Body)
+		_, err := io.Copy(io.Discard, body)
 		read <- err
 	}()
 	l.drainsPromptly()

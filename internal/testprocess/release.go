@@ -34,7 +34,7 @@ func releasedTree(root, scratch, overlay string) (string, error) {
 	if err != nil {
 		return "", err
 	}
-	defer os.RemoveAll(fresh) //nolint:errcheck // It is gone unless something has failed.
+	defer os.RemoveAll(fresh)
 	if err := unpackRelease(root, fresh, ""); err != nil {
 		return "", err
 	}

@@ -23,20 +23,11 @@ const (
 	maxDiscard = 256 << 10
 )
 
-// Listener returns l with at most most connections open, or l itself if most
-// is not positive. One more is refused at once, not left to wait: refuse, if
-// not nil, gets a second to write to it, on a goroutine that Close waits for,
-// and then it is closed.
-func Listener(l net.Listener, most int, refuse func(net.Conn)) net.Listener {
-	var tell func(net.Conn, bool)
-	if refuse != nil {
-		tell = func(c net.Conn, _ bool) { refuse(c) }
-	}
-	return Within(l, most, func() bool { return true }, tell)
-}
-
-// Within is Listener that also refuses a connection if room reports false.
-// refuse is told whether the cause is that most are open.
+// Within returns l with at most most connections open, or l itself if most is
+// not positive. One more, or one for which room reports false, is refused at
+// once, not left to wait: refuse, if not nil, gets a second to write to it, on
+// a goroutine that Close waits for, and then it is closed. refuse is told
+// whether the cause is that most are open.
 func Within(l net.Listener, most int, room func() bool, refuse func(c net.Conn, full bool)) net.Listener {
 	if most <= 0 {
 		return l

@@ -24,7 +24,11 @@ func serve(t *testing.T, most int, refuse func(net.Conn)) server {
 	if err != nil {
 		t.Fatal(err)
 	}
-	s := server{limit.Listener(l, most, refuse), t, make(chan net.Conn, 10)}
+	var tell func(net.Conn, bool)
+	if refuse != nil {
+		tell = func(c net.Conn, _ bool) { refuse(c) }
+	}
+	s := server{limit.Within(l, most, func() bool { return true }, tell), t, make(chan net.Conn, 10)}
 	t.Cleanup(func() { s.Close() })
 	go func() {
 		for conn, err := s.Accept(); err == nil; conn, err = s.Accept() {

@@ -46,6 +46,7 @@ func (s *Service) Do(call Call, answer *string) error {
 	return unlessMiss(err)
 }
 
+//nolint:usestdlibvars // These are methods of a cache, not of HTTP.
 func do(ctx context.Context, c *cache.Cache, call Call) ([]byte, error) {
 	switch call.Method {
 	case "Get":

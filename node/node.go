@@ -42,10 +42,13 @@ type Addrs struct{ Client, Admin, Gossip, Peer string }
 type Status struct {
 	// Members are the names of the nodes, sorted, this one included.
 	Members []string
-	// Ready is true from when the node has taken its share until it drains.
+	// Ready is true from when the node has taken its share until it drains,
+	// but for the time in which it is set aside for being slow.
 	Ready bool
 	// Settled says that views agree, nothing is moving and all copies are in place.
 	Settled bool
+	// Unsettled says, in sentences for an operator, why the cluster is not settled.
+	Unsettled []string
 }
 
 // Name returns the node's name.
@@ -66,7 +69,7 @@ func (n *Node) Cache(name string) *cache.Cache {
 // Status returns how the node sees its cluster now.
 func (n *Node) Status() Status {
 	described := n.cluster.Cluster()
-	status := Status{Ready: n.cluster.State().Ready, Settled: described.Settled}
+	status := Status{Ready: n.cluster.State().Ready, Settled: described.Settled, Unsettled: described.Unsettled}
 	for _, member := range described.Members {
 		status.Members = append(status.Members, member.Name)
 	}

@@ -56,6 +56,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 
 func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(ctx, n.config.MaxMemory)
+	plan.Entries = cmp.Or(env.Capacity, plan.Entries)
 	caches, err := n.openCaches(env.Network, plan)
 	if err != nil {
 		return err

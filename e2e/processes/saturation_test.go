@@ -44,7 +44,7 @@ func TestASaturatedClusterEvictsNoHealthyNode(t *testing.T) {
 	for n, from := range logged {
 		for line := range strings.Lines(n.Log()[from:]) {
 			// A link that comes up had broken, and that too stops service for a moment.
-			if strings.Contains(line, "peer is") || strings.Contains(line, "had no holder") {
+			if strings.Contains(line, "peer is") || strings.Contains(line, "aside") || strings.Contains(line, "had no holder") {
 				t.Errorf("%s: %s", n.Name, line)
 			}
 		}

@@ -32,6 +32,8 @@ type Env struct {
 	// Partitions, a power of two, makes a node use only that many of the
 	// ring's partitions, so that a few keys meet often. Zero means all.
 	Partitions int
+	// Capacity, unless zero, bounds the bytes of a node's entries, so that a few fill it.
+	Capacity int64
 	// Boot is the node's boot id, which decides who dials whom. Zero means random.
 	Boot uint64
 }

@@ -12,11 +12,12 @@ import (
 )
 
 // The busy cache takes every kind of call. The entries of the still cache are
-// written once, and only have to stay.
+// written once, and only have to stay. Those of the ballast cache only take room.
 const (
-	busyCache  = "busy"
-	stillCache = "still"
-	counterKey = "counter"
+	busyCache    = "busy"
+	stillCache   = "still"
+	ballastCache = "ballast"
+	counterKey   = "counter"
 )
 
 func (c *caller) cacheOf(key string) *cache.Cache {

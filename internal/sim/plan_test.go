@@ -43,9 +43,11 @@ type family struct {
 	// diverge, so that P5 is what holds.
 	faults, merges bool
 	minCopies      int
+	// full says that nodes evict, and slow that calls may always take as long as after a crash.
+	full, slow bool
 }
 
-// familyOf deals the families out in turn, so that any ten seeds cover them all.
+// familyOf deals the families out in turn, so that any sixteen seeds cover them all.
 func familyOf(seed uint64) family {
 	changes := family{name: "changes", story: (*run).changes, minCopies: 1}
 	crashes := family{name: "crashes", story: (*run).crashes, faults: true, minCopies: 2}
@@ -56,6 +58,19 @@ func familyOf(seed uint64) family {
 		changes, crashes, splits,
 		{name: "disaster", story: (*run).disaster, faults: true, merges: true, minCopies: 1},
 		changes, crashes,
+		{name: "slow node", story: (*run).slowNode, faults: true, slow: true, minCopies: 2},
+		{name: "slow node", story: (*run).slowNode, faults: true, slow: true, minCopies: 2},
+		{name: "broken link", story: (*run).brokenLink, faults: true, minCopies: 1},
+	}
+	// Changes and crashes take turns on thin links, and on full nodes.
+	const variations = 3
+	turn := seed / uint64(len(families)+variations)
+	thin, full, fullSplit := families[turn%2], families[turn%2], splits
+	thin.name, thin.story = thin.name+" on thin links", thinLinks(thin.story)
+	families = append(families, thin)
+	for _, f := range []family{full, fullSplit} {
+		f.name, f.story, f.full = f.name+" when full", flooded(f.story), true
+		families = append(families, f)
 	}
 	return families[seed%uint64(len(families))]
 }

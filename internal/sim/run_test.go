@@ -82,9 +82,13 @@ func (r *run) newValue(prefix string) string { return fmt.Sprint(prefix, r.value
 
 func (r *run) prepareNode(p *process, config *node.Config) {
 	p.env.Skew = r.drawSkew()
+	if r.full {
+		p.env.Capacity = pick[int64](r.dice, 4<<10, 16<<10, 64<<10)
+	}
 	loader := r.newCaller(&caller{name: p.name, caches: p, host: p.host, node: p, embedded: true})
 	config.Caches = map[string]node.CacheConfig{
-		stillCache: {},
+		stillCache:   {},
+		ballastCache: {},
 		busyCache: {Loader: func(ctx context.Context, key string) (node.Loaded, error) {
 			lifetimes := drawLifetimes(newDice(r.seed, r.values.Add(1)))
 			value := loader.load(ctx, key, lifetimes)

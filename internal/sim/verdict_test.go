@@ -135,12 +135,18 @@ func (r *run) judge(h *history.History) []history.Violation {
 	found := slices.Concat(h.Genuine(), h.Unexpired())
 	if r.merges {
 		found = append(found, r.judgeMerge(h)...)
+	} else if r.full {
+		found = append(found, h.FreshSince(0)...) // any read may miss
 	} else if broken := h.Linearizable(); len(broken) > 0 {
 		found = append(found, broken...)
 	} else {
 		found = append(found, h.Watched()...)
 	}
-	return append(found, h.Served(time.Second+r.resend(), r.outages)...)
+	prompt := time.Second
+	if r.slow {
+		prompt = recovery
+	}
+	return append(found, h.Served(prompt+r.resend(), r.outages)...)
 }
 
 func (r *run) judgeMerge(h *history.History) []history.Violation {
@@ -148,7 +154,11 @@ func (r *run) judgeMerge(h *history.History) []history.Violation {
 	if r.minMembers > 1 {
 		freshSince = 0
 	}
-	found := slices.Concat(h.FreshSince(freshSince), h.LinearizableSince(r.apart.To))
+	found := h.FreshSince(freshSince)
+	if r.full {
+		return found
+	}
+	found = append(found, h.LinearizableSince(r.apart.To)...)
 	if len(r.deaths) > 0 && r.deaths[0].at < r.apart.To {
 		return found
 	}

@@ -1,7 +1,9 @@
 package simnet
 
 import (
+	"maps"
 	"net/netip"
+	"slices"
 	"sync"
 	"time"
 )
@@ -49,6 +51,13 @@ func (n *Net) NewHost() *Host {
 	h.boot()
 	n.hosts[h.ip] = h
 	return h
+}
+
+// Hosts returns every host, in no order.
+func (n *Net) Hosts() []*Host {
+	n.mu.Lock()
+	defer n.mu.Unlock()
+	return slices.Collect(maps.Values(n.hosts))
 }
 
 // SetDNS makes a name resolve to the hosts' IPs. With none it is not found.

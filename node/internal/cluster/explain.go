@@ -39,7 +39,7 @@ func (c *Cluster) unsettled(v *view) []string {
 		causes = append(causes, refusal.Error())
 	}
 	if v.notDown < c.config.MinMembers && !v.self().setAside {
-		causes = append(causes, fmt.Sprintf("%s sees %d members, and min_members is %d", v.self().Name, v.notDown, c.config.MinMembers))
+		causes = append(causes, fmt.Sprintf("min_members is %d, and %s sees %d", c.config.MinMembers, v.self().Name, v.notDown))
 	}
 	if len(causes) == 0 {
 		causes = c.workUnderWay(v)

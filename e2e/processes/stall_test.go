@@ -14,6 +14,10 @@ import (
 	"testing"
 	"time"
 
+	"google.golang.org/grpc"
+	"google.golang.org/grpc/credentials/insecure"
+	"google.golang.org/grpc/health/grpc_health_v1"
+
 	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/testprocess"
 	"github.com/hearthcache/hearth/internal/wake"
@@ -58,6 +62,7 @@ func testStalls(t *testing.T, stall time.Duration) {
 
 	steady()
 	cluster.WaitSettled()
+	testprocess.Await(t, "gRPC's health check to pass again", func() error { return checkHealth(t, victim) })
 	callers.await(20)
 	callers.stop()
 	ledger.audit(origin)
@@ -80,6 +85,19 @@ func stutter(t *testing.T, n *testprocess.Node, stall time.Duration) (stop func(
 	}
 	t.Cleanup(stop)
 	return stop
+}
+
+func checkHealth(t *testing.T, n *testprocess.Node) error {
+	conn, err := grpc.NewClient(n.Client, grpc.WithTransportCredentials(insecure.NewCredentials()))
+	if err != nil {
+		return err
+	}
+	defer conn.Close()
+	answer, err := grpc_health_v1.NewHealthClient(conn).Check(patient(t), &grpc_health_v1.HealthCheckRequest{})
+	if err == nil && answer.GetStatus() != grpc_health_v1.HealthCheckResponse_SERVING {
+		return fmt.Errorf("it is %v", answer.GetStatus())
+	}
+	return err
 }
 
 func saysSetAside(witness, victim *testprocess.Node) error {

@@ -105,9 +105,10 @@ func Serve(l net.Listener, config Config) *Server {
 }
 
 func (s *Server) followReadiness(ctx context.Context) {
-	if s.Cluster.Await(ctx, func(state cluster.State) bool { return state.Ready }) == nil {
+	for s.Cluster.Await(ctx, func(state cluster.State) bool { return state.Ready }) == nil {
 		s.setHealth(grpc_health_v1.HealthCheckResponse_SERVING)
 		_ = s.Cluster.Await(ctx, func(state cluster.State) bool { return !state.Ready })
+		s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
 	}
 	s.health.Shutdown()
 }

@@ -80,7 +80,8 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 		Name: config.Cluster, Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions),
 		Copies: config.Copies, MinMembers: config.MinMembers, MaxValueSize: int(config.MaxValueSize),
 		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
-		FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal, Clock: clock, Pause: env.Pause, Logger: config.Logger,
+		FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal, Left: n.gossip.MarkLeft,
+		Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		Endpoint: links, TLS: n.guard.PeerTLS(),
 	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {

@@ -21,7 +21,12 @@ const gossipPort = 7402
 // Add, it takes any seeds, and does not wait for the node to be ready.
 func (s *site) launch(name string, host *simnet.Host, seeds ...string) *testcluster.Member {
 	s.t.Helper()
-	config, env := s.Config, host.Env()
+	return s.launchIn(host.Env(), name, host, seeds...)
+}
+
+func (s *site) launchIn(env seam.Env, name string, host *simnet.Host, seeds ...string) *testcluster.Member {
+	s.t.Helper()
+	config := s.Config
 	config.Name, config.Join, env.Partitions = name, seeds, s.Partitions
 	config.Listen, config.Admin, config.Gossip, config.Peer = host.Addr(7400), host.Addr(7401), host.Addr(gossipPort), host.Addr(7403)
 	config.Security.Insecure = []string{"listen", "admin", "gossip", "peer"}

@@ -40,7 +40,7 @@ func TestAnotherClustersNodeOnADepartedAddressIsRefused(t *testing.T) {
 
 		// Peers and the client still have the address, and the stranger even has the name.
 		foreign := c.config
-		foreign.Cluster = "other"
+		foreign.Cluster, foreign.Join = "other", nil
 		c.crash(nodes[0])
 		stranger, err := c.launch(nodes[0].name, nodes[0].host, foreign)
 		c.must(err)

@@ -42,6 +42,8 @@ type Config struct {
 	// Refusal, if not nil, says why the seeds keep out a node that has met no
 	// other. While it gives an error, the node starts no partitions of its own.
 	Refusal func() error
+	// Left, if not nil, hears of each member that says goodbye on its link.
+	Left func(membership.Member)
 
 	Clock wire.Clock
 	// Pause is seam.Env.Pause.

@@ -68,6 +68,9 @@ func (c *Cluster) openPeer(link *mesh.Link) *peer {
 
 // Close implements mesh.Session.
 func (from *peer) Close(left bool) {
+	if tell := from.cluster.config.Left; left && tell != nil {
+		tell(from.Member)
+	}
 	from.detach(left)
 	from.cluster.failForwards(from)
 	from.cluster.Disconnected()

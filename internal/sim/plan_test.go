@@ -44,7 +44,7 @@ type family struct {
 	faults, merges bool
 	minCopies      int
 	// full says that nodes evict, and slow that calls may always take as long as after a crash.
-	full, slow bool
+	full, slow, thin bool
 }
 
 // familyOf deals the families out in turn, so that any sixteen seeds cover them all.
@@ -66,7 +66,7 @@ func familyOf(seed uint64) family {
 	const variations = 3
 	turn := seed / uint64(len(families)+variations)
 	thin, full, fullSplit := families[turn%2], families[turn%2], splits
-	thin.name, thin.story = thin.name+" on thin links", thinLinks(thin.story)
+	thin.name, thin.story, thin.thin = thin.name+" on thin links", thinLinks(thin.story), true
 	families = append(families, thin)
 	for _, f := range []family{full, fullSplit} {
 		f.name, f.story, f.full = f.name+" when full", flooded(f.story), true
@@ -101,7 +101,8 @@ func drawPlan(seed uint64) plan {
 	if d.oneIn(3) {
 		p.minMembers = p.nodes/2 + 1
 	}
-	if d.oneIn(40) {
+	// On a thin link, a Flush of so many partitions alone would take seconds.
+	if d.oneIn(40) && !p.thin {
 		p.partitions = ring.Partitions
 	}
 	p.link.Delay = pick(d, 100*time.Microsecond, ms, 5*ms)

@@ -77,7 +77,7 @@ const thinRate = 200 << 10
 // thinLinks runs a story with enough entries to keep thin links busy in every move.
 func thinLinks(story func(*run)) func(*run) {
 	return func(r *run) {
-		r.fill(r.auditor.Cache(ballastCache), someKeys("ballast", 10*min(r.plan.partitions, 64)), strings.Repeat("x", 1000))
+		r.fill(r.auditor.Cache(ballastCache), someKeys("ballast", 10*r.plan.partitions), strings.Repeat("x", 1000))
 		r.journal.notef("links carry %d bytes a second", thinRate)
 		r.net.SetDefaultLink(simnet.Link{Delay: r.link.Delay, Jitter: r.link.Jitter, Loss: r.link.Loss, Rate: thinRate})
 		story(r)

@@ -118,7 +118,8 @@ func (c *Cluster) obstacle(p *partition, now wire.Time) string {
 // retry asks the caller to try again, unless the node lacks the members to ever say otherwise.
 func (c *Cluster) retry(response *wire.Response, reason string) bool {
 	*response = wire.Response{Status: wire.Retry, Message: reason}
-	if v := c.view.Load(); !c.serving(v) && !v.self().setAside && c.clock.Now() >= c.foundAt {
+	// A member that is set aside, and now needed, is about to be called back.
+	if v := c.view.Load(); !c.serving(v) && !v.self().setAside && !v.hasSetAside() && c.clock.Now() >= c.foundAt {
 		*response = wire.Failure(wire.Unavailable, "node %s sees %d members, and min_members is %d",
 			c.config.Self.Name, v.notDown, c.config.MinMembers)
 	}

@@ -20,6 +20,9 @@ paths:
       operationId: getKey
       summary: Read a value, loading it from the origin on a miss
       x-role: read
+      parameters:
+        - {name: If-Match, in: header, description: "ETags, compared strongly, or *.", schema: {type: string}}
+        - {name: If-None-Match, in: header, description: "ETags, compared weakly, or *.", schema: {type: string}}
       responses:
         "200":
           description: The value, with the Content-Type and ETag in its metadata.
@@ -27,7 +30,9 @@ paths:
             Hearth-Version: {description: The entry's version; absent if the value is not stored., schema: {type: string}}
             Hearth-Stale: {description: Present if the value is served under stale_if_error., schema: {const: "true"}}
           content: {"*/*": {}}
+        "304": {description: If-None-Match matches the value's ETag.}
         "404": {$ref: "#/components/responses/Error", description: The key has no value or the cache is unknown.}
+        "412": {$ref: "#/components/responses/Error", description: If-Match does not match the value's ETag.}
         "502": {$ref: "#/components/responses/Error", description: The origin failed.}
         "504": {$ref: "#/components/responses/Error", description: The origin took longer than load_timeout.}
         default: {$ref: "#/components/responses/Error"}

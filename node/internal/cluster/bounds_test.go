@@ -11,7 +11,7 @@ import (
 )
 
 func TestEachBacklogThatDropsEventsGivesOneGap(t *testing.T) {
-	const unknownKind = 15
+	const unknownKind = 9 // a Table, which only clients read
 	synctest.Test(t, func(t *testing.T) {
 		holder, other := byRole(startPair(t, 1))
 		queue := dispatch.NewEventQueue()

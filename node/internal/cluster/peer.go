@@ -134,11 +134,16 @@ func (from *peer) BeginFrame(frame []byte) { from.cluster.Prefetch(frame) }
 // EndFrame implements pipe.Handler. It sends the answers to the frame together.
 func (from *peer) EndFrame() { from.batch.Send() }
 
+// ignores reports whether the link is suspended, and such messages no longer count.
+func (from *peer) ignores(kind wire.Kind) bool {
+	return from.closed.Load() && kind != wire.KindRequest && kind != wire.KindResponse
+}
+
 // Handle implements pipe.Handler.
 func (from *peer) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 	c := from.cluster
-	if from.closed.Load() && kind != wire.KindRequest && kind != wire.KindResponse {
-		return nil // the link is suspended
+	if kind != pipe.KindTrimmed && from.ignores(kind) {
+		return nil
 	}
 	switch kind {
 	case wire.KindRequest:

@@ -15,7 +15,7 @@ const changeValueField, changeOldField = 6, 23
 // large for this one and has been discarded on its way in.
 func (from *peer) onTrimmed(data []byte, now wire.Time) error {
 	var trimmed pipe.Trimmed
-	if err := trimmed.Decode(data); err != nil {
+	if err := trimmed.Decode(data); err != nil || from.ignores(trimmed.Kind) {
 		return err
 	}
 	c := from.cluster

@@ -7,6 +7,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/sim/history"
+	"github.com/hearthcache/hearth/internal/wire"
 )
 
 // nestingLevels is how many loads may be inside each other.
@@ -39,8 +40,16 @@ func (c *caller) load(ctx context.Context, key string, lifetimes history.Lifetim
 	return load.Value
 }
 
+// suitsNesting reports whether key can be the next busy key. The first few share
+// a partition, so that a load often needs another in the partition that is moving.
+func (r *run) suitsNesting(key string) bool {
+	partitionOf := func(key string) int { return wire.PartitionOf(wire.Hash(key), r.plan.partitions) }
+	n := len(r.busyKeys)
+	return !r.nests || n == 0 || n >= nestingLevels || partitionOf(key) == partitionOf(r.busyKeys[0])
+}
+
 // neededBy returns the key that a load of key reads, if any. That is a level
-// lower, so there is no cycle, and among the first, which are often missing.
+// lower, so there is no cycle.
 func (r *run) neededBy(d dice, key string) string {
 	level := slices.Index(r.busyKeys, key) % nestingLevels
 	if !r.nests || level <= 0 || d.oneIn(4) {
@@ -50,7 +59,7 @@ func (r *run) neededBy(d dice, key string) string {
 }
 
 // readNested reads key from inside a load, which may not pass its context on.
-// The read is judged like any other.
+// Its calls are judged like any others.
 func (c *caller) readNested(loadCtx context.Context, d dice, key string) {
 	if c.embedded {
 		<-c.node.launched
@@ -58,6 +67,9 @@ func (c *caller) readNested(loadCtx context.Context, d dice, key string) {
 	nested := &caller{
 		run: c.run, name: c.name, dice: d, caches: c.caches, host: c.host, node: c.node, embedded: c.embedded,
 		ctx: pick(d, loadCtx, loadCtx, c.ctx),
+	}
+	if d.oneIn(2) {
+		nested.single(history.Delete, key) // so that the read loads too
 	}
 	nested.single(pick(d, history.Get, history.Get, history.GetOrLoad), key)
 	// A load that has been voided or given up needs no answer.

@@ -47,8 +47,10 @@ func (r *run) play(c *cluster) {
 	r.retire = make(map[*process]context.CancelFunc)
 	r.stirring.Store(new(make(chan struct{})))
 	r.resting.Store(true)
-	for i := range r.hotKeys + r.coolKeys {
-		r.busyKeys = append(r.busyKeys, fmt.Sprint(busyCache, i))
+	for i := 0; len(r.busyKeys) < r.hotKeys+r.coolKeys; i++ {
+		if key := fmt.Sprint(busyCache, i); r.suitsNesting(key) {
+			r.busyKeys = append(r.busyKeys, key)
+		}
 	}
 	for i := range 24 {
 		r.stillKeys = append(r.stillKeys, fmt.Sprint(stillCache, i))

@@ -8,8 +8,6 @@ import (
 
 const weakPrefix = "W/"
 
-var preconditionFailed = kind{http.StatusPreconditionFailed, "precondition_failed"}
-
 // evaluateConditions returns the status of a read that found a value, in the
 // order of RFC 9110, 13.2.2. current is the value's ETag, if it has one.
 // Conditions on dates are ignored, since a value has no modification date.

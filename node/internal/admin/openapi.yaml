@@ -263,7 +263,7 @@ components:
           type: string
           enum: [invalid, unauthorized, forbidden, foreign_origin, foreign_host, not_found, unknown_cache, unknown_route,
             method_not_allowed, too_slow, busy, too_large, internal, outcome_unknown, load_failed, overloaded, unavailable,
-            not_ready, load_timeout]
+            not_ready, load_timeout, precondition_failed]
         message: {type: string, description: "The cause, for people."}
     Cluster:
       type: object

@@ -18,24 +18,25 @@ type kind struct {
 }
 
 var (
-	invalid          = kind{http.StatusBadRequest, "invalid"}
-	unauthorized     = kind{http.StatusUnauthorized, "unauthorized"}
-	forbidden        = kind{http.StatusForbidden, "forbidden"}
-	foreignOrigin    = kind{http.StatusForbidden, "foreign_origin"}
-	foreignHost      = kind{http.StatusForbidden, "foreign_host"}
-	notFound         = kind{http.StatusNotFound, "not_found"}
-	unknownCache     = kind{http.StatusNotFound, "unknown_cache"}
-	unknownRoute     = kind{http.StatusNotFound, "unknown_route"}
-	methodNotAllowed = kind{http.StatusMethodNotAllowed, "method_not_allowed"}
-	tooSlow          = kind{http.StatusRequestTimeout, "too_slow"}
-	busy             = kind{http.StatusConflict, "busy"}
-	tooLarge         = kind{http.StatusRequestEntityTooLarge, "too_large"}
-	internal         = kind{http.StatusInternalServerError, "internal"}
-	loadFailed       = kind{http.StatusBadGateway, "load_failed"}
-	overloaded       = kind{http.StatusServiceUnavailable, "overloaded"}
-	unavailable      = kind{http.StatusServiceUnavailable, "unavailable"}
-	notReady         = kind{http.StatusServiceUnavailable, "not_ready"}
-	loadTimeout      = kind{http.StatusGatewayTimeout, "load_timeout"}
+	invalid            = kind{http.StatusBadRequest, "invalid"}
+	unauthorized       = kind{http.StatusUnauthorized, "unauthorized"}
+	forbidden          = kind{http.StatusForbidden, "forbidden"}
+	foreignOrigin      = kind{http.StatusForbidden, "foreign_origin"}
+	foreignHost        = kind{http.StatusForbidden, "foreign_host"}
+	notFound           = kind{http.StatusNotFound, "not_found"}
+	unknownCache       = kind{http.StatusNotFound, "unknown_cache"}
+	unknownRoute       = kind{http.StatusNotFound, "unknown_route"}
+	methodNotAllowed   = kind{http.StatusMethodNotAllowed, "method_not_allowed"}
+	tooSlow            = kind{http.StatusRequestTimeout, "too_slow"}
+	busy               = kind{http.StatusConflict, "busy"}
+	preconditionFailed = kind{http.StatusPreconditionFailed, "precondition_failed"}
+	tooLarge           = kind{http.StatusRequestEntityTooLarge, "too_large"}
+	internal           = kind{http.StatusInternalServerError, "internal"}
+	loadFailed         = kind{http.StatusBadGateway, "load_failed"}
+	overloaded         = kind{http.StatusServiceUnavailable, "overloaded"}
+	unavailable        = kind{http.StatusServiceUnavailable, "unavailable"}
+	notReady           = kind{http.StatusServiceUnavailable, "not_ready"}
+	loadTimeout        = kind{http.StatusGatewayTimeout, "load_timeout"}
 	// Not a 503, which proxies and clients take as leave to try again.
 	outcomeUnknown = kind{http.StatusInternalServerError, "outcome_unknown"}
 )

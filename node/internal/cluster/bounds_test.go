@@ -57,7 +57,7 @@ func TestLeasesAreBoundedUntilTheyLapse(t *testing.T) {
 
 func TestLinkOutlastsItsOwnReaderBeingHeldUpButNotStuck(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
-		c := startPair(t, 2)[0]
+		c := startPairNeeding(t, 2, 2)[0] // or the other would set it aside
 		link := c.peers.all()[0]
 		for i, held := range []time.Duration{4 * time.Second, 6 * time.Second} {
 			link.Barrier(func() { time.Sleep(held) })

@@ -18,7 +18,9 @@ import (
 )
 
 // startPair returns two settled nodes that share one partition, with no gossip.
-func startPair(t *testing.T, copies int) (pair [2]*Cluster) {
+func startPair(t *testing.T, copies int) [2]*Cluster { return startPairNeeding(t, copies, 1) }
+
+func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 	network := simnet.New(1)
 	t.Cleanup(network.Close)
 	var members []membership.Member
@@ -31,7 +33,7 @@ func startPair(t *testing.T, copies int) (pair [2]*Cluster) {
 		}
 		members = append(members, membership.Member{Name: fmt.Sprint("n", i), Boot: uint64(i + 1), PeerAddr: host.Addr(7403)})
 		pair[i], err = Start(Config{
-			Self: members[i], Partitions: 1, Copies: copies, MinMembers: 1, MaxValueSize: 100, MaxInFlight: 100,
+			Self: members[i], Partitions: 1, Copies: copies, MinMembers: minMembers, MaxValueSize: 100, MaxInFlight: 100,
 			Memory: memory.NewPlan(t.Context(), 256<<20), Caches: map[string]CacheConfig{"c": {LoadTimeout: time.Minute}},
 			Clock: clock, Pause: env.Pause,
 			Endpoint: pipe.NewEndpoint(env.Network, clock, 0), Logger: slog.New(slog.DiscardHandler),

@@ -105,7 +105,7 @@ func Serve(l net.Listener, config Config) *Server {
 }
 
 func (s *Server) followReadiness(ctx context.Context) {
-	for s.Cluster.Await(ctx, func(state cluster.State) bool { return state.Ready }) == nil {
+	for ctx.Err() == nil && s.Cluster.Await(ctx, func(state cluster.State) bool { return state.Ready }) == nil {
 		s.setHealth(grpc_health_v1.HealthCheckResponse_SERVING)
 		_ = s.Cluster.Await(ctx, func(state cluster.State) bool { return !state.Ready })
 		s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)

@@ -152,10 +152,11 @@ func (e *entry[K, V]) inherit(old *entry[K, V]) {
 	e.presetUsage(e.used().Succeeding(old.used()))
 }
 
-func (e *entry[K, V]) changeUsage(change func(policy.Usage) policy.Usage) {
+func (e *entry[K, V]) changeUsage(change func(policy.Usage) policy.Usage) policy.Usage {
 	for {
-		if old := e.used(); e.usage.CompareAndSwap(uint64(old), uint64(change(old))) {
-			return
+		old := e.used()
+		if next := change(old); e.usage.CompareAndSwap(uint64(old), uint64(next)) {
+			return next
 		}
 	}
 }

@@ -31,10 +31,11 @@ func (c policyStore[K, V]) Usage(id policy.ID) (policy.Usage, bool) {
 	return 0, false
 }
 
-func (c policyStore[K, V]) Requeue(id policy.ID) {
+func (c policyStore[K, V]) Requeue(id policy.ID) policy.Usage {
 	if e := c.findID(id); e != nil {
-		e.changeUsage(policy.Usage.Requeued)
+		return e.changeUsage(policy.Usage.Requeued)
 	}
+	return 0
 }
 
 // Promote takes the lock so that no writer copies or removes the entry between the mark and the count.

@@ -30,10 +30,11 @@ const (
 	// strayRegrets, and one key more, is the level that says nothing, since fingerprints collide.
 	strayRegrets = 0.002
 	// mainWeight is how much of the main area's regrets the window's must reach for recency to pay.
-	mainWeight = 0.4
-	// slackShare is how far a window with regrets may exceed its aim. Without slack, each wobble
-	// of the aim would pass entries to the main area unopposed, and make regrets there.
-	slackShare = 0.05
+	mainWeight = 0.7
+	// A window with regrets may exceed its aim by some slack, which grows with it. Without that,
+	// each wobble of the aim would pass entries to the main area unopposed, and make regrets there.
+	minSlack, maxSlack = 0.02, 0.1
+	slackGrowth        = 0.15
 
 	// burstShare is the size to which writes may enlarge the window before any read has missed.
 	burstShare = 0.5
@@ -88,7 +89,8 @@ func newBalance(sample []Entry, now Epoch) balance {
 func (b *balance) target() int { return max(int(b.share*b.entries), 1) }
 
 func (b *balance) slack() int {
-	return int(slackShare * b.entries * min(b.regrets[windowArea]/fewRegrets, 1))
+	share := min(minSlack+slackGrowth*b.share, maxSlack)
+	return int(share * b.entries * min(b.regrets[windowArea]/fewRegrets, 1))
 }
 
 // recencyPays reports whether the window's regrets are more than a few, and near the main area's.

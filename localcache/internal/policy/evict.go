@@ -17,6 +17,7 @@ func (p *Policy) Choose(spare ID) (Entry, bool) {
 		p.queueScanned()
 	}
 	all, inMain := p.store.Len()
+	p.balance.entries = float64(max(all, 1)) // a lowered bound evicts with no tick passing
 	p.learn(all, inMain)
 	excess := all - inMain - p.balance.target()
 
@@ -99,8 +100,7 @@ func (p *Policy) step(spare ID, requeue bool) (Entry, bool) {
 	case u&reused != 0 && requeue:
 		p.balance.unused = 0
 		p.delays.timely++
-		p.store.Requeue(id)
-		p.window.push(id, u.lastUse())
+		p.window.push(id, p.store.Requeue(id).lastUse())
 	case u&reused == 0 && u.age(p.now) < int(p.now.tick()-queued):
 		// The key was removed and written again, and has a newer record.
 	default:

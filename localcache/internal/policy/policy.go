@@ -11,7 +11,9 @@ const (
 	firstScan = 1024
 	scanPace  = 32
 	// eagerHistory is the most entries for which the sketch is made before it is known to be needed.
+	// A larger cache makes it once historyShare of its entries have lately been asked for after eviction.
 	eagerHistory = 1 << 16
+	historyShare = 1.0 / 256
 )
 
 // A Policy is the state of a cache that has filled. Only Missed is safe for concurrent use.
@@ -26,6 +28,7 @@ type Policy struct {
 	balance  balance
 	delays   delays
 	history  sketch
+	returned float64 // evicted keys that were asked for lately
 	victims  victims
 
 	scan struct {
@@ -66,6 +69,7 @@ func (p *Policy) queueScanned() []Entry {
 func (p *Policy) Advance(now Epoch) {
 	p.now = now
 	entries := p.measure()
+	p.returned *= regretDecay
 	p.window.advance()
 	p.balance.advance()
 	if p.delays.advance(entries); p.delays.tooLong {
@@ -110,7 +114,7 @@ func (p *Policy) Admit(id ID, u Usage) Usage {
 func (p *Policy) learn(all, inMain int) {
 	ghosts := p.ghosts.Load()
 	for g, keys := range ghosts.drain {
-		if p.history.blocks == nil {
+		if p.returned += keys; p.history.blocks == nil && p.returned > historyShare*float64(all) {
 			p.history = newSketch(p.sizedFor)
 		}
 		age, shortfall := int(p.now.tick()-g.lastUse()), ghosts.shortfall(g)

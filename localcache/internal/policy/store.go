@@ -24,8 +24,8 @@ type Store interface {
 	Len() (all, inMain int)
 	// Usage returns an entry's usage, if it is still stored.
 	Usage(ID) (Usage, bool)
-	// Requeue makes an entry's usage Requeued.
-	Requeue(ID)
+	// Requeue makes an entry's usage Requeued, and returns that.
+	Requeue(ID) Usage
 	// Promote makes an entry's usage Promoted.
 	Promote(ID)
 	// Sample appends a few entries, or none, drawn about evenly from all.

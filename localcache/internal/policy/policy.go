@@ -10,7 +10,7 @@ const (
 	// eviction, and scanPace how many more for each later one.
 	firstScan = 1024
 	scanPace  = 32
-	// eagerHistory is the most entries for which the sketch is made before it is known to be needed.
+	// eagerHistory is the most entries for which the sketch is made as soon as it has a key to keep.
 	// A larger cache makes it once historyShare of its entries have lately been asked for after eviction.
 	eagerHistory = 1 << 16
 	historyShare = 1.0 / 256
@@ -85,9 +85,6 @@ func (p *Policy) measure() int {
 	if entries > 2*p.sizedFor || entries < p.sizedFor/4 {
 		p.sizedFor, p.history = entries, sketch{}
 		p.ghosts.Store(newGhosts(entries))
-		if entries <= eagerHistory {
-			p.history = newSketch(entries)
-		}
 	}
 	return entries
 }
@@ -139,7 +136,13 @@ func (p *Policy) learn(all, inMain int) {
 func (p *Policy) Evicted(e Entry) {
 	hash := e.ID.hash()
 	p.ghosts.Load().add(hash, e.Usage)
-	if e.Usage&unread == 0 && p.history.blocks != nil {
+	if e.Usage&unread != 0 {
+		return
+	}
+	if p.history.blocks == nil && p.sizedFor <= eagerHistory {
+		p.history = newSketch(p.sizedFor)
+	}
+	if p.history.blocks != nil {
 		p.history.raise(hash, e.Usage.frequency(p.now), p.now)
 	}
 }

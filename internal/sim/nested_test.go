@@ -217,3 +217,18 @@ func TestCycleIsFoundThoughItsLoadsHaveMoved(t *testing.T) {
 		}
 	})
 }
+
+func TestDrainWaitsForLongLoadsThatHaveMoved(t *testing.T) {
+	story(t, func(c *cluster) {
+		loads := c.loadPages(node.CacheConfig{LoadTimeout: 20 * time.Second}, 8*time.Second, true)
+		leaver, keys := c.form(2)[0], someKeys("page:", 20)
+		wait := c.getMany(c.client().Cache(defaultCache), keys)
+		c.drain(leaver)()
+		for _, result := range wait() {
+			c.must(result.Err)
+		}
+		if loads.Load() != 2*int64(len(keys)) {
+			c.t.Errorf("%d pages caused %d loads", len(keys), loads.Load())
+		}
+	})
+}

@@ -151,7 +151,10 @@ func (c *Cluster) SetMembers(members []membership.Member) { c.mesh.SetMembers(me
 func (c *Cluster) Drain(ctx context.Context) error {
 	c.draining.Store(true)
 	c.invalidateView()
-	return c.Await(ctx, func(s State) bool { return s.Drained })
+	if err := c.Await(ctx, func(s State) bool { return s.Drained }); err != nil {
+		return err
+	}
+	return c.awaitMovedLoads(ctx)
 }
 
 // Leave stops serving, lets forwarded operations end, and says goodbye.

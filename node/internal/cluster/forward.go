@@ -18,7 +18,7 @@ func (c *Cluster) forward(p *partition, op *operation, response *wire.Response) 
 		next = c.relay()
 	}
 	switch {
-	case c.closed():
+	case c.stopped.Load():
 		return c.retry(response, "the node is stopping")
 	case next == nil:
 		return c.retry(response, "no node holds the partition yet")

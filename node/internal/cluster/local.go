@@ -27,10 +27,6 @@ func (c *Cluster) ownBackend() dispatch.Backend {
 	return c.admission.own
 }
 
-// closed reports whether the node has stopped forwarding. Its moved loads need
-// that to the end, for their reads and their results.
-func (c *Cluster) closed() bool { return c.stopped.Load() && c.admission.moved.Load() == 0 }
-
 func (c *Cluster) newLocal(borrows bool) *local {
 	l := &local{cluster: c, borrows: borrows}
 	l.Dispatcher = dispatch.New(l, c.clock, len(c.partitions))
@@ -41,7 +37,7 @@ func (c *Cluster) newLocal(borrows bool) *local {
 func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	c := l.cluster
 	call.Borrows = l.borrows
-	if c.closed() {
+	if c.stopped.Load() {
 		call.Answer(&wire.Response{Status: wire.Closed, Message: "the node has stopped"})
 		return
 	}

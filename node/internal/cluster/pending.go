@@ -126,11 +126,8 @@ func (c *Cluster) finish(done *pending, response *wire.Response, batch *pipe.Bat
 	batch.End(done.Conn)
 }
 
-// awaitIdle waits until no operation is pending and no moved load runs, or ctx ends.
+// awaitIdle waits until no operation is pending, or ctx ends.
 func (c *Cluster) awaitIdle(ctx context.Context) {
-	if c.awaitMovedLoads(ctx) != nil {
-		return
-	}
 	for c.admission.count.Load() > 0 {
 		if !wake.After(ctx, idlePoll) {
 			return

@@ -38,7 +38,9 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context
 
 	value, outcome, err := c.loadUnderLease(ctx, key, &lease, load)
 	if ctx.Err() != nil {
-		// The lease lapses by itself, and this caller must not wait.
+		// This caller must not wait, so it makes one attempt to pass the turn on.
+		// If that is lost, the lease lapses by itself.
+		_ = c.backend().Do(ctx, dispatch.NewCall(wire.Request{Op: wire.OpFill, Cache: c.Name(), Key: key, Version: lease.Version, Outcome: wire.Retry}))
 		return valueOf(&wire.Response{Value: value}, err)
 	}
 	fillCtx, cancel := context.WithTimeout(ctx, fillTimeout)

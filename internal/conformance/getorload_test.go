@@ -113,6 +113,21 @@ func TestLeasePassesOnWhenItsCallerFails(t *testing.T) {
 	}
 }
 
+func TestCallerThatGivesUpPassesItsTurnOnAtOnce(t *testing.T) {
+	eachWay(t, node.CacheConfig{}, func(s *subject) {
+		s.together(1, func(_ int, c *cache.Cache) {
+			ctx, giveUp := context.WithCancel(s.ctx)
+			_, _ = c.GetOrLoad(ctx, "k", func(context.Context) ([]byte, error) {
+				giveUp()
+				return nil, ctx.Err()
+			})
+			soon, cancel := context.WithTimeout(s.ctx, leasePatience/2)
+			defer cancel()
+			equal(s, "the next caller's value", text(c.GetOrLoad(soon, "k", returning("v"))), "v")
+		})
+	})
+}
+
 func TestWriteDuringGetOrLoadVoidsTheLease(t *testing.T) {
 	eachWay(t, node.CacheConfig{}, func(s *subject) {
 		for key, write := range overruling(s) {

@@ -3,6 +3,7 @@ package sim
 import (
 	"fmt"
 	"log/slog"
+	"slices"
 	"strings"
 	"sync"
 	"time"
@@ -61,6 +62,17 @@ func (j *journal) String() string {
 // loggedSince returns the nodes' lines from a moment on.
 func (j *journal) loggedSince(at time.Duration) []string {
 	return j.format(func(l line) bool { return l.node != "" && l.at >= at })
+}
+
+// timesOf returns when a node logged any of texts.
+func (j *journal) timesOf(texts ...string) (times []time.Duration) {
+	j.format(func(l line) bool {
+		if l.node != "" && slices.ContainsFunc(texts, func(text string) bool { return strings.Contains(l.text, text) }) {
+			times = append(times, l.at)
+		}
+		return false
+	})
+	return times
 }
 
 func (j *journal) logger(node string) *slog.Logger {

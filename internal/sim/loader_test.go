@@ -72,10 +72,10 @@ func (c *caller) readNested(loadCtx context.Context, d dice, key string) {
 		nested.single(history.Delete, key) // so that the read loads too
 	}
 	nested.single(pick(d, history.Get, history.Get, history.GetOrLoad), key)
-	// A load that has been voided or given up needs no answer.
-	if errors.Is(loadCtx.Err(), context.Canceled) {
+	// A load that has been voided, or that a split has made time out, needs no answer.
+	if errors.Is(loadCtx.Err(), context.Canceled) || loadCtx.Err() != nil && c.run.merges {
 		for _, op := range nested.ops {
-			op.Excused = true
+			op.Excused, op.Cancelled = true, nested.ctx == loadCtx
 		}
 	}
 	c.keep(nested.ops)

@@ -66,7 +66,7 @@ func familyOf(seed uint64) family {
 	const variations = 3
 	turn := seed / uint64(len(families)+variations)
 	thin, full, fullSplit := families[turn%2], families[turn%2], splits
-	thin.name, thin.story, thin.thin = thin.name+" on thin links", thinLinks(thin.story), true
+	thin.name, thin.story, thin.thin, thin.slow = thin.name+" on thin links", thinLinks(thin.story), true, true
 	families = append(families, thin)
 	for _, f := range []family{full, fullSplit} {
 		f.name, f.story, f.full = f.name+" when full", flooded(f.story), true

@@ -101,9 +101,9 @@ const setAsideLine = "is set aside until it is steady"
 
 func TestNodeThatKeepsStallingCostsNoMoreThanItsCrash(t *testing.T) {
 	for _, nodes := range []int{2, 3, 5} {
-		for _, stall := range []time.Duration{300, 500, 700, 900, 980, 1050, 1200, 1400, 1550, 2000, 3000} {
-			for _, awake := range []time.Duration{10, 100} {
-				stall, awake := stall*ms, awake*ms
+		for _, stall := range []int{300, 500, 700, 900, 980, 1050, 1200, 1400, 1550, 2000, 3000} {
+			for _, awake := range []int{10, 100} {
+				stall, awake := time.Duration(stall)*ms, time.Duration(awake)*ms
 				if nodes != 3 && awake != 100*ms {
 					continue
 				}

@@ -36,8 +36,14 @@ func (r *run) slowNode() {
 	r.stir()
 	r.settle()
 	span.To = r.now() + recovery
-	r.shaky, r.stalls = append(r.shaky, span), append(r.stalls, span)
+	r.stalls = append(r.stalls, span)
 	r.excuse(victim, span)
+	// Loads may be lost whenever it is taken over from or comes back, as around a crash.
+	for _, at := range r.journal.timesOf("had no holder", "peer is up") {
+		if at > span.From {
+			r.shaky = append(r.shaky, history.Span{From: at - recovery, To: at + r.copyTime()})
+		}
+	}
 }
 
 func (r *run) crawl(p *process) (steady func()) {

@@ -83,7 +83,7 @@ func (r *run) history() *history.History {
 		for _, op := range c.ops {
 			op.Excused = op.Excused || r.excused(c, op)
 			op.Doubted = op.Kind.Writes() && r.doubted(c, op)
-			if op.Kind == history.GetOrLoad && op.Value != "" && c.node != nil && r.excused(c, op) {
+			if op.Kind == history.GetOrLoad && (op.Cancelled || op.Value != "" && c.node != nil && r.excused(c, op)) {
 				r.abandon(h, op)
 			}
 			op.Straddles = op.Kind.Writes() && r.merges && r.minMembers == 1 && op.Outcome == history.Answered &&

@@ -67,7 +67,13 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 				steps = append(steps, timedStep{span, m.call(op), op})
 			}
 		case op.Outcome == Answered && op.From >= since:
-			steps = append(steps, timedStep{op.Span, m.call(op), op})
+			span := op.Span
+			// A read cannot come before its value. Saying so keeps one that waited
+			// out a stall from being tried at every step in between.
+			if s := k.sources[op.Got]; s != nil && !k.counter && !op.Kind.Writes() && s.load == nil {
+				span.From = min(max(span.From, s.From), span.To)
+			}
+			steps = append(steps, timedStep{span, m.call(op), op})
 		}
 	}
 	for _, load := range k.loads {

@@ -153,10 +153,9 @@ func (c *conn) onResponse(data []byte) error {
 	if call == nil {
 		return fmt.Errorf("%w: an answer to no request", wire.ErrMalformed)
 	}
-	if response.Status == wire.Unavailable &&
-		slices.ContainsFunc(c.router.routes.Load().serving, func(other *conn) bool { return other != c }) {
-		response.Status = wire.Retry
-	}
+	response.RetryIfOthersServe(func() bool {
+		return slices.ContainsFunc(c.router.routes.Load().serving, func(other *conn) bool { return other != c })
+	})
 	c.answered++
 	call.Answer(response)
 	return nil

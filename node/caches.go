@@ -7,16 +7,18 @@ import (
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/origin"
+	"github.com/hearthcache/hearth/node/internal/replication"
 )
 
 // openCaches gives each declared cache the function that loads its misses.
-func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]cluster.CacheConfig, error) {
-	caches, bodies := map[string]cluster.CacheConfig{}, origin.NewBudget(plan.Bodies)
+func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]caches.Config, error) {
+	configs, bodies := map[string]caches.Config{}, origin.NewBudget(plan.Bodies)
 	bodies.Governor = plan.Governor
 	for name, c := range n.config.Caches {
-		opened := cluster.CacheConfig{
+		opened := caches.Config{
 			TTL: c.TTL, Idle: c.Idle, Jitter: c.Jitter, NegativeTTL: c.NegativeTTL, RefreshAfter: c.RefreshAfter,
 			StaleIfError: c.StaleIfError, LoadTimeout: c.LoadTimeout, MaxLoads: c.MaxLoads,
 		}
@@ -36,9 +38,9 @@ func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]cl
 			}
 			n.origins, opened.Load = append(n.origins, web), web.Load
 		}
-		caches[name] = opened
+		configs[name] = opened
 	}
-	return caches, nil
+	return configs, nil
 }
 
 func (n *Node) closeOrigins() {
@@ -51,7 +53,7 @@ func (n *Node) closeOrigins() {
 // of neighbouring releases compare them, so the text that is hashed is fixed.
 func (c *Config) fingerprints() map[string]uint64 {
 	hashes := map[string]uint64{
-		cluster.CopiesSetting: uint64(c.Copies), "min_members": uint64(c.MinMembers), "max_value_size": uint64(c.MaxValueSize),
+		replication.CopiesSetting: uint64(c.Copies), "min_members": uint64(c.MinMembers), "max_value_size": uint64(c.MaxValueSize),
 	}
 	for name, s := range c.Caches {
 		hashes[cluster.CacheSetting(name)] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",

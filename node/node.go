@@ -11,6 +11,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/origin"
+	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/rpc"
 	"github.com/hearthcache/hearth/node/internal/security"
 )
@@ -68,7 +69,7 @@ func (n *Node) Cache(name string) *cache.Cache {
 
 // Status returns how the node sees its cluster now.
 func (n *Node) Status() Status {
-	described := n.cluster.Cluster()
+	described := n.cluster.Status().Cluster()
 	status := Status{Ready: n.cluster.State().Ready, Settled: described.Settled, Unsettled: described.Unsettled}
 	for _, member := range described.Members {
 		status.Members = append(status.Members, member.Name)
@@ -80,8 +81,8 @@ func (n *Node) Status() Status {
 // [cache.ErrClosed] if the node stops first. If ctx ends first, the error wraps
 // that of ctx, and says why the node is not ready.
 func (n *Node) WaitReady(ctx context.Context) error {
-	err := n.cluster.Await(ctx, func(state cluster.State) bool { return state.Ready })
-	if why := n.cluster.Unready(); why != "" && err != nil && errors.Is(err, ctx.Err()) {
+	err := n.cluster.Await(ctx, func(state replication.State) bool { return state.Ready })
+	if why := n.cluster.Status().Unready(); why != "" && err != nil && errors.Is(err, ctx.Err()) {
 		return fmt.Errorf("%s: %w", why, err)
 	}
 	return err
@@ -90,5 +91,5 @@ func (n *Node) WaitReady(ctx context.Context) error {
 // WaitSettled waits until the node's [Status] is Settled. It returns
 // [cache.ErrClosed] if the node stops first.
 func (n *Node) WaitSettled(ctx context.Context) error {
-	return n.cluster.Await(ctx, func(state cluster.State) bool { return state.Settled })
+	return n.cluster.Await(ctx, func(state replication.State) bool { return state.Settled })
 }

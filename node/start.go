@@ -11,15 +11,16 @@ import (
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/pipe"
-	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/admin"
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/limit"
 	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/rpc"
 	"github.com/hearthcache/hearth/node/internal/security"
+	"github.com/hearthcache/hearth/node/internal/status"
 	"github.com/hearthcache/hearth/ring"
 )
 
@@ -77,12 +78,13 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 	links, sessions := pipe.NewLinkEndpoint(env.Network, clock, plan.LinkAssembly), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
 	links.Governor, sessions.Governor = plan.Governor, plan.Governor
 	n.cluster, err = cluster.Start(cluster.Config{
-		Name: config.Cluster, Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions),
-		Copies: config.Copies, MinMembers: config.MinMembers, MaxValueSize: int(config.MaxValueSize),
-		MaxInFlight: config.Limits.MaxInFlight, Memory: plan, Caches: caches, Settings: config.fingerprints(),
-		FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal, Left: n.gossip.MarkLeft,
-		Clock: clock, Pause: env.Pause, Logger: config.Logger,
-		Endpoint: links, TLS: n.guard.PeerTLS(),
+		Config: replication.Config{
+			Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions), Copies: config.Copies, MinMembers: config.MinMembers,
+			Memory: plan, Settings: config.fingerprints(), FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal,
+			Clock: clock, Pause: env.Pause, Logger: config.Logger,
+		},
+		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: caches,
+		Left: n.gossip.MarkLeft, Endpoint: links, TLS: n.guard.PeerTLS(),
 	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {
 		n.gossip.Close()
@@ -92,7 +94,7 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 	n.begin()
 	n.cluster.Run(n.gossip.Members())
 
-	node := administered{n.cluster, n, n.cluster.BorrowingBackend()}
+	node := administered{n.cluster.Status(), n, n.cluster.BorrowingBackend()}
 	if ports.client != nil {
 		n.rpc = rpc.Serve(ports.client, rpc.Config{
 			Cluster: n.cluster, Caches: node.Cache, Guard: n.guard, Clock: clock, Pause: env.Pause,
@@ -124,20 +126,9 @@ func (c *Config) foundAfter() time.Duration {
 	return lookoutTime
 }
 
-// reports is what the admin endpoint reads straight from the cluster.
-type reports interface {
-	Cluster() report.Cluster
-	Placement() report.Placement
-	Locate(key string) report.Location
-	Stats() report.Node
-	Survey(ctx context.Context) []report.Node
-	Sweep() int
-	Unready() string
-}
-
 // administered is a Node as the admin endpoint sees it.
 type administered struct {
-	reports
+	*status.Reporter
 	node    *Node
 	backend dispatch.Backend
 }
@@ -145,4 +136,5 @@ type administered struct {
 func (a administered) Cache(name string) *cache.Cache {
 	return (*cache.Cache)(dispatch.NewHandle(name, a.backend, &a.node.calls))
 }
+func (a administered) Sweep() int  { return a.node.cluster.Sweep() }
 func (a administered) StartDrain() { a.node.drain() }

@@ -151,7 +151,7 @@ func (n *Node) dismissClients() {
 	takesClients := func(m report.Member) bool {
 		return m.Name != n.config.Name && m.State != report.Draining && m.State != report.Unreachable
 	}
-	if slices.ContainsFunc(n.cluster.Cluster().Members, takesClients) {
+	if slices.ContainsFunc(n.cluster.Status().Cluster().Members, takesClients) {
 		timeout = farewellTimeout
 	}
 	ctx, cancel := context.WithTimeout(n.halting, timeout)

@@ -17,14 +17,14 @@ func TestMutants(t *testing.T) {
 		t.Skip("builds and runs the simulation several times; pass -mutants")
 	}
 	for _, m := range []struct{ safeguard, file, from, to string }{
-		{"the epoch check on a returning copy", "merge.go", "case p.line.Covers(line),", "case true,"},
-		{"the epoch check on a rival holder", "claims.go", "if !p.line.Includes(c.Epoch) {", "if false {"},
-		{"tombstones", "write.go", "c.store.Put(item)", "c.store.Put(item)\nif !item.HasValue() { c.store.Remove(item.Record) }"},
-		{"receipts", "write.go", "if p.receipts.Recall(op.Request, response) {", "if false {"},
-		{"voiding loads", "write.go", "op.Key}]; f != nil {", "op.Key}]; false {"},
+		{"the epoch check on a returning copy", "replication/merge.go", "case p.line.Covers(line),", "case true,"},
+		{"the epoch check on a rival holder", "replication/claims.go", "if !p.line.Includes(c.Epoch) {", "if false {"},
+		{"tombstones", "operations/write.go", "e.store.Put(item)", "e.store.Put(item)\nif !item.HasValue() { e.store.Remove(item.Record) }"},
+		{"receipts", "operations/write.go", "if p.Recall(r.Request, response) {", "if false {"},
+		{"voiding loads", "loads/load.go", "key}]; l != nil {", "key}]; false {"},
 	} {
 		t.Run(m.safeguard, func(t *testing.T) {
-			overlay := mutate(t, filepath.Join("..", "..", "node", "internal", "cluster", m.file), m.from, m.to)
+			overlay := mutate(t, filepath.Join("..", "..", "node", "internal", m.file), m.from, m.to)
 			output, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-run", "TestSimulation", "-failfast").CombinedOutput()
 			if !bytes.Contains(output, []byte("--- FAIL: TestSimulation/")) {
 				t.Errorf("no seed failed:\n%.2000s", output)

@@ -135,3 +135,11 @@ type Invalidation struct {
 	// Buckets has a bit for each.
 	Buckets uint64
 }
+
+// RetryIfOthersServe turns the refusal of a node that lacks members into a retry,
+// if whoever asked it knows of a side that serves.
+func (r *Response) RetryIfOthersServe(othersServe func() bool) {
+	if r.Status == Unavailable && othersServe() {
+		r.Status = Retry
+	}
+}

@@ -8,6 +8,7 @@ import (
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/events"
 )
 
 func TestEachBacklogThatDropsEventsGivesOneGap(t *testing.T) {
@@ -19,8 +20,8 @@ func TestEachBacklogThatDropsEventsGivesOneGap(t *testing.T) {
 		must(t, err)
 		defer stop()
 		for round := range 2 {
-			link := holder.peers.all()[0]
-			link.Begin().Encoded(unknownKind, make([]byte, 2*maxEventBacklog))
+			link := linkOf(holder)
+			link.Begin().Encoded(unknownKind, make([]byte, 2*events.MaxBacklog))
 			link.Hold()
 			for range 3 {
 				must(t, cacheOn(holder).Set(t.Context(), "k", nil))
@@ -33,7 +34,7 @@ func TestEachBacklogThatDropsEventsGivesOneGap(t *testing.T) {
 	})
 }
 
-func TestLeasesAreBoundedUntilTheyLapse(t *testing.T) {
+func TestPermitsAreBoundedUntilTheyExpire(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		holder, _ := byRole(startPair(t, 1))
 		acquire := func(key int) wire.Status {
@@ -44,13 +45,13 @@ func TestLeasesAreBoundedUntilTheyLapse(t *testing.T) {
 		for range 2 {
 			for key := range holder.config.MaxInFlight {
 				if status := acquire(key); status != wire.Leased {
-					t.Fatalf("lease %d has status %d", key, status)
+					t.Fatalf("permit %d has status %d", key, status)
 				}
 			}
 			if status := acquire(-1); status != wire.Overloaded {
-				t.Fatalf("a lease past the limit has status %d", status)
+				t.Fatalf("a permit past the limit has status %d", status)
 			}
-			time.Sleep(2 * leaseSilence)
+			time.Sleep(4 * time.Second)
 		}
 	})
 }
@@ -58,11 +59,11 @@ func TestLeasesAreBoundedUntilTheyLapse(t *testing.T) {
 func TestLinkOutlastsItsOwnReaderBeingHeldUpButNotStuck(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		c := startPairNeeding(t, 2, 2)[0] // or the other would set it aside
-		link := c.peers.all()[0]
+		link := linkOf(c)
 		for i, held := range []time.Duration{4 * time.Second, 6 * time.Second} {
 			link.Barrier(func() { time.Sleep(held) })
 			time.Sleep(2 * held)
-			if ended := link.closed.Load(); ended != (i == 1) {
+			if ended := link.Context().Err() != nil || link.Suspended(); ended != (i == 1) {
 				t.Errorf("after %v on one frame, the link has ended: %t", held, ended)
 			}
 		}

@@ -3,142 +3,125 @@ package cluster
 import (
 	"context"
 	"crypto/tls"
-	"log/slog"
 	"net"
 	"sync"
-	"sync/atomic"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/node/internal/hotkeys"
+	"github.com/hearthcache/hearth/node/internal/caches"
+	"github.com/hearthcache/hearth/node/internal/cowlist"
+	"github.com/hearthcache/hearth/node/internal/events"
+	"github.com/hearthcache/hearth/node/internal/loads"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/mesh"
-	"github.com/hearthcache/hearth/node/internal/receipts"
+	"github.com/hearthcache/hearth/node/internal/operations"
+	"github.com/hearthcache/hearth/node/internal/replication"
+	"github.com/hearthcache/hearth/node/internal/request"
+	"github.com/hearthcache/hearth/node/internal/status"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
-// CopiesSetting is the one of Config.Settings that peers read as a number.
-const CopiesSetting = "copies"
+const idlePoll = 5 * time.Millisecond
 
 // Config describes a node's part in its cluster.
 type Config struct {
-	Name         string
-	Self         membership.Member
-	Partitions   int
-	Copies       int
-	MinMembers   int
-	MaxValueSize int
-	MaxInFlight  int
-	Memory       memory.Plan
-	Caches       map[string]CacheConfig
-	// Settings has a hash for each setting on which nodes should agree.
-	Settings map[string]uint64
-	// FoundAfter is how long a node that has met no other waits for an
-	// existing cluster to find it, before it starts partitions of its own.
-	FoundAfter time.Duration
-	// Refusal, if not nil, says why the seeds keep out a node that has met no
-	// other. While it gives an error, the node starts no partitions of its own.
-	Refusal func() error
+	replication.Config
+	Name                      string
+	MaxValueSize, MaxInFlight int
+	Caches                    map[string]caches.Config
 	// Left, if not nil, hears of each member that says goodbye on its link.
-	Left func(membership.Member)
-
-	Clock wire.Clock
-	// Pause is seam.Env.Pause.
-	Pause    func()
+	Left     func(membership.Member)
 	Endpoint *pipe.Endpoint
 	TLS      *tls.Config
-	Logger   *slog.Logger
 }
 
 // Cluster is one node's part in its cluster.
 type Cluster struct {
-	config     Config
-	clock      wire.Clock
-	logger     *slog.Logger
+	config Config
+	cancel context.CancelFunc
+
 	store      *store.Store
-	mesh       *mesh.Mesh[*peer]
-	caches     map[string]*cacheState
-	partitions []partition
-	receipts   receipts.Budget
+	caches     *caches.Set
+	mesh       *mesh.Mesh
+	replicator *replication.Replicator
+	admission  *request.Admission
+	operations *operations.Executor
+	loads      *loads.Manager
+	watches    *events.Watches
+	log        *events.Log
+	nearCaches *events.NearCaches
+	status     *status.Reporter
 
-	ctx     context.Context
-	cancel  context.CancelFunc
-	workers sync.WaitGroup
-
-	// serveUntil is the wire.Time up to which this process is known to have
-	// been awake, and in touch with min_members.
-	serveUntil atomic.Int64
-	// lastBeat belongs to the pulse.
-	lastBeat wire.Time
-	draining atomic.Bool
-	stopped  atomic.Bool
-	tokens   atomic.Uint64
-
-	peers      sharedList[*peer]
-	view       atomic.Pointer[view]
-	viewStale  atomic.Bool
-	kicks      chan struct{}
-	rerouted   chan struct{}
-	foundAt    wire.Time
-	election   election
-	board      board
-	losses     losses
-	watches    watches
-	touches    touchQueue
-	hotKeys    *hotkeys.Sampler
-	admission  admission
-	statistics statistics
+	sessions   cowlist.List[*session]
+	hangups    request.Hangups
 	prefetches sync.Pool
 }
 
 // Start begins to serve, and to accept peers on listener.
 func Start(config Config, listener net.Listener) (*Cluster, error) {
-	c := &Cluster{
-		config: config, clock: config.Clock, logger: config.Logger,
-		partitions: make([]partition, config.Partitions),
-		kicks:      make(chan struct{}, 1),
-		rerouted:   make(chan struct{}, 1),
-		hotKeys:    hotkeys.New(config.Memory.Entries),
-		foundAt:    config.Clock.Now().Add(config.FoundAfter),
-	}
-	for i := range c.partitions {
-		c.partitions[i].index = i
-	}
-	c.election.slate.width = config.Partitions
-	c.receipts.Limit = config.Memory.Receipts
-	c.admission.room = make(chan struct{}, 1)
-	c.board.changed = make(chan struct{})
-	c.watches.local = map[uint64]*subscription{}
+	c, name, plan := &Cluster{config: config}, config.Self.Name, config.Memory
 	var err error
 	c.store, err = store.New(store.Config{
-		Partitions: config.Partitions, Capacity: config.Memory.Entries, Governor: config.Memory.Governor, Clock: c.clock, Lost: c.onLost,
+		Partitions: config.Partitions, Capacity: plan.Entries, Governor: plan.Governor, Clock: config.Clock,
+		Lost: func(record store.Record, why wire.EventKind) { c.log.Lost(record, why) },
 	})
 	if err != nil {
 		return nil, err
 	}
-	c.caches = c.newCaches()
-	c.ctx, c.cancel = context.WithCancel(context.Background())
-	c.mesh = mesh.New(mesh.Config[*peer]{
-		Cluster: config.Name, Self: config.Self, Clock: c.clock, Endpoint: config.Endpoint,
-		TLS: config.TLS, Logger: c.logger,
-		Open: c.openPeer, Changed: c.kick, Needs: c.needs,
-		Recovering: func(boot uint64) bool { return c.losses.besides(boot, c.clock.Now()) },
+	var ctx context.Context
+	ctx, c.cancel = context.WithCancel(context.Background())
+	c.caches = caches.NewSet(name, config.Caches, c.store, config.Logger)
+	c.admission = request.NewAdmission(name, config.MaxInFlight, plan.InFlight, config.Clock)
+	c.watches, c.nearCaches = events.NewWatches(name), events.NewNearCaches(config.Partitions)
+	c.log = events.NewLog(config.Partitions, c.store, c.watches, c.countLoss)
+	c.mesh = mesh.New(mesh.Config{
+		Cluster: config.Name, Self: config.Self, Clock: config.Clock, Endpoint: config.Endpoint, TLS: config.TLS, Logger: config.Logger,
+		Open:       c.openSession,
+		Changed:    func() { c.replicator.Wake() },
+		Needs:      func(boot uint64) bool { return c.replicator.Needs(boot) },
+		Recovering: func(boot uint64) bool { return c.replicator.Recovering(boot) },
 	})
-	c.view.Store(c.buildView(nil))
+	c.replicator = replication.New(ctx, config.Config, c.store, c.mesh, observer{c}, mover{c})
+	c.operations = operations.New(config.Partitions, plan.LargestEntry, c.store, c.admission, c.log, c.nearCaches)
+	c.loads = loads.New(ctx, loads.Config{
+		Partitions: config.Partitions, MaxValueSize: config.MaxValueSize, LargestEntry: plan.LargestEntry,
+		Backend: c.BorrowingBackend(), Clock: config.Clock, Pause: config.Pause,
+	}, c.replicator, c.store, c.operations, c.admission)
+	c.status = status.New(config.Name, config.Config, c.replicator, c.mesh, c.store, c.caches, &c.admission.Statistics)
 	c.mesh.Serve(listener)
 	return c, nil
+}
+
+func (c *Cluster) countLoss(stored *store.Cache, why wire.EventKind) {
+	if cache := c.caches.Get(stored.Name); cache != nil {
+		cache.CountLoss(why)
+	}
 }
 
 // Run starts the node's own work, once gossip has told it of members.
 func (c *Cluster) Run(members []membership.Member) {
 	c.SetMembers(members)
-	c.beat(c.clock.Now())
-	c.workers.Go(c.pulse)
-	c.workers.Go(c.reconcile)
+	c.replicator.Run()
 }
+
+// Status returns what describes the node and its cluster.
+func (c *Cluster) Status() *status.Reporter { return c.status }
+
+// Admission returns what counts requests, and says when a listener must hold its clients back.
+func (c *Cluster) Admission() *request.Admission { return c.admission }
+
+// State returns how far the node has got.
+func (c *Cluster) State() replication.State { return c.replicator.State() }
+
+// Await waits until reached accepts the node's state.
+func (c *Cluster) Await(ctx context.Context, reached func(replication.State) bool) error {
+	return c.replicator.Await(ctx, reached)
+}
+
+// Rerouted signals, to one receiver, that the table of routes may have changed.
+func (c *Cluster) Rerouted() <-chan struct{} { return c.replicator.Rerouted() }
 
 // Relink has every peer show its credentials again.
 func (c *Cluster) Relink() { c.mesh.Relink() }
@@ -146,50 +129,41 @@ func (c *Cluster) Relink() { c.mesh.Relink() }
 // SetMembers takes in whom gossip believes alive.
 func (c *Cluster) SetMembers(members []membership.Member) { c.mesh.SetMembers(members) }
 
-// Drain hands everything to other nodes, and waits until that is done, no
-// node is left to take it, or ctx ends.
+// Sweep removes what has expired on this node, and returns how many records that was.
+func (c *Cluster) Sweep() int { return c.store.Sweep() }
+
+// Drain hands everything to other nodes, and waits until that is done and its
+// loads have ended, no node is left to take it, or ctx ends.
 func (c *Cluster) Drain(ctx context.Context) error {
-	c.draining.Store(true)
-	c.invalidateView()
-	if err := c.Await(ctx, func(s State) bool { return s.Drained }); err != nil {
+	if err := c.replicator.Drain(ctx); err != nil {
 		return err
 	}
-	return c.awaitMovedLoads(ctx)
+	return waitUntil(ctx, func() bool { return !c.loads.Moved() })
 }
 
-// Leave stops serving, lets forwarded operations end, and says goodbye.
+// Leave stops serving, lets forwarded requests end, and says goodbye.
 func (c *Cluster) Leave(ctx context.Context) {
-	c.stopped.Store(true)
-	c.awaitIdle(ctx)
+	c.replicator.Stop()
+	_ = waitUntil(ctx, c.admission.Idle) // those that are left are answered when the links end
 	c.mesh.Leave(ctx)
+}
+
+func waitUntil(ctx context.Context, done func() bool) error {
+	for !done() {
+		if !wake.After(ctx, idlePoll) {
+			return ctx.Err()
+		}
+	}
+	return nil
 }
 
 // Close stops at once, and drops every entry.
 func (c *Cluster) Close() {
-	c.stopped.Store(true)
+	c.replicator.Stop()
 	c.cancel()
 	c.mesh.Close()
-	c.eachPartition(func(p *partition) {
-		c.orphan(p, "the node is stopping")
-		c.abortFlights(p)
-	})
-	c.workers.Wait()
-	c.closeWatches()
+	c.replicator.Close()
+	c.loads.Wait()
+	c.watches.Close()
 	c.store.Close()
 }
-
-// Sweep removes what has expired on this node, and returns how many records that was.
-func (c *Cluster) Sweep() int { return c.store.Sweep() }
-
-// eachPartition calls visit with each partition locked in turn.
-func (c *Cluster) eachPartition(visit func(*partition)) {
-	for i := range c.partitions {
-		p := &c.partitions[i]
-		p.mu.Lock()
-		visit(p)
-		p.mu.Unlock()
-	}
-}
-
-// kick has the reconciler look again.
-func (c *Cluster) kick() { wake.Signal(c.kicks) }

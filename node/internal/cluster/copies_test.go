@@ -2,22 +2,28 @@ package cluster
 
 import (
 	"context"
+	"slices"
 	"testing"
 	"testing/synctest"
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/mesh"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // byRole returns the node of a pair that holds its one partition, and the other.
 func byRole(pair [2]*Cluster) (holder, other *Cluster) {
-	if pair[0].Locate("k").Holder == pair[0].config.Self.Name {
+	if pair[0].Status().Locate("k").Holder == pair[0].config.Self.Name {
 		return pair[0], pair[1]
 	}
 	return pair[1], pair[0]
 }
+
+func linkOf(c *Cluster) *mesh.Link { return c.sessions.All()[0].link }
 
 func cacheOn(c *Cluster) *cache.Cache {
 	return (*cache.Cache)(dispatch.NewHandle("c", c.Backend(), new(dispatch.Pool)))
@@ -44,17 +50,17 @@ func setAndEvict(t *testing.T, holder *Cluster, key string) (version uint64) {
 func TestMergeDropsFromABackupWhatItsHolderHadEvicted(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		holder, backup := byRole(startPair(t, 2))
-		setAndEvict(t, holder, "flushed")
+		epoch := setAndEvict(t, holder, "flushed") - 1
 		must(t, cacheOn(holder).Set(t.Context(), "untouched", nil))
 
 		// The other side has one of the two keys, and has forgotten a write to the other.
 		untouched, _ := peek(holder, "untouched")
-		var forgotten [store.Buckets]uint64
-		for bucket := range forgotten {
-			forgotten[bucket] = untouched.Version() + 1
-		}
-		theirs := &incoming{items: []store.Item{untouched}, forgotten: map[*store.Cache][store.Buckets]uint64{holder.store.Cache("c"): forgotten}}
-		holder.eachPartition(func(p *partition) { holder.merge(p, holder.peers.all()[0], p.line, theirs, holder.clock.Now()) })
+		link, line := linkOf(backup), &peerpb.Line{Epochs: []*peerpb.Epoch{{Id: epoch}}, Root: epoch, Version: untouched.Version()}
+		forgotten := &peerpb.Forgotten{Cache: "c", Versions: slices.Repeat([]uint64{untouched.Version() + 1}, store.Buckets)}
+		link.Control(&peerpb.Control{Body: &peerpb.Control_Snapshot{Snapshot: &peerpb.Snapshot{Line: line, Merge: true}}})
+		link.Begin().Change(&wire.Change{Kind: wire.ChangePut, Entry: holder.store.Entry(&untouched)}, 0)
+		link.End()
+		link.Control(&peerpb.Control{Body: &peerpb.Control_SnapshotEnd{SnapshotEnd: &peerpb.SnapshotEnd{Forgotten: []*peerpb.Forgotten{forgotten}}}})
 		time.Sleep(time.Second)
 
 		for key, want := range map[string]bool{"flushed": false, "untouched": true} {

@@ -14,7 +14,10 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/simnet"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
+	"github.com/hearthcache/hearth/node/internal/replication"
 )
 
 // startPair returns two settled nodes that share one partition, with no gossip.
@@ -33,10 +36,12 @@ func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 		}
 		members = append(members, membership.Member{Name: fmt.Sprint("n", i), Boot: uint64(i + 1), PeerAddr: host.Addr(7403)})
 		pair[i], err = Start(Config{
-			Self: members[i], Partitions: 1, Copies: copies, MinMembers: minMembers, MaxValueSize: 100, MaxInFlight: 100,
-			Memory: memory.NewPlan(t.Context(), 256<<20), Caches: map[string]CacheConfig{"c": {LoadTimeout: time.Minute}},
-			Clock: clock, Pause: env.Pause,
-			Endpoint: pipe.NewEndpoint(env.Network, clock, 0), Logger: slog.New(slog.DiscardHandler),
+			Config: replication.Config{
+				Self: members[i], Partitions: 1, Copies: copies, MinMembers: minMembers, Memory: memory.NewPlan(t.Context(), 256<<20),
+				Clock: clock, Pause: env.Pause, Logger: slog.New(slog.DiscardHandler),
+			},
+			MaxValueSize: 100, MaxInFlight: 100, Caches: map[string]caches.Config{"c": {LoadTimeout: time.Minute}},
+			Endpoint: pipe.NewEndpoint(env.Network, clock, 0),
 		}, listener)
 		if err != nil {
 			t.Fatal(err)
@@ -47,7 +52,7 @@ func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 		c.Run(members)
 	}
 	for _, c := range pair {
-		if err := c.Await(t.Context(), func(s State) bool { return s.Settled }); err != nil {
+		if err := c.Await(t.Context(), func(s replication.State) bool { return s.Settled }); err != nil {
 			t.Fatal(err)
 		}
 	}
@@ -55,14 +60,14 @@ func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 }
 
 // The protocol never leaves two nodes each taking the other for the holder, so
-// this test puts them in that state by force.
+// this test puts them in that state by false claims.
 func TestOpposingViewsEndInAnErrorAndNoForwardingLoop(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		pair := startPair(t, 1)
-		for _, c := range pair {
-			c.eachPartition(func(p *partition) {
-				p.role, p.holding, p.claims = roleNone, holding{}, []claim{{peer: c.peers.all()[0]}}
-			})
+		holder, other := byRole(pair)
+		for _, c := range []*Cluster{other, holder} {
+			linkOf(c).Control(&peerpb.Control{Body: &peerpb.Control_Claim{Claim: &peerpb.Claim{Epoch: 1 << 60, Root: 1, Weight: 100}}})
+			time.Sleep(time.Second)
 		}
 		ctx, cancel := context.WithTimeout(t.Context(), time.Second)
 		defer cancel()
@@ -72,14 +77,14 @@ func TestOpposingViewsEndInAnErrorAndNoForwardingLoop(t *testing.T) {
 		}
 
 		time.Sleep(time.Second)
-		first, second := pair[0].Stats(), pair[1].Stats()
+		first, second := pair[0].Status().Stats(), pair[1].Status().Stats()
 		attempts, forwards := first.Requests["get"], first.Forwarded+second.Forwarded
 		if attempts == 0 || forwards != attempts*maxHops {
 			t.Errorf("%d attempts were forwarded %d times, want %d each", attempts, forwards, maxHops)
 		}
 		for _, c := range pair {
-			if waiting := c.admission.count.Load(); waiting != 0 {
-				t.Errorf("%d requests have not ended", waiting)
+			if !c.admission.Idle() {
+				t.Error("requests have not ended")
 			}
 		}
 	})

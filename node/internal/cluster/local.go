@@ -5,6 +5,8 @@ import (
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/events"
+	"github.com/hearthcache/hearth/node/internal/request"
 )
 
 // local is the Backend of callers in this process.
@@ -21,15 +23,9 @@ func (c *Cluster) Backend() dispatch.Backend { return c.newLocal(false) }
 // It lends stored values: a copy for each of a thousand readers could be gigabytes.
 func (c *Cluster) BorrowingBackend() dispatch.Backend { return c.newLocal(true) }
 
-// ownBackend returns the way in for what this node has to say about its loads.
-func (c *Cluster) ownBackend() dispatch.Backend {
-	c.admission.ownOnce.Do(func() { c.admission.own = c.newLocal(true) })
-	return c.admission.own
-}
-
 func (c *Cluster) newLocal(borrows bool) *local {
 	l := &local{cluster: c, borrows: borrows}
-	l.Dispatcher = dispatch.New(l, c.clock, len(c.partitions))
+	l.Dispatcher = dispatch.New(l, c.config.Clock, c.config.Partitions)
 	return l
 }
 
@@ -37,21 +33,21 @@ func (c *Cluster) newLocal(borrows bool) *local {
 func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	c := l.cluster
 	call.Borrows = l.borrows
-	if c.stopped.Load() {
+	if c.replicator.Stopped() {
 		call.Answer(&wire.Response{Status: wire.Closed, Message: "the node has stopped"})
 		return
 	}
-	if len(call.Request.Value) > 0 && c.Crowded() {
-		c.WaitRoom(ctx)
+	if len(call.Request.Value) > 0 && c.admission.Crowded() {
+		c.admission.WaitRoom(ctx)
 	}
-	now, count := c.clock.Now(), 1
+	now, count := c.config.Clock.Now(), 1
 	if call.Request.Follows() {
 		count = 0
 	}
-	c.CountRequests(call.Request.Op, count)
+	c.admission.CountRequests(call.Request.Op, count)
 	var response wire.Response
-	if c.Serve(&call.Request, Caller{Call: call}, now, &response) {
-		c.TimeRequests(now, count)
+	if c.Serve(&call.Request, request.Caller{Call: call}, now, &response) {
+		c.admission.TimeRequests(now, count)
 		call.Answer(&response)
 	}
 }
@@ -64,13 +60,13 @@ func (l *local) SendAll(ctx context.Context, calls []*dispatch.Call) {
 }
 
 // Cancel implements dispatch.Route.
-func (l *local) Cancel(call *dispatch.Call) { l.cluster.Cancel(Caller{Call: call}) }
+func (l *local) Cancel(call *dispatch.Call) { l.cluster.Cancel(request.Caller{Call: call}) }
 
 // Watch implements dispatch.Backend.
 func (l *local) Watch(ctx context.Context, cache, prefix string, queue *dispatch.EventQueue) (stop func(), refusal wire.Response, err error) {
 	c, ready := l.cluster, make(chan struct{})
-	c.CountRequests(wire.OpWatch, 1)
-	id := c.Watch(cache, prefix, Watcher{Queue: queue}, func() { close(ready) }, &refusal)
+	c.admission.CountRequests(wire.OpWatch, 1)
+	id := c.Watch(cache, prefix, events.Watcher{Queue: queue}, func() { close(ready) }, &refusal)
 	if id == 0 {
 		return nil, refusal, nil
 	}

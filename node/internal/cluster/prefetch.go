@@ -1,14 +1,12 @@
 package cluster
 
 import (
-	"unsafe"
-
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 const (
-	cacheLine = 64
 	// prefetchFrom is the size of a frame with a few small requests.
 	prefetchFrom = 128
 	// prefetchBatch and prefetchKey bound the memory of a prefetch.
@@ -18,11 +16,8 @@ const (
 
 // prefetch is the state of one Prefetch, kept for its buffers.
 type prefetch struct {
-	records store.Prefetch
-	// written has the partitions of writes, and read those of the rest.
-	read, written []*partition
-	// sum keeps the compiler from dropping the reads.
-	sum byte
+	records    store.Prefetch
+	partitions replication.Prefetch
 }
 
 // Prefetch has the memory that a frame's requests and changes will need fetched
@@ -42,48 +37,23 @@ func (c *Cluster) Prefetch(frame []byte) {
 			continue
 		}
 		if cache == nil || cache.Name != subject.Cache {
-			declared := c.caches[subject.Cache]
+			declared := c.caches.Get(subject.Cache)
 			if declared == nil {
 				continue
 			}
-			cache = declared.stored
+			cache = declared.Stored()
 		}
-		partition := wire.PartitionOf(wire.Hash(subject.Key), len(c.partitions))
+		partition := wire.PartitionOf(wire.Hash(subject.Key), c.config.Partitions)
 		f.records.Add(partition, cache, subject.Key)
-		if subject.Writes {
-			f.written = append(f.written, &c.partitions[partition])
-		} else {
-			f.read = append(f.read, &c.partitions[partition])
-		}
-		if len(f.read)+len(f.written) == prefetchBatch {
-			f.run(c.store)
+		if f.partitions.Add(partition, subject.Writes) == prefetchBatch {
+			f.run(c)
 		}
 	}
-	f.run(c.store)
+	f.run(c)
 	c.prefetches.Put(f)
 }
 
-func (f *prefetch) run(s *store.Store) {
-	for _, p := range f.read {
-		f.touch(p, unsafe.Offsetof(p.waiters))
-	}
-	for _, p := range f.written {
-		f.touch(p, unsafe.Offsetof(p.hearsay))
-	}
-	for _, p := range f.written {
-		f.sum += p.receipts.Prefetch()
-	}
-	f.records.Run(s)
-	f.read, f.written = f.read[:0], f.written[:0]
-}
-
-// touch reads the start of p without its lock. What it reads is never used.
-//
-//go:norace
-func (f *prefetch) touch(p *partition, size uintptr) {
-	bytes := unsafe.Slice((*byte)(unsafe.Pointer(p)), size) //nolint:gosec // size is within a partition.
-	for i := 0; i < len(bytes); i += cacheLine {
-		f.sum += bytes[i]
-	}
-	f.sum += bytes[size-1]
+func (f *prefetch) run(c *Cluster) {
+	f.partitions.Run(c.replicator)
+	f.records.Run(c.store)
 }

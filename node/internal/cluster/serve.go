@@ -2,137 +2,169 @@ package cluster
 
 import (
 	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/caches"
+	"github.com/hearthcache/hearth/node/internal/events"
+	"github.com/hearthcache/hearth/node/internal/replication"
+	"github.com/hearthcache/hearth/node/internal/request"
 )
 
-// operation is a request that this node is about to serve.
-type operation struct {
-	*wire.Request
-	cache  *cacheState
-	hash   uint64
-	caller Caller
-	now    wire.Time
-}
-
-// markNested completes a read from this process that turns out to be no hit here.
-func (op *operation) markNested() {
-	if op.caller.Call != nil {
-		op.caller.Call.MarkNested()
-	}
-}
+// maxHops ends the journey of a request between nodes that each believe the
+// other to be the holder. Two hops allow for one stale table and one move.
+const maxHops = 2
 
 // Serve takes a request that arrived at now. It either fills response and
 // returns true, or answers caller later. It never waits.
-func (c *Cluster) Serve(request *wire.Request, caller Caller, now wire.Time, response *wire.Response) bool {
-	op := operation{Request: request, caller: caller, now: now}
-	if !c.vet(&op, response) {
+func (c *Cluster) Serve(message *wire.Request, caller request.Caller, now wire.Time, response *wire.Response) bool {
+	cache, hash := c.validate(message, response)
+	if cache == nil {
 		return true
 	}
-	p := &c.partitions[request.Partition]
-	p.mu.Lock()
-	p.batch = caller.Batch
-	answered := c.route(p, &op, response)
-	p.batch = nil
-	p.mu.Unlock()
+	r := request.New(message, cache, hash, caller, now)
+	p := c.replicator.Lock(r.Partition, caller.Batch)
+	answered := c.route(p, &r, response)
+	p.Unlock()
+	if answered && response.Status == wire.Retry && c.replicator.InMinority() {
+		*response = wire.Failure(wire.Unavailable, "node %s sees %d members, and min_members is %d",
+			c.config.Self.Name, c.replicator.View().NotDown(), c.config.MinMembers)
+	}
 	return answered
 }
 
-// vet finds the cache and partition of op, or fills response with why it cannot be served.
-func (c *Cluster) vet(op *operation, response *wire.Response) bool {
-	if op.cache = c.declared(op.Cache, response); op.cache == nil {
-		return false
+// validate sets the partition of message, and returns its cache and the hash of
+// its key. If it cannot be served, the cache is nil and response says why.
+func (c *Cluster) validate(message *wire.Request, response *wire.Response) (cache *caches.Cache, hash uint64) {
+	if cache = c.caches.Require(message.Cache, response); cache == nil {
+		return nil, 0
 	}
-	maxValue := c.config.MaxValueSize
-	if op.Op == wire.OpWaitsFor {
+	op, maxValue := message.Op, c.config.MaxValueSize
+	if op == wire.OpWaitsFor {
 		maxValue = dispatch.MaxChain
 	}
-	if status, message := op.Check(maxValue); status != wire.OK {
-		*response = wire.Response{Status: status, Message: message}
-		return false
+	if op.Keyed() {
+		hash = wire.Hash(message.Key)
+		message.Partition = wire.PartitionOf(hash, c.config.Partitions)
 	}
-	switch {
-	case op.Op.Keyed():
-		op.hash = wire.Hash(op.Key)
-		op.Partition = wire.PartitionOf(op.hash, len(c.partitions))
-	case op.Op != wire.OpCount && op.Op != wire.OpScan && op.Op != wire.OpFlush:
-		*response = wire.Failure(wire.Unsupported, "node %s does not know operation %d", c.config.Self.Name, op.Op)
-		return false
-	case op.Partition >= len(c.partitions):
-		*response = wire.Failure(wire.Invalid, "there is no partition %d", op.Partition)
-		return false
-	}
-	if op.Op.Writes() && op.Writer == 0 {
+	switch status, text := message.Check(maxValue); {
+	case status != wire.OK:
+		*response = wire.Response{Status: status, Message: text}
+	case !op.Keyed() && op != wire.OpCount && op != wire.OpScan && op != wire.OpFlush:
+		*response = wire.Failure(wire.Unsupported, "node %s does not know operation %d", c.config.Self.Name, op)
+	case message.Partition >= c.config.Partitions:
+		*response = wire.Failure(wire.Invalid, "there is no partition %d", message.Partition)
+	case op.Writes() && message.Writer == 0:
 		*response = wire.Failure(wire.Invalid, "a write must name its writer")
-		return false
-	}
-	return true
-}
-
-func (c *Cluster) route(p *partition, op *operation, response *wire.Response) bool {
-	if p.role != roleHolder {
-		return c.forward(p, op, response)
-	}
-	if obstacle := c.obstacle(p, op.now); obstacle != "" {
-		return c.retry(response, obstacle)
-	}
-	switch op.Op {
-	case wire.OpGet, wire.OpLookup, wire.OpTouch, wire.OpAcquire:
-		return c.read(p, op, response)
-	case wire.OpInspect:
-		return c.inspect(p, op, response)
-	case wire.OpRenew:
-		return c.renew(p, op, response)
-	case wire.OpFill:
-		return c.fill(p, op, response)
-	case wire.OpWaitsFor:
-		return c.waitsFor(p, op, response)
-	case wire.OpWaitedBy:
-		return waitedBy(p, op, response)
-	case wire.OpCount:
-		return c.count(p, op, response)
-	case wire.OpScan:
-		return c.scan(p, op, response)
 	default:
-		return c.write(p, op, response)
+		return cache, hash
+	}
+	return nil, 0
+}
+
+func (c *Cluster) route(p *replication.Partition, r *request.Request, response *wire.Response) bool {
+	if !p.Held() {
+		return c.forward(p, r, response)
+	}
+	if obstacle := p.Obstacle(r.Now()); obstacle != "" {
+		return request.Retry(response, obstacle)
+	}
+	switch r.Op {
+	case wire.OpGet, wire.OpLookup, wire.OpTouch, wire.OpAcquire:
+		return c.loads.Read(p, r, response)
+	case wire.OpRenew:
+		return c.loads.Renew(p, r, response)
+	case wire.OpFill:
+		return c.loads.Fill(p, r, response)
+	case wire.OpWaitsFor:
+		return c.loads.WaitsFor(p, r, response)
+	case wire.OpWaitedBy:
+		return c.loads.WaitedBy(p, r, response)
+	case wire.OpInspect:
+		return c.operations.Inspect(p, r, response)
+	case wire.OpCount:
+		return c.operations.Count(p, r, response)
+	case wire.OpScan:
+		return c.operations.Scan(p, r, response)
+	default:
+		return c.operations.Write(p, r, c.loads, response)
 	}
 }
 
-// obstacle says why the holder of p may not serve what arrived at now, if so.
-func (c *Cluster) obstacle(p *partition, now wire.Time) string {
+// forward passes r to the holder of p.
+func (c *Cluster) forward(p *replication.Partition, r *request.Request, response *wire.Response) bool {
+	link := c.replicator.HolderOf(p, r.Now())
+	relayed := link == nil && r.Hops == 0
+	if relayed {
+		link = c.replicator.Relay()
+	}
+	next := c.sessionOn(link)
 	switch {
-	case now >= wire.Time(c.serveUntil.Load()) || !p.claimed:
-		return "the holder is making sure of its standing"
-	case p.move != nil && p.move.frozen:
-		return "the partition is changing hands"
-	case c.stopped.Load():
-		return "the node is stopping"
-	}
-	for i := range p.backups {
-		if now >= p.backups[i].peer.LeaseEnd() {
-			return "a backup has not renewed the holder's lease"
-		}
-	}
-	return ""
-}
-
-// retry asks the caller to try again, unless the node lacks the members to ever say otherwise.
-func (c *Cluster) retry(response *wire.Response, reason string) bool {
-	*response = wire.Response{Status: wire.Retry, Message: reason}
-	// A member that is set aside, and now needed, is about to be called back.
-	if v := c.view.Load(); !c.serving(v) && !v.self().setAside && !v.hasSetAside() && c.clock.Now() >= c.foundAt {
-		*response = wire.Failure(wire.Unavailable, "node %s sees %d members, and min_members is %d",
-			c.config.Self.Name, v.notDown, c.config.MinMembers)
-	}
-	return true
-}
-
-// answer gives response now if all that it depends on, the changes up to
-// version, is committed. Otherwise a crash could undo what the caller has seen.
-func (c *Cluster) answer(p *partition, op *operation, version uint64, response *wire.Response) bool {
-	need := min(version, p.lastWrite)
-	if need <= p.committed || !c.admit(op, response) {
+	case c.replicator.Stopped():
+		return request.Retry(response, "the node is stopping")
+	case next == nil:
+		return request.Retry(response, "no node holds the partition yet")
+	case r.Hops >= maxHops:
+		return request.Retry(response, "the nodes disagree on who holds the partition")
+	case !c.admission.Admit(r, response):
 		return true
 	}
-	p.waiters = append(p.waiters, waiter{need: need, pending: c.postpone(op), response: *response})
+
+	r.MarkNested()
+	forwarded := *r.Request
+	forwarded.Hops++
+	if relayed {
+		// Invalidations are relayed only while the holder's claim stands here.
+		forwarded.Flags &^= wire.Track
+	} else if r.Has(wire.Track) {
+		c.nearCaches.Track(p.Index(), r.Conn(), r.Hash())
+	}
+	c.admission.CountForwarded()
+	next.route.Forward(&forwarded, c.admission.Postpone(r), p.Batch())
 	return false
+}
+
+// Cancel says that caller no longer waits for its read. If that waits for a
+// load, here or on another node, it is soon answered Retry.
+func (c *Cluster) Cancel(caller request.Caller) {
+	if !c.admission.Idle() {
+		c.hangups.Add(caller, 2*c.config.MaxInFlight, c.dropWaiters)
+	}
+}
+
+// Disconnected is Cancel for all the reads of a connection that has closed.
+func (c *Cluster) Disconnected() { c.Cancel(request.Caller{}) }
+
+func (c *Cluster) dropWaiters(gone request.Cancelled) {
+	c.config.Pause()
+	for p := range c.replicator.All() {
+		c.loads.Cancel(p, gone)
+	}
+	for _, s := range c.sessions.All() {
+		s.route.Cancel(gone)
+	}
+}
+
+// Watch subscribes to a cache on every node, and calls ready once they all
+// know. It returns an id for Unwatch, or 0 with the reason in refusal.
+func (c *Cluster) Watch(cache, prefix string, watcher events.Watcher, ready func(), refusal *wire.Response) (id uint64) {
+	if c.caches.Require(cache, refusal) != nil {
+		id = c.watches.Watch(cache, prefix, watcher, ready, refusal)
+	}
+	if id == 0 && refusal.Status == wire.Overloaded {
+		c.admission.CountOverloaded(1)
+	}
+	return id
+}
+
+// Unwatch ends a Watch.
+func (c *Cluster) Unwatch(id uint64) { c.watches.Unwatch(id) }
+
+// Sync calls done, on any goroutine, once every link has made a round trip.
+func (c *Cluster) Sync(done func()) { c.watches.Sync(done) }
+
+// Untrack forgets the near cache behind a connection that has ended.
+func (c *Cluster) Untrack(conn *pipe.Conn) {
+	for p := range c.replicator.All() {
+		c.nearCaches.Forget(p.Index(), conn)
+	}
 }

@@ -34,9 +34,9 @@ func (o opinions) keep() bool { return o.setAside && 2*o.findSlow >= o.voters }
 
 func (o opinions) mostFindSlow() bool { return 2*o.findSlow > o.voters }
 
-func (p *peer[S]) inUse() bool { return p.State == Up && !p.link.Suspended() }
+func (p *peer) inUse() bool { return p.State == Up && !p.link.Suspended() }
 
-func (m *Mesh[S]) opinionsOf(subject *peer[S], now wire.Time) opinions {
+func (m *Mesh) opinionsOf(subject *peer, now wire.Time) opinions {
 	o := opinions{voters: 1, setAside: subject.SetAside}
 	if subject.steadiness.slow(now) {
 		o.findSlow++
@@ -54,7 +54,7 @@ func (m *Mesh[S]) opinionsOf(subject *peer[S], now wire.Time) opinions {
 
 // isOnlyTrouble reports whether all is well but for subject. If several peers
 // are late, the fault is more likely here or in the network.
-func (m *Mesh[S]) isOnlyTrouble(subject *peer[S]) bool {
+func (m *Mesh) isOnlyTrouble(subject *peer) bool {
 	for _, p := range m.peers {
 		// A peer of an earlier release sends no Health, and can take no part.
 		if p.listed() && (!p.inUse() || p.link.heard == nil || p != subject && p.steadiness.late) {
@@ -65,7 +65,7 @@ func (m *Mesh[S]) isOnlyTrouble(subject *peer[S]) bool {
 }
 
 // chooseAside returns the one peer that should be set aside now, or nil.
-func (m *Mesh[S]) chooseAside(now wire.Time) (chosen *peer[S]) {
+func (m *Mesh) chooseAside(now wire.Time) (chosen *peer) {
 	if m.setAside || m.leaving {
 		return nil
 	}
@@ -89,7 +89,7 @@ func (m *Mesh[S]) chooseAside(now wire.Time) (chosen *peer[S]) {
 }
 
 // remaining counts this node and the peers in use, but for one.
-func (m *Mesh[S]) remaining(without *peer[S]) int {
+func (m *Mesh) remaining(without *peer) int {
 	count := 1
 	for _, p := range m.peers {
 		if p != without && p.inUse() {
@@ -101,7 +101,7 @@ func (m *Mesh[S]) remaining(without *peer[S]) int {
 
 // outnumbered reports whether this node must give way to p, which has set it
 // aside. Of two that have set each other aside, the lower boot id stays.
-func (m *Mesh[S]) outnumbered(p *peer[S]) bool {
+func (m *Mesh) outnumbered(p *peer) bool {
 	if !p.HasSetUsAside {
 		return false
 	}
@@ -109,7 +109,7 @@ func (m *Mesh[S]) outnumbered(p *peer[S]) bool {
 	return p.outnumberedBy > ours || p.outnumberedBy == ours && (!p.SetAside || p.Boot < m.Self.Boot)
 }
 
-func (m *Mesh[S]) onHealth(p *peer[S], health *peerpb.Health) {
+func (m *Mesh) onHealth(p *peer, health *peerpb.Health) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p.link.heard = health
@@ -122,7 +122,7 @@ func (m *Mesh[S]) onHealth(p *peer[S], health *peerpb.Health) {
 }
 
 // review decides who is down and who is set aside, and makes that known.
-func (m *Mesh[S]) review(now wire.Time) {
+func (m *Mesh) review(now wire.Time) {
 	m.excuseOwnStall(now)
 	setAside := false
 	for _, p := range m.peers {
@@ -144,10 +144,9 @@ func (m *Mesh[S]) review(now wire.Time) {
 	}
 	// A session that yields counts on the roster to stop further elections.
 	m.publish()
-	var none S
 	for _, p := range m.peers {
 		switch {
-		case p.Session == none || m.leaving:
+		case p.Link == nil || m.leaving:
 		case p.link.suspendedByUs && !p.SetAside:
 			p.link.Close(errSteady)
 		case p.link.Suspended():
@@ -158,7 +157,7 @@ func (m *Mesh[S]) review(now wire.Time) {
 	m.sendHealth(chosen, now)
 }
 
-func (m *Mesh[S]) forgetIfGone(p *peer[S], now wire.Time) {
+func (m *Mesh) forgetIfGone(p *peer, now wire.Time) {
 	silence := m.silence(p.heard, now)
 	if !p.SetAside || silence > goneAfter {
 		p.steadiness.acquit()
@@ -168,7 +167,7 @@ func (m *Mesh[S]) forgetIfGone(p *peer[S], now wire.Time) {
 	}
 }
 
-func (m *Mesh[S]) markAside(p *peer[S], aside bool, now wire.Time) {
+func (m *Mesh) markAside(p *peer, aside bool, now wire.Time) {
 	switch {
 	case aside == p.SetAside:
 	case aside:
@@ -184,7 +183,7 @@ func (m *Mesh[S]) markAside(p *peer[S], aside bool, now wire.Time) {
 	p.SetAside = aside
 }
 
-func (m *Mesh[S]) sendHealth(aside *peer[S], now wire.Time) {
+func (m *Mesh) sendHealth(aside *peer, now wire.Time) {
 	health := &peerpb.Health{}
 	if aside != nil {
 		health.Aside, health.Remaining = aside.Boot, uint32(m.remaining(aside))
@@ -200,10 +199,9 @@ func (m *Mesh[S]) sendHealth(aside *peer[S], now wire.Time) {
 	if !proto.Equal(health, m.health) {
 		m.health = health
 	}
-	var none S
 	for _, p := range m.peers {
 		switch {
-		case p.Session == none:
+		case p.Link == nil:
 		case p.link.yielded && !p.link.sent.GetYielded():
 			// This is the last word on the link: the peer needs nothing else from this node.
 			p.link.sent = &peerpb.Health{Yielded: true}
@@ -222,7 +220,7 @@ type Trouble struct {
 }
 
 // Troubles returns what this node and its linked peers say of their links.
-func (m *Mesh[S]) Troubles() (troubles []Trouble) {
+func (m *Mesh) Troubles() (troubles []Trouble) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	add := func(from uint64, health *peerpb.Health) {

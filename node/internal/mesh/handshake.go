@@ -22,29 +22,29 @@ const (
 	redialAfter = 50 * time.Millisecond
 	// redialDownAfter paces the dials to a peer that is down.
 	redialDownAfter = 500 * time.Millisecond
-	// knockAfter is how long to wait for a peer that is to dial us, before we
+	// promptAfter is how long to wait for a peer that is to dial us, before we
 	// dial it just to make ourselves known.
-	knockAfter = 200 * time.Millisecond
+	promptAfter = 200 * time.Millisecond
 )
 
 var (
 	errNoGreeting = errors.New("no answer to the handshake")
 	errReplaced   = errors.New("the peer has dialled again")
-	errKnock      = status.Error(codes.Aborted, "this node will dial back")
+	errDialBack   = status.Error(codes.Aborted, "this node will dial back")
 	errTooLate    = status.Error(codes.Aborted, "this node is leaving, or has taken a later dial")
 )
 
 // dialsTo reports whether the link to boot is ours to dial. Only one end's
 // dials become links, so that two never cross.
-func (m *Mesh[S]) dialsTo(boot uint64) bool { return m.Self.Boot < boot }
+func (m *Mesh) dialsTo(boot uint64) bool { return m.Self.Boot < boot }
 
-func (m *Mesh[S]) dialIfDue(p *peer[S], now wire.Time) {
+func (m *Mesh) dialIfDue(p *peer, now wire.Time) {
 	if now >= p.nextDial && p.listed() {
 		m.startDial(p)
 	}
 }
 
-func (m *Mesh[S]) startDial(p *peer[S]) {
+func (m *Mesh) startDial(p *peer) {
 	if p.link != nil || p.dialing || p.left || m.leaving {
 		return
 	}
@@ -60,7 +60,7 @@ func (m *Mesh[S]) startDial(p *peer[S]) {
 		case p.State == Down:
 			pause = redialDownAfter
 		case !m.dialsTo(p.Boot):
-			pause = knockAfter
+			pause = promptAfter
 		}
 		p.dialing, p.nextDial = false, m.Clock.Now().Add(pause)
 		if status.Code(err) != codes.Aborted {
@@ -69,7 +69,7 @@ func (m *Mesh[S]) startDial(p *peer[S]) {
 	})
 }
 
-func (m *Mesh[S]) dial(p *peer[S], hello []byte) error {
+func (m *Mesh) dial(p *peer, hello []byte) error {
 	ctx, cancel := context.WithCancelCause(m.ctx)
 	defer cancel(nil)
 	timeout := time.AfterFunc(dialTimeout, func() { cancel(errNoGreeting) })
@@ -99,7 +99,7 @@ func (m *Mesh[S]) dial(p *peer[S], hello []byte) error {
 	})
 }
 
-func (m *Mesh[S]) hello(to, attempt uint64) []byte {
+func (m *Mesh) hello(to, attempt uint64) []byte {
 	return wire.Marshal(&peerpb.Hello{
 		Cluster: m.Cluster, MinProtocol: wire.MinProtocol, MaxProtocol: wire.MaxProtocol,
 		Name: m.Self.Name, Boot: m.Self.Boot, To: to, Attempt: attempt,
@@ -107,7 +107,7 @@ func (m *Mesh[S]) hello(to, attempt uint64) []byte {
 	})
 }
 
-func (m *Mesh[S]) readHello(conn *pipe.Conn) (member membership.Member, attempt uint64, err error) {
+func (m *Mesh) readHello(conn *pipe.Conn) (member membership.Member, attempt uint64, err error) {
 	data, err := conn.Greeting(wire.KindHello)
 	if err != nil {
 		return member, 0, err
@@ -132,12 +132,12 @@ func (m *Mesh[S]) readHello(conn *pipe.Conn) (member membership.Member, attempt 
 	}, hello.GetAttempt(), err
 }
 
-type acceptor[S Session] struct {
+type acceptor struct {
 	peerpb.UnimplementedPeerServer
-	mesh *Mesh[S]
+	mesh *Mesh
 }
 
-func (a acceptor[S]) Link(stream grpc.BidiStreamingServer[peerpb.Frame, peerpb.Frame]) error {
+func (a acceptor) Link(stream grpc.BidiStreamingServer[peerpb.Frame, peerpb.Frame]) error {
 	m := a.mesh
 	return m.Endpoint.Host(stream, func(conn *pipe.Conn) error {
 		timeout := time.AfterFunc(dialTimeout, func() { conn.Close(errNoGreeting) })
@@ -156,17 +156,17 @@ func (a acceptor[S]) Link(stream grpc.BidiStreamingServer[peerpb.Frame, peerpb.F
 }
 
 // accept makes link its peer's, once the peer's earlier link has ended.
-func (m *Mesh[S]) accept(link *Link, attempt uint64) (*peer[S], error) {
+func (m *Mesh) accept(link *Link, attempt uint64) (*peer, error) {
 	now := m.Clock.Now()
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	p := m.know(link.Member, now)
 	if m.dialsTo(p.Boot) {
 		// One that is down stays so until it has linked. Otherwise a peer that
-		// cannot be dialled would hold up elections with every knock.
+		// cannot be dialled would hold up elections each time that it asks.
 		m.startDial(p)
 		m.publish()
-		return nil, errKnock
+		return nil, errDialBack
 	}
 	p.attempt = max(p.attempt, attempt)
 	for p.link != nil && p.attempt == attempt {

@@ -37,6 +37,7 @@ type Link struct {
 
 	// The mesh's lock guards the rest. heard is nil until the peer has sent one.
 	heard, sent *peerpb.Health
+	session     Session
 	// suspendedByUs says that this end stopped its echoes, and yielded that it stopped serving.
 	suspendedByUs, yielded bool
 }
@@ -46,6 +47,9 @@ func (l *Link) Suspended() bool { return l.suspended.Load() }
 
 // LeaseEnd returns the moment up to which the peer will not take us for down.
 func (l *Link) LeaseEnd() wire.Time { return l.Echo().Add(LeaseFor) }
+
+// Control queues a control message.
+func (l *Link) Control(message *peerpb.Control) { l.Send(wire.KindControl, wire.Marshal(message)) }
 
 // silentSince leaves out a silence in which this end was too busy to listen.
 func (l *Link) silentSince(now wire.Time) wire.Time {

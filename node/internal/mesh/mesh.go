@@ -61,7 +61,6 @@ var (
 
 // Session is the user's state for one link. A peer's sessions never overlap.
 type Session interface {
-	comparable
 	pipe.Handler
 	pipe.Previewer
 	// Suspend says that the link gives no more leases, and that only requests
@@ -73,7 +72,7 @@ type Session interface {
 }
 
 // Config describes a Mesh.
-type Config[S Session] struct {
+type Config struct {
 	Cluster  string
 	Self     membership.Member
 	Clock    wire.Clock
@@ -81,7 +80,7 @@ type Config[S Session] struct {
 	TLS      *tls.Config
 	Logger   *slog.Logger
 	// Open starts the session of a new link, before any message is read.
-	Open func(*Link) S
+	Open func(*Link) Session
 	// Changed hears that there is a new Roster. It must not block.
 	Changed func()
 	// Needs reports whether the cluster cannot serve without a peer, and Recovering
@@ -101,35 +100,35 @@ const (
 )
 
 // Peer is another node.
-type Peer[S Session] struct {
+type Peer struct {
 	membership.Member
 	State State
-	// Session is set while it has a link: if it is Up, or the link is suspended.
-	Session S
+	// Link is set while a session is open on it: if it is Up, or the link is suspended.
+	Link *Link
 	// SetAside says that this node has set it aside, and HasSetUsAside the reverse.
 	SetAside, HasSetUsAside bool
 }
 
 // Roster is the peers at one moment, in order of boot id. A peer is in it
 // until both gossip and its link have given it up, or it says goodbye.
-type Roster[S Session] struct {
-	Peers []Peer[S]
+type Roster struct {
+	Peers []Peer
 	// SetAside says that the others go on without this node, so it must not serve.
 	SetAside bool
 }
 
 // Mesh is a node's links.
-type Mesh[S Session] struct {
-	Config[S]
+type Mesh struct {
+	Config
 	ctx     context.Context
 	cancel  context.CancelFunc
 	server  *grpc.Server
 	workers sync.WaitGroup
-	roster  atomic.Pointer[Roster[S]]
+	roster  atomic.Pointer[Roster]
 	started wire.Time
 
 	mu                 sync.Mutex
-	peers              map[uint64]*peer[S]
+	peers              map[uint64]*peer
 	dials              uint64
 	leaving            bool
 	lastTick, lastBeat wire.Time
@@ -139,8 +138,8 @@ type Mesh[S Session] struct {
 	health    *peerpb.Health
 }
 
-type peer[S Session] struct {
-	Peer[S]
+type peer struct {
+	Peer
 	gossiped, left bool
 	link           *Link
 	// heard is when its last link last had traffic, and leased when that last
@@ -158,29 +157,29 @@ type peer[S Session] struct {
 }
 
 // New returns a Mesh with no peers.
-func New[S Session](config Config[S]) *Mesh[S] {
-	m := &Mesh[S]{Config: config, started: config.Clock.Now(), peers: map[uint64]*peer[S]{}}
+func New(config Config) *Mesh {
+	m := &Mesh{Config: config, started: config.Clock.Now(), peers: map[uint64]*peer{}}
 	m.ctx, m.cancel = context.WithCancel(context.Background()) //nolint:gosec // The Mesh cancels it when it stops.
-	m.roster.Store(&Roster[S]{})
+	m.roster.Store(&Roster{})
 	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.TLS),
 		grpc.ConnectionTimeout(2*dialTimeout),
 		grpc.MaxConcurrentStreams(1),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: 2 * dialTimeout, Time: time.Minute}),
 	)...)
-	peerpb.RegisterPeerServer(m.server, acceptor[S]{mesh: m})
+	peerpb.RegisterPeerServer(m.server, acceptor{mesh: m})
 	return m
 }
 
 // Serve accepts links in the background, until Close.
-func (m *Mesh[S]) Serve(listener net.Listener) {
+func (m *Mesh) Serve(listener net.Listener) {
 	m.workers.Go(func() { _ = m.server.Serve(pipe.Listener(listener)) })
 }
 
 // Roster returns the current peers.
-func (m *Mesh[S]) Roster() *Roster[S] { return m.roster.Load() }
+func (m *Mesh) Roster() *Roster { return m.roster.Load() }
 
 // SetMembers takes in whom gossip believes alive.
-func (m *Mesh[S]) SetMembers(members []membership.Member) {
+func (m *Mesh) SetMembers(members []membership.Member) {
 	now := m.Clock.Now()
 	m.mu.Lock()
 	defer m.mu.Unlock()
@@ -197,14 +196,14 @@ func (m *Mesh[S]) SetMembers(members []membership.Member) {
 	m.publish()
 }
 
-func (m *Mesh[S]) know(member membership.Member, now wire.Time) *peer[S] {
+func (m *Mesh) know(member membership.Member, now wire.Time) *peer {
 	p := m.peers[member.Boot]
 	if p == nil {
 		// A lease from this node's last process has DownAfter from its start to run out.
 		heard := max(now.Add(unheardFor-DownAfter), m.started)
-		p = &peer[S]{Peer: Peer[S]{Member: member}, heard: heard, leased: heard}
+		p = &peer{Peer: Peer{Member: member}, heard: heard, leased: heard}
 		if !m.dialsTo(member.Boot) {
-			p.nextDial = now.Add(knockAfter)
+			p.nextDial = now.Add(promptAfter)
 		}
 		m.peers[member.Boot] = p
 	}
@@ -213,12 +212,12 @@ func (m *Mesh[S]) know(member membership.Member, now wire.Time) *peer[S] {
 
 // listed keeps a node that is set aside on the ring, although gossip may give it
 // up in each of its stalls: partitions would move among the others every time.
-func (p *peer[S]) listed() bool {
+func (p *peer) listed() bool {
 	return !p.left && (p.gossiped || p.State != Down || p.SetAside || p.HasSetUsAside)
 }
 
 // Tick sends heartbeats, finds silent peers and dials. Call it about ten times a second.
-func (m *Mesh[S]) Tick(now wire.Time) {
+func (m *Mesh) Tick(now wire.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	gap := now.Sub(m.lastTick)
@@ -242,13 +241,13 @@ func (m *Mesh[S]) Tick(now wire.Time) {
 }
 
 // excuseOwnStall comes before a silence is judged: after a freeze, any goroutine may be the first to run.
-func (m *Mesh[S]) excuseOwnStall(now wire.Time) {
+func (m *Mesh) excuseOwnStall(now wire.Time) {
 	if now.Sub(m.lastTick) > stallAfter {
 		m.blameFrom = now.Add(stallGrace - DownAfter)
 	}
 }
 
-func (m *Mesh[S]) tickLink(p *peer[S], now wire.Time, gap time.Duration, beat bool) {
+func (m *Mesh) tickLink(p *peer, now wire.Time, gap time.Duration, beat bool) {
 	link := p.link
 	p.hear(link.silentSince(now))
 	// A node that has been set aside gets no echoes, and so can judge nobody.
@@ -262,40 +261,40 @@ func (m *Mesh[S]) tickLink(p *peer[S], now wire.Time, gap time.Duration, beat bo
 	}
 }
 
-func (p *peer[S]) hear(at wire.Time) {
+func (p *peer) hear(at wire.Time) {
 	if p.heard = max(p.heard, at); !p.link.Suspended() {
 		p.leased = max(p.leased, at)
 	}
 }
 
 // silence returns how much of the time since then counts against a peer.
-func (m *Mesh[S]) silence(since, now wire.Time) time.Duration {
+func (m *Mesh) silence(since, now wire.Time) time.Duration {
 	return now.Sub(max(since, m.blameFrom))
 }
 
 // leaseIsOver reports whether a peer that is not Up has surely stopped serving under ours.
-func (m *Mesh[S]) leaseIsOver(p *peer[S], now wire.Time) bool {
+func (m *Mesh) leaseIsOver(p *peer, now wire.Time) bool {
 	if p.link != nil && !p.link.Suspended() {
 		return false // it is about to be Up
 	}
 	return p.left || p.SetAside && p.link != nil && p.link.heard.GetYielded() || m.silence(p.leased, now) > DownAfter
 }
 
-func (m *Mesh[S]) markDown(p *peer[S]) {
+func (m *Mesh) markDown(p *peer) {
 	p.State = Down
 	if !p.left && !m.leaving && !p.HasSetUsAside && (p.link == nil || !p.link.heard.GetYielded()) {
 		m.Logger.Warn("peer is down", "peer", p.Name, "addr", p.PeerAddr, "cause", p.failure)
 	}
 }
 
-func (m *Mesh[S]) publish() {
-	roster := &Roster[S]{SetAside: m.setAside}
+func (m *Mesh) publish() {
+	roster := &Roster{SetAside: m.setAside}
 	for _, p := range m.peers {
 		if p.listed() {
 			roster.Peers = append(roster.Peers, p.Peer)
 		}
 	}
-	slices.SortFunc(roster.Peers, func(a, b Peer[S]) int { return cmp.Compare(a.Boot, b.Boot) })
+	slices.SortFunc(roster.Peers, func(a, b Peer) int { return cmp.Compare(a.Boot, b.Boot) })
 	if old := m.Roster(); roster.SetAside != old.SetAside || !slices.Equal(roster.Peers, old.Peers) {
 		m.roster.Store(roster)
 		m.Changed()
@@ -303,7 +302,7 @@ func (m *Mesh[S]) publish() {
 }
 
 // Relink ends every link, so that each peer has to show its credentials again.
-func (m *Mesh[S]) Relink() {
+func (m *Mesh) Relink() {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	for _, p := range m.peers {
@@ -315,7 +314,7 @@ func (m *Mesh[S]) Relink() {
 
 // Leave tells the peers that this node serves no more, so that they need not
 // wait to be sure, and waits until they have hung up or ctx ends.
-func (m *Mesh[S]) Leave(ctx context.Context) {
+func (m *Mesh) Leave(ctx context.Context) {
 	m.mu.Lock()
 	m.leaving = true
 	var links []*Link
@@ -335,7 +334,7 @@ func (m *Mesh[S]) Leave(ctx context.Context) {
 }
 
 // Close ends all links, and waits for their sessions to close.
-func (m *Mesh[S]) Close() {
+func (m *Mesh) Close() {
 	m.mu.Lock()
 	m.leaving = true
 	m.mu.Unlock()

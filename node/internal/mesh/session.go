@@ -11,15 +11,15 @@ import (
 )
 
 // reader takes the link's own messages, and passes the rest to its session.
-type reader[S Session] struct {
-	mesh    *Mesh[S]
-	peer    *peer[S]
+type reader struct {
+	mesh    *Mesh
+	peer    *peer
 	link    *Link
-	session S
+	session Session
 	inFrame bool
 }
 
-func (r *reader[S]) BeginFrame(frame []byte) {
+func (r *reader) BeginFrame(frame []byte) {
 	if !r.inFrame { // A frame that came in parts begins twice.
 		r.inFrame = true
 		r.link.inSession.Lock()
@@ -27,13 +27,13 @@ func (r *reader[S]) BeginFrame(frame []byte) {
 	r.session.BeginFrame(frame)
 }
 
-func (r *reader[S]) EndFrame() {
+func (r *reader) EndFrame() {
 	r.session.EndFrame()
 	r.inFrame = false
 	r.link.inSession.Unlock()
 }
 
-func (r *reader[S]) Handle(kind wire.Kind, data []byte, now wire.Time) error {
+func (r *reader) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 	switch kind {
 	case wire.KindGoodbye:
 		return errLeft
@@ -55,9 +55,9 @@ func (r *reader[S]) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 }
 
 // run serves the link that has just become p's, until it ends.
-func (m *Mesh[S]) run(p *peer[S], link *Link) error {
+func (m *Mesh) run(p *peer, link *Link) error {
 	session := m.open(p, link)
-	err := link.Run(&reader[S]{mesh: m, peer: p, link: link, session: session})
+	err := link.Run(&reader{mesh: m, peer: p, link: link, session: session})
 
 	link.Close(err)
 	left := errors.Is(err, errLeft)
@@ -78,15 +78,14 @@ func (m *Mesh[S]) run(p *peer[S], link *Link) error {
 	if p.heard = link.Heard(); !link.Suspended() {
 		p.leased = p.heard
 	}
-	var none S
-	p.link, p.Session, p.left, p.failure = nil, none, left, err
+	p.link, p.Link, p.left, p.failure = nil, nil, left, err
 	m.review(m.Clock.Now())
 	close(link.ended)
 	return err
 }
 
 // open starts the session of a link, which is suspended from the start if p is set aside.
-func (m *Mesh[S]) open(p *peer[S], link *Link) S {
+func (m *Mesh) open(p *peer, link *Link) Session {
 	m.mu.Lock()
 	if p.SetAside {
 		p.stopLeases()
@@ -99,7 +98,7 @@ func (m *Mesh[S]) open(p *peer[S], link *Link) S {
 
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	if p.Session = session; !link.Suspended() {
+	if p.Link, link.session = link, session; !link.Suspended() {
 		p.State = Up
 		if !p.HasSetUsAside {
 			m.Logger.Info("peer is up", "peer", p.Name, "addr", p.PeerAddr)
@@ -110,7 +109,7 @@ func (m *Mesh[S]) open(p *peer[S], link *Link) S {
 }
 
 // stopLeases suspends p's link. Its last lease counts from now.
-func (p *peer[S]) stopLeases() {
+func (p *peer) stopLeases() {
 	link := p.link
 	link.StopEcho()
 	p.hear(link.Heard())
@@ -120,8 +119,8 @@ func (p *peer[S]) stopLeases() {
 
 // suspend takes p's link out of use. The session may be at work on a frame, so
 // it is told on another goroutine, and only then does p stop being Up.
-func (m *Mesh[S]) suspend(p *peer[S]) {
-	link, session, yield := p.link, p.Session, m.setAside
+func (m *Mesh) suspend(p *peer) {
+	link, session, yield := p.link, p.link.session, m.setAside
 	if p.SetAside {
 		p.stopLeases()
 	} else {

@@ -93,7 +93,7 @@ func FuzzMoves(f *testing.F) {
 	}
 	f.Add(acks.Sample(random))
 	records, err := store.New(store.Config{
-		Partitions: 1, Capacity: 1 << 20, Clock: wire.NewClock(0), Lost: func(*store.Cache, store.Record, wire.EventKind) {},
+		Partitions: 1, Capacity: 1 << 20, Clock: wire.NewClock(0), Lost: func(store.Record, wire.EventKind) {},
 	})
 	if err != nil {
 		f.Fatal(err)

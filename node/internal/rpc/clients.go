@@ -78,7 +78,7 @@ func (s *Server) publishTable() int {
 	c := &s.clients
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	if table := wire.Marshal(s.Cluster.Table()); !bytes.Equal(table, c.table) {
+	if table := wire.Marshal(s.Cluster.Status().Table()); !bytes.Equal(table, c.table) {
 		c.table = table
 		c.edition++
 		for session := range c.sessions {

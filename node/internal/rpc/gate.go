@@ -51,7 +51,7 @@ func (s *Server) admit(ctx context.Context, info *tap.Info) error {
 
 // overloaded counts a refusal for a limit, and returns its error.
 func (s *Server) overloaded(cause string) error {
-	s.Cluster.CountOverloaded()
+	s.Cluster.Admission().CountOverloaded(1)
 	return refusal(cache.ErrOverloaded, cause)
 }
 

@@ -24,6 +24,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/limit"
+	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/security"
 	"github.com/hearthcache/hearth/node/internal/unary"
 	"github.com/hearthcache/hearth/transport"
@@ -105,9 +106,9 @@ func Serve(l net.Listener, config Config) *Server {
 }
 
 func (s *Server) followReadiness(ctx context.Context) {
-	for ctx.Err() == nil && s.Cluster.Await(ctx, func(state cluster.State) bool { return state.Ready }) == nil {
+	for ctx.Err() == nil && s.Cluster.Await(ctx, func(state replication.State) bool { return state.Ready }) == nil {
 		s.setHealth(grpc_health_v1.HealthCheckResponse_SERVING)
-		_ = s.Cluster.Await(ctx, func(state cluster.State) bool { return !state.Ready })
+		_ = s.Cluster.Await(ctx, func(state replication.State) bool { return !state.Ready })
 		s.setHealth(grpc_health_v1.HealthCheckResponse_NOT_SERVING)
 	}
 	s.health.Shutdown()

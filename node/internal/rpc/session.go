@@ -13,7 +13,7 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/request"
 	"github.com/hearthcache/hearth/node/internal/security"
 )
 
@@ -140,7 +140,7 @@ func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 // backups can follow.
 func (s *session) awaitRoom() error {
 	s.announceBacklog()
-	c := s.server.Cluster
+	c := s.server.Cluster.Admission()
 	crowded := len(s.request.Value) > 0 && c.Crowded()
 	if !crowded && s.conn.Backlog() <= maxBacklog {
 		return nil
@@ -160,26 +160,26 @@ func (s *session) serve(now wire.Time) bool {
 	if s.tokensSeen != s.server.Guard.TokensChanged() {
 		s.refreshRole()
 	}
-	request := &s.request
-	switch op := request.Op; {
+	message := &s.request
+	switch op := message.Op; {
 	case s.role == security.None:
 		s.response = wire.Response{Status: wire.Unauthorized, Message: badToken}
 	case s.role < security.Write && (op.Writes() || op.Leases()):
 		s.response = wire.Response{Status: wire.Forbidden, Message: needsWriter}
-	case op.Writes() && s.conn.Stranded(max(request.Born, request.Sent)):
+	case op.Writes() && s.conn.Stranded(max(message.Born, message.Sent)):
 		// Receipts stop a repeat, but not one that was applied across a split.
 		s.response = wire.Response{Status: wire.Retry, Message: "the write was held up on its way"}
 	case op == wire.OpCancel:
-		s.server.Cluster.Cancel(cluster.Caller{Conn: s.conn, ID: request.Version})
+		s.server.Cluster.Cancel(request.Caller{Conn: s.conn, ID: message.Version})
 		s.response = wire.Response{}
 	case op == wire.OpWatch:
 		return s.watch()
 	case op == wire.OpUnwatch:
 		return s.unwatch()
 	default:
-		request.Hops = 0
-		s.tracked = s.tracked || request.Has(wire.Track)
-		return s.server.Cluster.Serve(request, cluster.Caller{Conn: s.conn, ID: request.ID, Batch: &s.batch}, now, &s.response)
+		message.Hops = 0
+		s.tracked = s.tracked || message.Has(wire.Track)
+		return s.server.Cluster.Serve(message, request.Caller{Conn: s.conn, ID: message.ID, Batch: &s.batch}, now, &s.response)
 	}
 	return true
 }
@@ -187,7 +187,7 @@ func (s *session) serve(now wire.Time) bool {
 // EndFrame implements pipe.Handler.
 func (s *session) EndFrame() {
 	s.batch.Send()
-	c := s.server.Cluster
+	c := s.server.Cluster.Admission()
 	for op, n := range s.requests {
 		if n > 0 {
 			c.CountRequests(wire.Op(op), n)

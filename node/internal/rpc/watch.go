@@ -2,7 +2,7 @@ package rpc
 
 import (
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/events"
 )
 
 func (s *session) watch() (answered bool) {
@@ -15,7 +15,7 @@ func (s *session) watch() (answered bool) {
 		s.response = wire.Failure(wire.Invalid, "there is a watch tagged %d already", tag)
 		return true
 	}
-	watcher := cluster.Watcher{Conn: s.conn, Tag: tag}
+	watcher := events.Watcher{Conn: s.conn, Tag: tag}
 	id := s.server.Cluster.Watch(s.request.Cache, s.request.Key, watcher, s.confirmation(), &s.response)
 	if id != 0 {
 		s.watches[tag] = id
@@ -44,7 +44,7 @@ func (s *session) unwatch() (answered bool) {
 func (s *session) confirmation() func() {
 	id, since := s.request.ID, s.arrived
 	return func() {
-		s.server.Cluster.TimeRequests(since, 1)
+		s.server.Cluster.Admission().TimeRequests(since, 1)
 		s.conn.Begin().Response(&wire.Response{}, id)
 		s.conn.End()
 	}

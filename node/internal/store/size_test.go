@@ -20,7 +20,7 @@ func TestAFullStoreTakesTheHeapThatItAccountsFor(t *testing.T) {
 	const partitions, entries = 64, 30_000
 	for _, size := range []int{16, 128} {
 		clock, value := wire.NewClock(0), make([]byte, size)
-		s, err := New(Config{Partitions: partitions, Capacity: int64(entries * (size + 32 + entryOverhead)), Clock: clock, Lost: func(*Cache, Record, wire.EventKind) {}})
+		s, err := New(Config{Partitions: partitions, Capacity: int64(entries * (size + 32 + entryOverhead)), Clock: clock, Lost: func(Record, wire.EventKind) {}})
 		if err != nil {
 			t.Fatal(err)
 		}

@@ -23,7 +23,7 @@ type Config struct {
 	Clock    wire.Clock
 	// Lost hears of each value that expires or is evicted. It runs under the
 	// local cache's locks, on any goroutine, and may take only leaf locks.
-	Lost func(cache *Cache, record Record, why wire.EventKind)
+	Lost func(record Record, why wire.EventKind)
 }
 
 // Store is a node's records.
@@ -31,7 +31,7 @@ type Store struct {
 	records    *localcache.Cache[string, Record]
 	partitions int
 	clock      wire.Clock
-	lost       func(*Cache, Record, wire.EventKind)
+	lost       func(Record, wire.EventKind)
 	sizer      sizer
 	governor   *memory.Governor
 	capacity   atomic.Int64
@@ -107,9 +107,9 @@ func (s *Store) onRemove(_ string, r Record, cause localcache.Cause) {
 	switch {
 	case !r.HasValue():
 	case cause == localcache.Expired:
-		s.lost(cache, r, wire.EventExpire)
+		s.lost(r, wire.EventExpire)
 	default:
-		s.lost(cache, r, wire.EventEvict)
+		s.lost(r, wire.EventEvict)
 	}
 }
 
@@ -223,6 +223,32 @@ func (s *Store) Walk(partition int) iter.Seq[*Item] {
 				return
 			}
 		}
+	}
+}
+
+// Flush removes one cache from a partition, and tells removing, unless it is
+// nil, of each record. It needs no tombstones: to a merge, a flush at that
+// version is a write to every key, all forgotten.
+func (s *Store) Flush(partition int, cache *Cache, version uint64, removing func(Record)) {
+	cache.Forget(partition, AllBuckets, version)
+	s.removeAll(partition, cache, removing)
+}
+
+// Evict removes one cache from this copy of a partition alone. As after any
+// eviction, a merge must know that writes may be missing.
+func (s *Store) Evict(partition int, cache *Cache) {
+	s.removeAll(partition, cache, func(r Record) { cache.Forget(partition, 1<<BucketOf(r.Key()), r.Version()) })
+}
+
+func (s *Store) removeAll(partition int, cache *Cache, removing func(Record)) {
+	for item := range s.Walk(partition) {
+		if s.CacheOf(item.Record) != cache {
+			continue
+		}
+		if removing != nil {
+			removing(item.Record)
+		}
+		s.Remove(item.Record)
 	}
 }
 

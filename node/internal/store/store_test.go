@@ -28,7 +28,7 @@ func simulate(t *testing.T, capacity int64, test func(t *testing.T, s *fixture))
 	synctest.Test(t, func(t *testing.T) {
 		s := &fixture{losses: map[string][]wire.EventKind{}}
 		var err error
-		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Clock: wire.NewClock(0), Lost: func(_ *Cache, r Record, why wire.EventKind) {
+		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Clock: wire.NewClock(0), Lost: func(r Record, why wire.EventKind) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			s.losses[r.Key()] = append(s.losses[r.Key()], why)

@@ -1,0 +1,117 @@
+// Package caches has the caches that a node's config declares: their settings,
+// the lifetimes that follow from those, and their counters.
+package caches
+
+import (
+	"errors"
+	"iter"
+	"log/slog"
+	"maps"
+	"sync/atomic"
+	"time"
+
+	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/origin"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// Config is node.CacheConfig with the origin or loader made one function.
+type Config struct {
+	TTL, Idle                               time.Duration
+	Jitter                                  float64
+	NegativeTTL, RefreshAfter, StaleIfError time.Duration
+	LoadTimeout                             time.Duration
+	MaxLoads                                int
+	// Load is nil if the cache has no origin.
+	Load origin.Func
+}
+
+// Cache is one declared cache. Its Load is behind a shield.
+type Cache struct {
+	Config
+	stored *store.Cache
+
+	Hits, Misses, StaleServed, Sets, Deletes atomic.Uint64
+	expirations, evictions                   atomic.Uint64
+	loads, loadErrors                        atomic.Uint64
+	loadTime                                 atomic.Int64
+}
+
+// Set is the caches of one node.
+type Set struct {
+	node   string
+	byName map[string]*Cache
+}
+
+// NewSet returns the caches that the node of that name declares.
+func NewSet(node string, configs map[string]Config, records *store.Store, logger *slog.Logger) *Set {
+	s := &Set{node: node, byName: make(map[string]*Cache, len(configs))}
+	for name, config := range configs {
+		c := &Cache{Config: config, stored: records.Cache(name)}
+		if config.Load != nil {
+			c.Load = origin.NewShield(origin.ShieldConfig{
+				Cache: name, Load: config.Load, Timeout: config.LoadTimeout, MaxLoads: config.MaxLoads, Logger: logger,
+				OnLoad: func(took time.Duration, err error) {
+					c.CountLoad(took, err != nil && !errors.Is(err, cache.ErrNotFound))
+				},
+			}).Load
+		}
+		s.byName[name] = c
+	}
+	return s
+}
+
+// Get returns the cache of that name, or nil.
+func (s *Set) Get(name string) *Cache { return s.byName[name] }
+
+// Require is Get that puts the reason for a nil into response.
+func (s *Set) Require(name string, response *wire.Response) *Cache {
+	c := s.byName[name]
+	if c == nil {
+		*response = wire.Failure(wire.UnknownCache, "node %s has no cache %.80q in its config", s.node, name)
+	}
+	return c
+}
+
+// All yields each cache with its name.
+func (s *Set) All() iter.Seq2[string, *Cache] { return maps.All(s.byName) }
+
+// Stored returns the store's name for the cache.
+func (c *Cache) Stored() *store.Cache { return c.stored }
+
+// CountLoad counts a load that has ended.
+func (c *Cache) CountLoad(took time.Duration, failed bool) {
+	c.loads.Add(1)
+	c.loadTime.Add(int64(took))
+	if failed {
+		c.loadErrors.Add(1)
+	}
+}
+
+// CountLoss counts a value that has expired or been evicted.
+func (c *Cache) CountLoss(why wire.EventKind) {
+	if why == wire.EventExpire {
+		c.expirations.Add(1)
+	} else {
+		c.evictions.Add(1)
+	}
+}
+
+// Report returns the cache's statistics, given which partitions the node holds.
+func (c *Cache) Report(held []bool) report.Cache {
+	described := report.Cache{
+		Bytes: c.stored.Bytes(), Hits: c.Hits.Load(), Misses: c.Misses.Load(), StaleServed: c.StaleServed.Load(),
+		Sets: c.Sets.Load(), Deletes: c.Deletes.Load(), Expirations: c.expirations.Load(), Evictions: c.evictions.Load(),
+		Loads: c.loads.Load(), LoadErrors: c.loadErrors.Load(), LoadSeconds: time.Duration(c.loadTime.Load()).Seconds(),
+	}
+	for partition, holder := range held {
+		if holder {
+			described.Entries += c.stored.Entries(partition)
+		} else {
+			described.Backups += c.stored.Entries(partition)
+		}
+	}
+	return described
+}

@@ -1,0 +1,102 @@
+// Package operations says what each read and write means in a partition that
+// this node holds. It knows no peer and no origin.
+//
+// Every method takes its partition locked. One that takes a request either fills
+// response and returns true, or answers the caller later. None waits.
+package operations
+
+import (
+	"math"
+
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/events"
+	"github.com/hearthcache/hearth/node/internal/replication"
+	"github.com/hearthcache/hearth/node/internal/request"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// everything is the version that an answer depends on if no record says.
+const everything = math.MaxUint64
+
+// Executor runs operations, and holds back their answers until what they depend
+// on is committed. Otherwise a crash could undo what a caller has seen.
+type Executor struct {
+	store        *store.Store
+	admission    *request.Admission
+	log          *events.Log
+	nearCaches   *events.NearCaches
+	largestEntry int64
+	// waiters has a list for each partition, which that partition's lock guards.
+	waiters [][]waiter
+}
+
+// waiter is an answer held back until need is committed.
+type waiter struct {
+	need     uint64
+	pending  request.Pending
+	response wire.Response
+}
+
+// New returns an Executor that stores no entry of more than largestEntry bytes.
+func New(partitions int, largestEntry int64, records *store.Store, admission *request.Admission, log *events.Log, nearCaches *events.NearCaches) *Executor {
+	return &Executor{
+		store: records, admission: admission, log: log, nearCaches: nearCaches,
+		largestEntry: largestEntry, waiters: make([][]waiter, partitions),
+	}
+}
+
+// Answer gives response once every write so far is committed.
+func (e *Executor) Answer(p *replication.Partition, r *request.Request, response *wire.Response) bool {
+	return e.answerAfter(everything, p, r, response)
+}
+
+func (e *Executor) answerAfter(version uint64, p *replication.Partition, r *request.Request, response *wire.Response) bool {
+	need := min(version, p.LastWrite())
+	if need <= p.Committed() || !e.admission.Admit(r, response) {
+		return true
+	}
+	e.holdBack(need, p, e.admission.Postpone(r), response)
+	return false
+}
+
+// Finish is Answer for a request that is pending already.
+func (e *Executor) Finish(p *replication.Partition, pending request.Pending, response *wire.Response) {
+	if p.LastWrite() <= p.Committed() {
+		e.admission.Finish(&pending, response, p.Batch())
+	} else {
+		e.holdBack(p.LastWrite(), p, pending, response)
+	}
+}
+
+func (e *Executor) holdBack(need uint64, p *replication.Partition, pending request.Pending, response *wire.Response) {
+	e.waiters[p.Index()] = append(e.waiters[p.Index()], waiter{need, pending, *response})
+}
+
+// Release gives the answers that waited for what is now committed.
+func (e *Executor) Release(p *replication.Partition) {
+	waiters, kept := e.waiters[p.Index()], 0
+	if len(waiters) == 0 {
+		return
+	}
+	for i := range waiters {
+		if w := &waiters[i]; w.need > p.Committed() {
+			waiters[kept] = *w
+			kept++
+		} else {
+			e.admission.Finish(&w.pending, &w.response, p.Batch())
+		}
+	}
+	clear(waiters[kept:])
+	if waiters = waiters[:kept]; kept == 0 && cap(waiters) > 2 {
+		waiters = nil // a burst must not stay in memory 4,096 times over
+	}
+	e.waiters[p.Index()] = waiters
+}
+
+// Fail has all who wait try again. A write's receipt says what became of it.
+func (e *Executor) Fail(p *replication.Partition) {
+	for _, w := range e.waiters[p.Index()] {
+		e.admission.Finish(&w.pending, &wire.Response{Status: wire.Lost, Message: "the holder lost touch with a backup"}, nil)
+	}
+	e.waiters[p.Index()] = nil
+}

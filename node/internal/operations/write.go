@@ -1,0 +1,195 @@
+package operations
+
+import (
+	"strconv"
+
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/caches"
+	"github.com/hearthcache/hearth/node/internal/events"
+	"github.com/hearthcache/hearth/node/internal/replication"
+	"github.com/hearthcache/hearth/node/internal/request"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// Loads is told of writes, so that no load that began before one is stored after it.
+type Loads interface {
+	// VoidKey voids the load of a key. With answerWaiters, those who already wait may still have its result.
+	VoidKey(p *replication.Partition, cache *caches.Cache, key string, answerWaiters bool)
+	// VoidCache voids the loads of a cache that is flushed.
+	VoidCache(p *replication.Partition, cache *caches.Cache)
+}
+
+// Write applies r once. Even one whose condition fails leaves a receipt on
+// every copy, or a repeat of it, stranded somewhere, could succeed later.
+func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loads, response *wire.Response) bool {
+	if p.Recall(r.Request, response) {
+		return e.Answer(p, r, response)
+	}
+	if p.HasBackups() && !e.admission.Admit(r, response) {
+		return true
+	}
+
+	change := wire.Change{Partition: p.Index(), Kind: wire.ChangeNothing}
+	*response = wire.Response{Shared: true}
+	var old store.Item
+	if r.Op != wire.OpFlush {
+		old = e.decide(p, r, &change, response)
+	}
+	if (r.Op == wire.OpFlush || change.Kind == wire.ChangePut) && !p.MayWrite() {
+		return request.Retry(response, "the holder is telling min_members of its first write")
+	}
+	var item store.Item
+	if change.Kind == wire.ChangePut {
+		if item = p.Prepare(r.Target().Stored(), &change); !e.fits(&item, response) {
+			change.Kind, change.Entry = wire.ChangeNothing, wire.Entry{}
+		}
+	}
+	change.Receipt = wire.Receipt{
+		Writer: r.Writer, Seq: r.Seq, Floor: r.Floor,
+		Status: response.Status, Marks: response.Marks, Number: response.Number, Old: response.Value,
+	}
+
+	switch {
+	case r.Op == wire.OpFlush:
+		response.Size = int64(e.store.Len(p.Index()))
+		loads.VoidCache(p, r.Target())
+		e.flush(p, r, &change)
+	case change.Kind == wire.ChangePut:
+		loads.VoidKey(p, r.Target(), r.Key, r.Op == wire.OpDelete && !r.Has(wire.WantOld|wire.IfVersion))
+		e.applyWrite(p, r, &item, old.Record)
+	}
+	p.AppendWrite(&change, r.Now())
+	if p.LastWrite() <= p.Committed() {
+		return true
+	}
+	e.holdBack(p.LastWrite(), p, e.admission.Postpone(r), response)
+	return false
+}
+
+// decide fills in what r changes and answers. It returns the entry that was
+// there, if r has a use for it.
+func (e *Executor) decide(p *replication.Partition, r *request.Request, change *wire.Change, response *wire.Response) (old store.Item) {
+	found := false
+	if r.Op != wire.OpSet || r.Has(wire.IfAbsent|wire.IfPresent|wire.IfVersion|wire.WantOld) {
+		if old, found = e.current(p, r); !found {
+			old = store.Item{}
+		}
+	}
+	switch {
+	case r.Has(wire.IfAbsent) && found, r.Has(wire.IfPresent) && !found,
+		r.Has(wire.IfVersion) && (!found || old.Version() != r.Version):
+		response.Status = wire.Refused
+		return old
+	case r.Op == wire.OpSet:
+		change.Entry = r.Target().Requested(r.Request, r.Now())
+	case r.Op == wire.OpDelete:
+		change.Entry = store.Tombstone(r.Key, r.Now())
+	case r.Op == wire.OpIncrement:
+		change.Entry = e.incremented(r, &old, found, response)
+	case found:
+		change.Entry = e.withLifetimes(r, &old)
+	default:
+		response.Status = wire.NotFound
+	}
+	if response.Status != wire.OK {
+		change.Entry = wire.Entry{}
+		return old
+	}
+	change.Kind = wire.ChangePut
+	if found && r.Has(wire.WantOld) {
+		response.Marks = wire.Existed
+		_, response.Value = old.Content()
+	}
+	return old
+}
+
+func (e *Executor) incremented(r *request.Request, old *store.Item, found bool, response *wire.Response) wire.Entry {
+	entry := r.Target().Requested(r.Request, r.Now())
+	var number int64
+	if found {
+		entry = e.store.Entry(old)
+		entry.Traits, entry.RefreshAt, entry.LastAccess = 0, 0, r.Now()
+		var err error
+		if number, err = strconv.ParseInt(wire.String(entry.Value), 10, 64); err != nil {
+			*response = wire.Failure(wire.NotInteger, "the value is no decimal 64-bit integer")
+			return entry
+		}
+	}
+	sum := number + r.Delta
+	if sum > number != (r.Delta > 0) {
+		*response = wire.Failure(wire.NotInteger, "%d + %d overflows 64 bits", number, r.Delta)
+		return entry
+	}
+	response.Number, entry.Value = sum, strconv.AppendInt(nil, sum, 10)
+	return entry
+}
+
+func (e *Executor) withLifetimes(r *request.Request, old *store.Item) wire.Entry {
+	entry := e.store.Entry(old)
+	entry.Traits = 0
+	if r.Has(wire.Restart) {
+		entry.Created = r.Now()
+		r.Target().StartTTL(&entry, entry.TTL, r.Now())
+		caches.StartIdle(&entry, entry.Idle, r.Now())
+	}
+	if r.Has(wire.HasTTL) {
+		r.Target().StartTTL(&entry, r.TTL, r.Now())
+	}
+	if r.Has(wire.HasIdle) {
+		caches.StartIdle(&entry, r.Idle, r.Now())
+	}
+	return entry
+}
+
+// fits reports whether there can be room for item, and fills response if not.
+func (e *Executor) fits(item *store.Item, response *wire.Response) bool {
+	size, capacity := e.store.SizeOf(item.Record), e.largestEntry
+	if size > capacity {
+		*response = wire.Failure(wire.TooLarge, "the entry takes %d bytes; max_memory allows %d for one", size, capacity)
+	}
+	return size <= capacity
+}
+
+// applyWrite stores item in place of old, which is empty if r did not need it.
+func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, item *store.Item, old store.Record) {
+	switch {
+	case r.Op == wire.OpLifetimes:
+	case r.Op != wire.OpDelete:
+		r.Target().Sets.Add(1)
+		e.log.Announce(p.NextVersion(), wire.EventSet, item.Record)
+	case old != "":
+		r.Target().Deletes.Add(1)
+		e.log.Announce(p.NextVersion(), wire.EventDelete, old)
+	}
+	e.store.Put(item)
+	e.nearCaches.Invalidate(p.Index(), 1<<wire.BucketOf(r.Hash()))
+}
+
+func (e *Executor) flush(p *replication.Partition, r *request.Request, change *wire.Change) {
+	change.Kind, change.Cache = wire.ChangeFlush, r.Target().Stored().Name
+	e.store.Flush(p.Index(), r.Target().Stored(), p.NextVersion(), func(record store.Record) {
+		if record.Fresh(r.Now()) {
+			r.Target().Deletes.Add(1)
+			e.log.Announce(p.NextVersion(), wire.EventDelete, record)
+		}
+	})
+	e.nearCaches.Invalidate(p.Index(), events.AllBuckets)
+}
+
+// PutLoaded stores what a load found. Nobody waits for the backups to have it.
+func (e *Executor) PutLoaded(p *replication.Partition, cache *store.Cache, entry wire.Entry) store.Record {
+	old, found := e.store.Peek(p.Index(), cache, entry.Key)
+	// In place of a write's record, it must stand for that write in a merge.
+	if !found || old.Traits()&wire.Loaded != 0 {
+		entry.Traits |= wire.Loaded
+	}
+	change := wire.Change{Partition: p.Index(), Kind: wire.ChangePut, Entry: entry}
+	item := p.Prepare(cache, &change)
+	e.log.AnnounceReplacement(old.Record, item.Record)
+	e.store.Put(&item)
+	if found && old.HasValue() {
+		e.nearCaches.Invalidate(p.Index(), 1<<wire.BucketOf(wire.Hash(entry.Key)))
+	}
+	p.Append(&change)
+	return item.Record
+}

@@ -1,0 +1,166 @@
+package replication
+
+import (
+	"bytes"
+	"slices"
+	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/peerpb"
+	"github.com/hearthcache/hearth/node/internal/replication/lineage"
+	"github.com/hearthcache/hearth/node/internal/store"
+)
+
+// snapshotOverhead stands for the messages around a snapshot's records, and
+// so bounds how many empty partitions are on their way at once.
+const snapshotOverhead = 2 << 10
+
+// sendSnapshot queues all of p's copy, and returns about how many bytes that
+// is. Later changes follow it on the link, so the receiver needs no catching up.
+func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.Time) int64 {
+	header.Line = lineMessage(p.line)
+	header.HorizonAgeNanos, header.StartAgeNanos = ageOf(p.receipts.Horizon, now), ageOf(p.receipts.Start, now)
+	from.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_Snapshot{Snapshot: header}})
+
+	cost, entries := int64(snapshotOverhead), uint64(0)
+	change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
+	for item := range p.node.store.Walk(p.index) {
+		change.Entry = p.node.store.Entry(item)
+		from.link.Begin().Change(&change, from.link.Offset())
+		from.link.Hold()
+		cost += p.node.store.SizeOf(item.Record)
+		if item.HasValue() {
+			entries++
+		}
+	}
+	for receipt := range p.receipts.All(now) {
+		from.change(&wire.Change{Partition: p.index, Kind: wire.ChangeNothing, Receipt: receipt}, nil)
+	}
+	end := &peerpb.SnapshotEnd{}
+	for cache := range p.node.store.Caches() {
+		if versions := cache.Forgotten(p.index); versions != [store.Buckets]uint64{} {
+			// The copy keeps versions off the heap for the many caches that have none.
+			end.Forgotten = append(end.Forgotten, &peerpb.Forgotten{Cache: cache.Name, Versions: slices.Clone(versions[:])})
+		}
+	}
+	from.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_SnapshotEnd{SnapshotEnd: end}})
+	p.node.movedEntries.Add(entries)
+	p.node.config.Memory.Governor.Copying(cost)
+	return cost
+}
+
+// ageOf and timeOf carry a moment to another node so that it arrives no
+// earlier than it was, which is the safe side for the horizon of receipts.
+func ageOf(t, now wire.Time) int64 {
+	if t == 0 {
+		return 0
+	}
+	return max(int64(now.Sub(t)), 1)
+}
+
+func timeOf(age int64, now wire.Time) wire.Time {
+	if age == 0 {
+		return 0
+	}
+	return now.Add(1 - time.Duration(age))
+}
+
+// incoming is a snapshot being received. It is applied whole, at its end, so
+// that a node never has half a copy.
+type incoming struct {
+	header    *peerpb.Snapshot
+	items     []store.Item
+	bytes     int64 // of items
+	receipts  []wire.Receipt
+	forgotten map[*store.Cache][store.Buckets]uint64
+}
+
+// add counts an entry as evicted if the snapshot has outgrown the store, as one
+// from a larger node may. Until the snapshot ends, nothing else can evict it.
+func (s *incoming) add(p *Partition, cache *store.Cache, change *wire.Change, into *store.Store) {
+	switch {
+	case change.Kind != wire.ChangePut:
+	case s.bytes+int64(len(change.Value)) <= into.Capacity():
+		item := store.NewItem(p.index, cache, &change.Entry)
+		s.items, s.bytes = append(s.items, item), s.bytes+into.SizeOf(item.Record)
+		into.Announce(item.Record)
+	case change.Traits&wire.Loaded == 0:
+		s.forget(cache, store.BucketOf(change.Key), change.Version)
+	}
+	if change.Receipt.Writer != 0 {
+		change.Receipt.Old = bytes.Clone(change.Receipt.Old)
+		s.receipts = append(s.receipts, change.Receipt)
+	}
+}
+
+func (s *incoming) forget(cache *store.Cache, bucket int, version uint64) {
+	if s.forgotten == nil {
+		s.forgotten = map[*store.Cache][store.Buckets]uint64{}
+	}
+	versions := s.forgotten[cache]
+	versions[bucket] = max(versions[bucket], version)
+	s.forgotten[cache] = versions
+}
+
+func (from *Peer) onSnapshotEnd(p *Partition, end *peerpb.SnapshotEnd, now wire.Time) {
+	snapshot := from.snapshots[p.index]
+	if snapshot == nil {
+		return
+	}
+	delete(from.snapshots, p.index)
+	for _, forgotten := range end.GetForgotten() {
+		if cache := p.node.store.Cache(forgotten.GetCache()); cache != nil && len(forgotten.GetVersions()) == store.Buckets {
+			for bucket, version := range forgotten.GetVersions() {
+				snapshot.forget(cache, bucket, version)
+			}
+		}
+	}
+	line := lineOf(snapshot.header.GetLine())
+	if snapshot.header.GetMerge() {
+		from.merge(p, line, snapshot, now)
+		return
+	}
+	// A copy with changes of its own must be merged first, and a draining node
+	// that has let the partition go may stop at any moment.
+	following := line.Epoch() != 0 && (p.role == roleNone && !p.node.draining.Load() || p.role == roleOrphan && line.Covers(p.line))
+	if following {
+		snapshot.install(p, now)
+		p.follow(from, line)
+	}
+	from.reply(p, snapshot.header.GetToken(), following)
+}
+
+func (s *incoming) install(p *Partition, now wire.Time) {
+	p.drop()
+	for cache, versions := range s.forgotten {
+		for bucket, version := range versions {
+			cache.Forget(p.index, 1<<bucket, version)
+		}
+	}
+	for i := range s.items {
+		p.node.store.Put(&s.items[i])
+		s.items[i] = store.Item{} // or evicting it would free nothing
+	}
+	p.receipts.Start = timeOf(s.header.GetStartAgeNanos(), now)
+	p.receipts.Horizon = timeOf(s.header.GetHorizonAgeNanos(), now)
+	for i := range s.receipts {
+		p.receipts.Add(&s.receipts[i], now, &p.node.receipts)
+	}
+}
+
+func lineMessage(line lineage.Line) *peerpb.Line {
+	message := &peerpb.Line{Root: line.Root, Version: line.Version, Missed: line.Missed}
+	for _, e := range line.Epochs {
+		message.Epochs = append(message.Epochs, &peerpb.Epoch{Id: e.ID, ParentEnd: e.ParentEnd, Founder: e.Founder, Heirs: e.Survivors})
+	}
+	return message
+}
+
+func lineOf(message *peerpb.Line) lineage.Line {
+	line := lineage.Line{Root: message.GetRoot(), Version: message.GetVersion(), Missed: message.GetMissed()}
+	line.Epochs = make([]lineage.Epoch, len(message.GetEpochs()))
+	for i, e := range message.GetEpochs() {
+		line.Epochs[i] = lineage.Epoch{ID: e.GetId(), ParentEnd: e.GetParentEnd(), Founder: e.GetFounder(), Survivors: e.GetHeirs()}
+	}
+	return line
+}

@@ -14,6 +14,8 @@ import (
 	"slices"
 	"strconv"
 	"strings"
+
+	"github.com/hearthcache/hearth/bench/internal/workload"
 )
 
 type options struct {
@@ -72,25 +74,25 @@ func (o *options) run() (err error) {
 	if o.runs < 1 {
 		return errors.New("-runs must be at least 1")
 	}
-	var traces []trace
+	var traces []workload.Trace
 	if o.dir != "" {
-		if traces, err = readTraces(o.dir); err != nil {
+		if traces, err = workload.ReadTraces(o.dir); err != nil {
 			return err
 		}
 	}
 	if o.synthetic {
-		traces = append(traces, syntheticTraces()...)
+		traces = append(traces, workload.Synthetic()...)
 	}
 	if o.writeFirst {
-		traces = append(traces, writeFirstTraces()...)
+		traces = append(traces, workload.WriteFirst()...)
 	}
 	if o.tuning {
-		traces = append(traces, tuningTraces()...)
+		traces = append(traces, workload.Tuning()...)
 	}
 	return o.printTable(traces)
 }
 
-func (o *options) printTable(traces []trace) error {
+func (o *options) printTable(traces []workload.Trace) error {
 	fmt.Print("| Trace | Capacity |")
 	for _, p := range o.policies {
 		fmt.Printf(" %s |", p.name)
@@ -99,11 +101,11 @@ func (o *options) printTable(traces []trace) error {
 	sums, rows := make([]float64, len(o.policies)), 0
 	for _, t := range traces {
 		for _, capacity := range o.capacitiesFor(t) {
-			fmt.Printf("| %s | %d |", t.name, capacity)
+			fmt.Printf("| %s | %d |", t.Name, capacity)
 			for i, p := range o.policies {
 				percent, err := o.hitPercent(p, t, capacity)
 				if err != nil {
-					return fmt.Errorf("%s on %s: %w", p.name, t.name, err)
+					return fmt.Errorf("%s on %s: %w", p.name, t.Name, err)
 				}
 				fmt.Printf(" %.1f |", percent)
 				sums[i] += percent
@@ -120,10 +122,10 @@ func (o *options) printTable(traces []trace) error {
 	return nil
 }
 
-func (o *options) hitPercent(p policy, t trace, capacity int) (float64, error) {
+func (o *options) hitPercent(p policy, t workload.Trace, capacity int) (float64, error) {
 	total := 0.0
 	for range o.runs {
-		ratio, err := p.replay(t.requests, capacity)
+		ratio, err := p.replay(t.Requests, capacity)
 		if err != nil {
 			return 0, err
 		}
@@ -132,9 +134,9 @@ func (o *options) hitPercent(p policy, t trace, capacity int) (float64, error) {
 	return 100 * total / float64(o.runs), nil
 }
 
-func (o *options) capacitiesFor(t trace) []int {
+func (o *options) capacitiesFor(t workload.Trace) []int {
 	if o.capacities != nil {
 		return o.capacities
 	}
-	return t.capacities
+	return t.Capacities
 }

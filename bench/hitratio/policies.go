@@ -5,6 +5,7 @@ import (
 	"github.com/jellydator/ttlcache/v3"
 	"github.com/maypok86/otter/v2"
 
+	"github.com/hearthcache/hearth/bench/internal/workload"
 	"github.com/hearthcache/hearth/localcache"
 )
 
@@ -29,7 +30,7 @@ var policies = []policy{
 }
 
 // replay returns the share of the reads that hit.
-func (p policy) replay(requests []request, capacity int) (float64, error) {
+func (p policy) replay(requests []workload.Request, capacity int) (float64, error) {
 	c, err := p.open(capacity)
 	if err != nil {
 		return 0, err
@@ -38,19 +39,19 @@ func (p policy) replay(requests []request, capacity int) (float64, error) {
 	reads, hits := 0, 0
 	for _, r := range requests {
 		hit := false
-		if r.operation != write {
+		if r.Operation != workload.Write {
 			reads++
-			if hit = c.get(r.key); hit {
+			if hit = c.get(r.Key); hit {
 				hits++
 			}
 		}
 		switch {
-		case r.operation == write, r.operation == load && !hit:
-			if err := c.set(r.key); err != nil {
+		case r.Operation == workload.Write, r.Operation == workload.Load && !hit:
+			if err := c.set(r.Key); err != nil {
 				return 0, err
 			}
-		case r.operation == take:
-			c.delete(r.key)
+		case r.Operation == workload.Take:
+			c.delete(r.Key)
 		}
 	}
 	return float64(hits) / float64(reads), nil

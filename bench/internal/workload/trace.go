@@ -1,4 +1,6 @@
-package main
+// Package workload has the sequences of requests on which hit ratios are measured: traces read
+// from files, and seeded ones that it generates.
+package workload
 
 import (
 	"bufio"
@@ -12,51 +14,53 @@ import (
 	"strings"
 )
 
-// An operation is what an application does with a key.
-type operation uint8
+// An Operation is what an application does with a key.
+type Operation uint8
 
+// The operations.
 const (
-	load  operation = iota // read it, and write it after a miss
-	read                   // read it, and do nothing about a miss
-	write                  // write it without reading
-	take                   // read it and delete it
+	Load  Operation = iota // read it, and write it after a miss
+	Read                   // read it, and do nothing about a miss
+	Write                  // write it without reading
+	Take                   // read it and delete it
 )
 
-type request struct {
-	operation
-	key uint64
+// A Request is one step of a trace.
+type Request struct {
+	Operation
+	Key uint64
 }
 
-// A trace is a sequence of requests, and the capacities at which to replay it.
-type trace struct {
-	name       string
-	requests   []request
-	capacities []int
+// A Trace is a sequence of requests, and the capacities at which to replay it.
+type Trace struct {
+	Name       string
+	Requests   []Request
+	Capacities []int
 }
 
 // usualCapacities are those at which well-known traces are commonly replayed.
 var usualCapacities = map[string][]int{"oltp": {1000, 5000, 15000}, "gli": {500, 1000}, "loop": {500}}
 
 // traceOfLoads loads each key, at the name's usual capacities or at 1, 5 and 20% of the keys.
-func traceOfLoads(name string, keys []uint64) trace {
-	t := trace{name, make([]request, len(keys)), usualCapacities[name]}
+func traceOfLoads(name string, keys []uint64) Trace {
+	t := Trace{name, make([]Request, len(keys)), usualCapacities[name]}
 	for i, key := range keys {
-		t.requests[i] = request{load, key}
+		t.Requests[i] = Request{Load, key}
 	}
-	if t.capacities == nil {
+	if t.Capacities == nil {
 		distinct := len(slices.Compact(slices.Sorted(slices.Values(keys))))
-		t.capacities = []int{distinct/100 + 1, distinct/20 + 1, distinct/5 + 1}
+		t.Capacities = []int{distinct/100 + 1, distinct/20 + 1, distinct/5 + 1}
 	}
 	return t
 }
 
-// readTraces reads every trace in dir. Markdown files and folders are no traces.
-func readTraces(dir string) ([]trace, error) {
+// ReadTraces reads every trace in dir. Markdown files and folders are no traces.
+func ReadTraces(dir string) ([]Trace, error) {
 	files, err := os.ReadDir(dir)
 	if err != nil {
 		return nil, err
 	}
-	var traces []trace
+	var traces []Trace
 	for _, file := range files {
 		if file.IsDir() || filepath.Ext(file.Name()) == ".md" {
 			continue

@@ -1,4 +1,4 @@
-package main
+package workload
 
 import (
 	"math"
@@ -6,12 +6,12 @@ import (
 )
 
 // A stream is an endless sequence of requests.
-type stream func() request
+type stream func() Request
 
-func (s stream) trace(name string, length, capacity int) trace {
-	t := trace{name, make([]request, length), []int{capacity}}
-	for i := range t.requests {
-		t.requests[i] = s()
+func (s stream) trace(name string, length, capacity int) Trace {
+	t := Trace{name, make([]Request, length), []int{capacity}}
+	for i := range t.Requests {
+		t.Requests[i] = s()
 	}
 	return t
 }
@@ -25,17 +25,17 @@ type generator struct {
 func newGenerator(seed uint64) *generator { return &generator{Rand: rand.New(rand.NewPCG(seed, 0))} }
 
 // each does one thing with each key of a source.
-func (g *generator) each(op operation, keys source) stream {
+func (g *generator) each(op Operation, keys source) stream {
 	g.streams++
 	first := g.streams << 48
-	return func() request { return request{op, first + keys()} }
+	return func() Request { return Request{op, first + keys()} }
 }
 
-func (g *generator) newKeys(op operation) stream { return g.each(op, loop(0, math.MaxInt)) }
+func (g *generator) newKeys(op Operation) stream { return g.each(op, loop(0, math.MaxInt)) }
 
 // mix takes the given share of its requests from a, at random, and the rest from b.
 func (g *generator) mix(share float64, a, b stream) stream {
-	return func() request {
+	return func() Request {
 		if g.Float64() < share {
 			return a()
 		}
@@ -44,30 +44,30 @@ func (g *generator) mix(share float64, a, b stream) stream {
 }
 
 // sometimes turns a share of the requests of s into another operation.
-func (g *generator) sometimes(share float64, op operation, s stream) stream {
-	return g.mix(share, func() request { return request{op, s().key} }, s)
+func (g *generator) sometimes(share float64, op Operation, s stream) stream {
+	return g.mix(share, func() Request { return Request{op, s().Key} }, s)
 }
 
 // phases takes period requests from each stream in turn.
 func phases(period int, streams ...stream) stream {
 	i := -1
-	return func() request { i++; return streams[i/period%len(streams)]() }
+	return func() Request { i++; return streams[i/period%len(streams)]() }
 }
 
 // followUp brings in new keys with first, and returns to each with later after each of the
 // delays that it draws for that key. Delays are counted in new keys.
-func (g *generator) followUp(first, later operation, delays func() []int) stream {
+func (g *generator) followUp(first, later Operation, delays func() []int) stream {
 	next, now, due := g.newKeys(first), 0, map[int][]uint64{}
-	return func() request {
+	return func() Request {
 		if keys := due[now]; len(keys) > 0 {
 			due[now] = keys[1:]
-			return request{later, keys[0]}
+			return Request{later, keys[0]}
 		}
 		delete(due, now)
 		now++
 		r := next()
 		for _, delay := range delays() {
-			due[now+delay] = append(due[now+delay], r.key)
+			due[now+delay] = append(due[now+delay], r.Key)
 		}
 		return r
 	}
@@ -106,14 +106,14 @@ func (g *generator) visits(meanCount, meanPause float64) func() []int {
 
 // batches writes size new keys, reads them in order, and begins again.
 func (g *generator) batches(size int) stream {
-	next, i := g.newKeys(write), -1
+	next, i := g.newKeys(Write), -1
 	batch := make([]uint64, size)
-	return func() request {
+	return func() Request {
 		if i++; i/size%2 == 1 {
-			return request{read, batch[i%size]}
+			return Request{Read, batch[i%size]}
 		}
 		r := next()
-		batch[i%size] = r.key
+		batch[i%size] = r.Key
 		return r
 	}
 }

@@ -1,4 +1,4 @@
-package main
+package workload
 
 import (
 	"math"
@@ -8,10 +8,10 @@ import (
 
 const syntheticLen = 400_000
 
-// syntheticTraces returns seeded workloads that each favour a different kind of policy.
-func syntheticTraces() []trace {
+// Synthetic returns seeded workloads that each favour a different kind of policy.
+func Synthetic() []Trace {
 	r := rand.New(rand.NewPCG(1, 2))
-	return []trace{
+	return []Trace{
 		generate("zipf", zipf(r, 100_000, 0.9)),
 		generate("zipf+scans", alternate(10_000, zipf(r, 50_000, 0.9), loop(1<<40, math.MaxInt))),
 		generate("zipf+loop", alternate(1, zipf(r, 20_000, 0.8), loop(1<<40, 6_000))),
@@ -24,7 +24,7 @@ func syntheticTraces() []trace {
 
 type source func() uint64
 
-func generate(name string, next source) trace {
+func generate(name string, next source) Trace {
 	keys := make([]uint64, syntheticLen)
 	for i := range keys {
 		keys[i] = next()

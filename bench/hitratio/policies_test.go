@@ -1,25 +1,17 @@
 package main
 
 import (
-	"slices"
-	"strings"
 	"testing"
+
+	"github.com/hearthcache/hearth/bench/internal/workload"
 )
 
-func TestParseTraceReadsBothFormats(t *testing.T) {
-	got, err := parseTrace(strings.NewReader("7\n*\n\n10 3 0 1\n"))
-	if want := []uint64{7, 10, 11, 12}; err != nil || !slices.Equal(got, want) {
-		t.Fatalf("got %v, %v; want %v", got, err, want)
-	}
-	for _, bad := range []string{"", "no numbers\n", "1 many\n"} {
-		if _, err := parseTrace(strings.NewReader(bad)); err == nil {
-			t.Errorf("%q was accepted", bad)
-		}
-	}
-}
-
 func TestReplayCountsOnlyReadsAndWritesBackOnlyLoads(t *testing.T) {
-	requests := []request{{read, 1}, {read, 1}, {load, 1}, {read, 1}, {write, 2}, {take, 2}, {read, 2}}
+	requests := []workload.Request{
+		{Operation: workload.Read, Key: 1}, {Operation: workload.Read, Key: 1}, {Operation: workload.Load, Key: 1},
+		{Operation: workload.Read, Key: 1}, {Operation: workload.Write, Key: 2}, {Operation: workload.Take, Key: 2},
+		{Operation: workload.Read, Key: 2},
+	}
 	for _, p := range policies {
 		if got, err := p.replay(requests, 100); err != nil || got != 2.0/6 {
 			t.Errorf("%s: got %v, %v; want two hits in six reads", p.name, got, err)
@@ -34,7 +26,7 @@ func TestLocalcacheKeepsUpWithLRUAndOtterOnGeneratedTraces(t *testing.T) {
 	const capacity, slack = 5000, 3
 	o := options{runs: 1}
 	sums := map[string]float64{}
-	for _, trace := range append(syntheticTraces(), writeFirstTraces()...) {
+	for _, trace := range append(workload.Synthetic(), workload.WriteFirst()...) {
 		percent := map[string]float64{}
 		for _, p := range policies {
 			if p.name == "ristretto" {
@@ -47,7 +39,7 @@ func TestLocalcacheKeepsUpWithLRUAndOtterOnGeneratedTraces(t *testing.T) {
 			sums[p.name] += percent[p.name]
 		}
 		if percent["localcache"] < max(percent["otter"], percent["lru"])-slack {
-			t.Errorf("%s: %v", trace.name, percent)
+			t.Errorf("%s: %v", trace.Name, percent)
 		}
 	}
 	if sums["localcache"] <= max(sums["otter"], sums["lru"]) {

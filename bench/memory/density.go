@@ -1,151 +1,92 @@
 package main
 
 import (
-	"bufio"
 	"context"
-	"errors"
 	"fmt"
-	"net"
-	"strconv"
-	"strings"
-	"time"
-
-	"github.com/redis/rueidis"
 
 	"github.com/hearthcache/hearth/bench/internal/markdown"
-	"github.com/hearthcache/hearth/bench/internal/servers"
 	"github.com/hearthcache/hearth/internal/loadgen"
 	"github.com/hearthcache/hearth/internal/units"
 )
 
-const (
-	// densityTarget is the fewest entries for each that Redis holds.
-	densityTarget = 0.8
-	longTTL       = time.Hour
-)
-
-// holding is what a full server holds, and its peak resident memory.
-type holding struct{ entries, resident int64 }
-
-// entriesIn scales to another size, since each server's own limit counts something else.
-func (h holding) entriesIn(resident int64) float64 {
-	return float64(h.entries) * float64(resident) / float64(h.resident)
+// density is a way to fill a server, to see how much it holds.
+type density struct {
+	name string
+	sizes
+	// scale multiplies max_memory.
+	scale int64
+	// written is how much is written, over what would fit with no overhead at all.
+	written float64
+	// target is the fewest entries for each that a peer holds in the same memory.
+	target float64
 }
 
-func holdingOf(p *servers.Process, entries int64) (holding, error) {
-	memory, err := p.Memory()
-	return holding{entries, memory.Peak}, err
-}
-
-func (o *options) runDensity(ctx context.Context) error {
-	// Half as much again as would fit with no overhead at all.
-	data := loadgen.NewData(keyPrefix, int(o.maxMemory*3/2/(keySize+usualValue)), usualValue)
-	table := [][]string{{"Server", "Entries", "Peak resident", "Bytes an entry", "Entries in Hearth's memory", "Hearth ÷"}}
-	var hearth holding
-	for _, server := range []struct {
-		name   string
-		fill   func(context.Context, *loadgen.Data) (holding, error)
-		target float64
-	}{{"Hearth", o.fillHearth, 0}, {"Redis", o.fillRedis, densityTarget}, {"memcached", o.fillMemcached, 0}} {
-		held, err := server.fill(ctx, data)
-		if err != nil {
-			return fmt.Errorf("%s: %w", server.name, err)
-		}
-		if hearth.resident == 0 {
-			hearth = held
-		}
-		scaled := held.entriesIn(hearth.resident)
-		ratio := float64(hearth.entries) / scaled
-		table = append(table, []string{
-			server.name, loadgen.FormatCount(float64(held.entries)), mebibytes(held.resident),
-			loadgen.FormatCount(float64(held.resident) / float64(held.entries)), loadgen.FormatCount(scaled), judged(ratio, ratio >= server.target),
-		})
+func densities() []density {
+	// Small entries take so much more than their own bytes that each server is full long before the end.
+	return []density{
+		{"density/small", only(usualValue), 1, 1.5, 1},
+		{"density/small-x8", only(usualValue), 8, 1, 1.15},
+		{"density/4KiB", only(4 * units.KiB), 1, 3, 1},
+		{"density/mixed", sizes{50, 100_000}, 1, 5, 1},
 	}
-	fmt.Fprintf(o.out, "Entries held under a limit of %s, with %d-byte keys, %d-byte values and a TTL. The target is %.1f of Redis's.\n\n",
-		units.FormatSize(o.maxMemory), keySize, usualValue, densityTarget)
+}
+
+func (o *options) runDensity(ctx context.Context, d density) error {
+	limit := d.scale * o.maxMemory
+	e := newEntries(keyPrefix, int(d.written*float64(d.fitting(limit))), d.sizes)
+	table := [][]string{{"Server", "Entries", "Keys and values", "Peak resident", "Bytes an entry", "Hearth ÷ this, entries", "Hearth ÷ this, bytes"}}
+	var hearth holding
+	var hearthUse float64
+	for i, c := range o.contenders(redisWith("allkeys-lru"), memcachedWith("memcached, defaults"), tunedMemcached(d.sizes)) {
+		held, bytes, err := overfill(ctx, c, limit, e)
+		if err != nil {
+			return fmt.Errorf("%s: %w", c.name, err)
+		}
+		use := float64(bytes) / float64(held.resident)
+		row := []string{
+			c.name, loadgen.FormatCount(float64(held.entries)), mebibytes(bytes), mebibytes(held.resident),
+			loadgen.FormatCount(float64(held.resident) / float64(held.entries)), "", "",
+		}
+		if i == 0 {
+			hearth, hearthUse = held, use
+		} else {
+			ratio := float64(hearth.entries) / held.entriesIn(hearth.resident)
+			row[5], row[6] = judged(ratio, ratio >= d.target), fmt.Sprintf("%.2f", hearthUse/use)
+		}
+		table = append(table, row)
+	}
+	values := fmt.Sprint(d.least, " bytes")
+	if d.least != d.most {
+		values = fmt.Sprintf("%d to %d bytes (log-uniform)", d.least, d.most)
+	}
+	fmt.Fprintf(o.out, `Held under a limit of %s, with keys of %d bytes, values of %s and a TTL. Ratios are for each resident byte,
+and the target is %.2f. The tuned memcached has slab classes made for these sizes, and no CAS.
+
+`, units.FormatSize(limit), keySize, values, d.target)
 	markdown.Table(o.out, 1, table)
 	return nil
 }
 
-func (o *options) fillHearth(ctx context.Context, data *loadgen.Data) (holding, error) {
-	s, err := o.start(ctx, 1, o.maxMemory, "")
+// overfill writes all of e to a new server, and returns what it keeps and the bytes of those keys and values.
+func overfill(ctx context.Context, c contender, limit int64, e entries) (held holding, bytes int64, err error) {
+	s, err := c.start(ctx, limit)
 	if err != nil {
-		return holding{}, err
+		return held, 0, err
 	}
 	defer s.close()
-	if err := s.store(ctx, data, 0, data.Len(), time.Now().Add(longTTL)); err != nil {
-		return holding{}, err
+	if err := s.write(ctx, e, 0, e.Len()); err != nil {
+		return held, 0, err
 	}
-	entries, err := s.cache.Count(ctx)
-	if err != nil {
-		return holding{}, err
+	if held, err = s.holding(ctx); err != nil {
+		return held, 0, err
 	}
-	return holdingOf(s.Nodes[0].Process, entries)
-}
-
-func (o *options) fillRedis(ctx context.Context, data *loadgen.Data) (holding, error) {
-	p, err := servers.Redis(ctx, "--maxmemory", strconv.FormatInt(o.maxMemory, 10), "--maxmemory-policy", "allkeys-lru")
-	if err != nil {
-		return holding{}, err
+	if held.entries == 0 || held.entries == int64(e.Len()) {
+		return held, 0, fmt.Errorf("it holds %d of %d entries, so it is not full", held.entries, e.Len())
 	}
-	defer p.Kill()
-	c, err := rueidis.NewClient(rueidis.ClientOption{InitAddress: []string{p.Addr}, ForceSingleClient: true, DisableCache: true})
-	if err != nil {
-		return holding{}, err
+	if e.least == e.most {
+		_, err = s.readBack(ctx, e, max(e.Len()-checkedKeys, 0), e.Len())
+		return held, held.entries * int64(keySize+e.least), err
 	}
-	defer c.Close()
-	err = inBatches(ctx, 0, data.Len(), batchSize(usualValue), 4, func(ctx context.Context, first, end int) error {
-		commands := make(rueidis.Commands, 0, end-first)
-		for i := first; i < end; i++ {
-			commands = append(commands, c.B().Set().Key(data.Key(i)).Value(rueidis.BinaryString(data.Value(i))).Ex(longTTL).Build())
-		}
-		for _, result := range c.DoMulti(ctx, commands...) {
-			if err := result.Error(); err != nil {
-				return err
-			}
-		}
-		return nil
-	})
-	if err != nil {
-		return holding{}, err
-	}
-	entries, err := c.Do(ctx, c.B().Dbsize().Build()).AsInt64()
-	if err != nil {
-		return holding{}, err
-	}
-	return holdingOf(p, entries)
-}
-
-// fillMemcached speaks the text protocol, since its Go client neither pipelines nor counts.
-func (o *options) fillMemcached(ctx context.Context, data *loadgen.Data) (holding, error) {
-	p, err := servers.Memcached(ctx, o.maxMemory/units.MiB)
-	if err != nil {
-		return holding{}, err
-	}
-	defer p.Kill()
-	conn, err := net.Dial("tcp", p.Addr)
-	if err != nil {
-		return holding{}, err
-	}
-	defer conn.Close()
-	defer context.AfterFunc(ctx, func() { conn.Close() })()
-	w := bufio.NewWriterSize(conn, 64*units.KiB)
-	for i := range data.Len() {
-		fmt.Fprintf(w, "set %s 0 %d %d noreply\r\n%s\r\n", data.Key(i), int(longTTL.Seconds()), usualValue, data.Value(i))
-	}
-	fmt.Fprint(w, "stats\r\nquit\r\n")
-	if err := w.Flush(); err != nil {
-		return holding{}, err
-	}
-	lines := bufio.NewScanner(conn)
-	for lines.Scan() {
-		if count, found := strings.CutPrefix(lines.Text(), "STAT curr_items "); found {
-			entries, err := strconv.ParseInt(count, 10, 64)
-			if err != nil {
-				return holding{}, err
-			}
-			return holdingOf(p, entries)
-		}
-	}
-	return holding{}, errors.Join(errors.New("its statistics have no curr_items"), lines.Err())
+	bytes, err = s.readBack(ctx, e, 0, e.Len())
+	return held, bytes, err
 }

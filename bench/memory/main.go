@@ -3,8 +3,10 @@
 // figure against its target. It fails if it cannot measure or reads a wrong
 // value, but not for a missed target.
 //
-//	go run ./memory                        # all but the soak
+//	go run ./memory                        # fill, density and scale
 //	go run ./memory -scenarios '^fill/'    # see -list
+//	go run ./memory -scenarios 'writes|flush'
+//	go run ./memory -scenarios hits -traces DIR
 //	go run ./memory -scenarios soak -soak 30m
 package main
 
@@ -27,9 +29,11 @@ import (
 )
 
 type options struct {
-	scenarios              regexp.Regexp
-	list                   bool
-	binary                 string
+	scenarios, workloads   regexp.Regexp
+	list, peers            bool
+	binary, traces         string
+	hitsMemory             int64
+	length, rounds         int
 	maxMemory, scaleMemory int64
 	times, entries, rate   int
 	soak                   time.Duration
@@ -54,7 +58,7 @@ func main() {
 }
 
 func parse(args []string, out, progress io.Writer) *options {
-	o := &options{maxMemory: 256 * units.MiB, scaleMemory: 8 * units.GiB, out: out, progress: progress}
+	o := &options{maxMemory: 256 * units.MiB, scaleMemory: 8 * units.GiB, hitsMemory: 64 * units.MiB, out: out, progress: progress}
 	size := func(bytes *int64) func(string) error {
 		return func(text string) (err error) {
 			*bytes, err = units.ParseSize(text)
@@ -65,12 +69,18 @@ func parse(args []string, out, progress io.Writer) *options {
 	flags.TextVar(&o.scenarios, "scenarios", regexp.MustCompile("fill|density|scale"), "run the scenarios that match this `regexp`")
 	flags.BoolVar(&o.list, "list", false, "list the scenarios, and run nothing")
 	flags.StringVar(&o.binary, "hearth", "", "the hearth `program` (default: build it)")
-	flags.Func("max-memory", "`size` of each node, but in scale (default 256MiB)", size(&o.maxMemory))
+	flags.Func("max-memory", "`size` of each node, but in scale, flush and hits (default 256MiB)", size(&o.maxMemory))
 	flags.IntVar(&o.times, "times", 10, "fill: how many times max_memory to write")
-	flags.IntVar(&o.entries, "entries", 10_000_000, "scale: entries in the large node; the small one has a tenth")
-	flags.Func("scale-memory", "scale: `size` of each node (default 8GiB)", size(&o.scaleMemory))
+	flags.IntVar(&o.entries, "entries", 10_000_000, "scale and flush: entries in the large node")
+	flags.Func("scale-memory", "scale and flush: `size` of each node (default 8GiB)", size(&o.scaleMemory))
 	flags.IntVar(&o.rate, "rate", 4000, "scale and soak: paced calls a second")
 	flags.DurationVar(&o.soak, "soak", 30*time.Minute, "soak: its length")
+	flags.BoolVar(&o.peers, "peers", true, "density, hits, writes and flush: run Redis and memcached too")
+	flags.IntVar(&o.rounds, "rounds", 3, "writes: rounds of which to take the median")
+	flags.StringVar(&o.traces, "traces", "", "hits/traces: `folder` of traces in the ARC or LIRS format, plain or .gz")
+	flags.TextVar(&o.workloads, "workloads", regexp.MustCompile(""), "hits: replay the traces and workloads that match this `regexp`")
+	flags.Func("hits-memory", "hits: `size` of the node (default 64MiB)", size(&o.hitsMemory))
+	flags.IntVar(&o.length, "length", 40, "hits: the most requests to replay for each entry of capacity")
 	_ = flags.Parse(args) // exits on an error
 	return o
 }
@@ -79,7 +89,11 @@ func (o *options) all() (all []scenario) {
 	for _, f := range fills() {
 		all = append(all, scenario{f.name(), func(ctx context.Context) error { return o.runFill(ctx, f) }})
 	}
-	return append(all, scenario{"density", o.runDensity}, scenario{"scale", o.runScale}, scenario{"soak", o.runSoak})
+	for _, d := range densities() {
+		all = append(all, scenario{d.name, func(ctx context.Context) error { return o.runDensity(ctx, d) }})
+	}
+	return append(all, scenario{"hits/traces", o.runTraces}, scenario{"hits/write-first", o.runWriteFirst},
+		scenario{"writes", o.runWrites}, scenario{"flush", o.runFlush}, scenario{"scale", o.runScale}, scenario{"soak", o.runSoak})
 }
 
 func (o *options) run(ctx context.Context) error {
@@ -93,8 +107,8 @@ func (o *options) run(ctx context.Context) error {
 	switch {
 	case len(chosen) == 0:
 		return errors.New("nothing matches -scenarios; see -list")
-	case o.times < 1 || o.rate < 1 || o.soak < time.Second:
-		return errors.New("-times and -rate must be at least 1, and -soak at least 1s")
+	case o.times < 1 || o.rate < 1 || o.rounds < 1 || o.length < 1 || o.soak < time.Second:
+		return errors.New("-times, -rate, -rounds and -length must be at least 1, and -soak at least 1s")
 	case o.entries < 1000 || o.entries > loadgen.MaxKeys:
 		return fmt.Errorf("-entries must be from 1000 to %d", loadgen.MaxKeys)
 	}

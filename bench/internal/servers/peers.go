@@ -24,7 +24,7 @@ func Redis(ctx context.Context, args ...string) (*Process, error) {
 }
 
 // Memcached starts memcached with so many MiB for items, of up to 2 MiB each.
-func Memcached(ctx context.Context, mebibytes int64) (*Process, error) {
+func Memcached(ctx context.Context, mebibytes int64, more ...string) (*Process, error) {
 	addrs, err := FreeAddrs(1)
 	if err != nil {
 		return nil, err
@@ -37,7 +37,7 @@ func Memcached(ctx context.Context, mebibytes int64) (*Process, error) {
 		// It wants a user named. A change of user would undo DieWithParent.
 		args = append(args, "-u", "root")
 	}
-	return Start(ctx, addrs[0], nil, "memcached", args...)
+	return Start(ctx, addrs[0], nil, "memcached", append(args, more...)...)
 }
 
 // RedisCluster starts so many primaries with a replica each, and waits until

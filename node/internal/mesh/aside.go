@@ -57,7 +57,7 @@ func (m *Mesh) opinionsOf(subject *peer, now wire.Time) opinions {
 func (m *Mesh) isOnlyTrouble(subject *peer) bool {
 	for _, p := range m.peers {
 		// A peer of an earlier release sends no Health, and can take no part.
-		if p.listed() && (!p.inUse() || p.link.heard == nil || p != subject && p.steadiness.late) {
+		if p.listed() && (!p.inUse() || p.link.heard == nil || p != subject && p.steadiness.latelyLate()) {
 			return false
 		}
 	}

@@ -228,7 +228,14 @@ func (m *Mesh) Tick(now wire.Time) {
 	if beat {
 		m.lastBeat = now
 	}
+	compare := false
+	for _, p := range m.peers {
+		compare = compare || p.inUse() && p.steadiness.nearlySlow()
+	}
 	for boot, p := range m.peers {
+		if compare {
+			p.steadiness.compare(now)
+		}
 		if p.link != nil {
 			m.tickLink(p, now, gap, beat)
 		}

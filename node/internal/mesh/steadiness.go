@@ -92,6 +92,17 @@ func (s *steadiness) addLateness(now wire.Time, d time.Duration) {
 	}
 }
 
+// latelyLate also holds through a tick on which the peer could not be judged.
+func (s *steadiness) latelyLate() bool { return s.late || s.burst > burstLimit/4 }
+
+// nearlySlow reports whether the peer may soon be found slow.
+func (s *steadiness) nearlySlow() bool {
+	return s.late && (s.burst > burstLimit/4 || s.chronic > chronicLimit/2)
+}
+
+// compare has the peer pinged for a moment, so that it is judged as closely as one that is nearly slow.
+func (s *steadiness) compare(now wire.Time) { s.pingUntil = max(s.pingUntil, now.Add(burstLimit)) }
+
 func (s *steadiness) slow(now wire.Time) bool { return now < s.slowUntil }
 
 // setAside lengthens the probation of a peer that has been set aside before.

@@ -190,7 +190,9 @@ func TestNobodyIsSetAsideWhenAllStallOrCrawlAlike(t *testing.T) {
 				c.stutter(p, 700*ms, 100*ms)
 			}
 		},
-		"crawl": func(c *cluster) { c.net.SetDefaultLink(simnet.Link{Delay: 200 * ms}) },
+	}
+	for _, delay := range []time.Duration{110 * ms, 160 * ms, 200 * ms, 300 * ms} {
+		troubles["crawl by "+delay.String()] = func(c *cluster) { c.net.SetDefaultLink(simnet.Link{Delay: delay}) }
 	}
 	for name, trouble := range troubles {
 		t.Run(name, func(t *testing.T) {
@@ -254,6 +256,7 @@ func TestTakeoverDoesNotWaitBehindSnapshotsOnAThinLink(t *testing.T) {
 		c.fill(survivor, keys, label)
 		probes := c.heldBy(nodes[2], keys)[:5]
 		c.net.SetDefaultLink(simnet.Link{Delay: ms, Rate: 100 << 10})
+		time.Sleep(2 * time.Second) // no sender can know that a link has turned thin this instant
 		c.join()
 		time.Sleep(2 * time.Second)
 

@@ -30,9 +30,8 @@ type pass struct {
 	// mayElect is false while a round is open, or the node may not take over.
 	mayElect, mayFound bool
 	candidates         []int
-	// spent is the bytes on their way to each peer.
-	spent map[*Peer]int64
-	// transfers wait until all that is spent is known.
+	// underWay is what is on its way to each peer. New transfers wait until all of it is known.
+	underWay  map[*Peer]traffic
 	transfers []transfer
 	found     findings
 	// held and nodes are kept for their memory.
@@ -86,7 +85,7 @@ func (r *Replicator) reconcile() {
 }
 
 func (r *Replicator) runPass(v *View, roundOver bool) findings {
-	run := pass{node: r, view: v, now: r.clock.Now(), spent: map[*Peer]int64{}}
+	run := pass{node: r, view: v, now: r.clock.Now(), underWay: map[*Peer]traffic{}}
 	decided := !v.undecided && !r.Stopped()
 	run.found = findings{inPlace: decided && v.notDown == len(v.members), hasShare: decided, moves: map[*Peer]*report.Move{}}
 	if decided {
@@ -146,7 +145,7 @@ func (from *Peer) keepsFewerCopies(place int) bool {
 
 func (run *pass) visitUnheld(p *Partition, owner bool) {
 	if p.offeredTo != nil {
-		run.spent[p.offeredTo] += run.estimate(p)
+		run.add(p.offeredTo, run.estimate(p))
 	}
 	switch (plan.Unheld{
 		Orphan: p.role == roleOrphan, Founder: owner && run.mayFound, Waiting: p.offeredTo != nil || run.now < p.retryAt,
@@ -211,10 +210,12 @@ func (run *pass) describe(p *Partition, wanted []int) *plan.Held {
 // count adds up what a held partition has on its way, and has yet to send.
 func (run *pass) count(p *Partition, wanted []int) {
 	for _, b := range p.backups {
-		run.spent[b.peer] += b.cost
+		if b.cost > 0 {
+			run.add(b.peer, traffic{partitions: 1, bytes: b.cost})
+		}
 	}
 	if p.Frozen() {
-		run.spent[p.move.to] += run.estimate(p)
+		run.add(p.move.to, run.handover(p))
 	}
 	for place, member := range wanted {
 		to := run.view.members[member].peer
@@ -230,21 +231,21 @@ func (run *pass) count(p *Partition, wanted []int) {
 func (run *pass) startTransfers() {
 	sentTo := map[*Peer]bool{}
 	for _, t := range run.transfers {
-		if t.to.window.admits(run.spent[t.to]) {
+		if t.to.window.admits(run.underWay[t.to], run.now) {
 			sentTo[t.to] = true
 			p := run.node.Lock(t.partition, nil)
-			run.spent[t.to] += run.start(p, t.to)
+			run.add(t.to, run.start(p, t.to))
 			p.Unlock()
 		}
 	}
 	for to := range sentTo {
-		to.measureLink(run.spent[to])
+		to.measureLink(run.underWay[to].bytes)
 	}
 }
 
 // start begins a transfer, unless things have changed since it was planned. It
-// returns about how many bytes that sends.
-func (run *pass) start(p *Partition, to *Peer) int64 {
+// returns about what that sends.
+func (run *pass) start(p *Partition, to *Peer) traffic {
 	b := p.backupOn(to)
 	switch {
 	case to.closed.Load():
@@ -256,18 +257,28 @@ func (run *pass) start(p *Partition, to *Peer) int64 {
 		p.backups = append(p.backups, backup{peer: to, acked: p.committed})
 		b = &p.backups[len(p.backups)-1]
 		b.synchronize(p, 0, run.node.clock.Now())
-		return b.cost
+		return traffic{partitions: 1, bytes: b.cost}
 	case !slices.ContainsFunc(p.backups, func(b backup) bool { return !b.confirmed || b.releasing }):
 		if p.move = (&move{to: to}); !run.node.mover.Blocks(p, to.link) {
 			p.move.freeze(p, run.node.clock.Now())
 		}
-		return run.estimate(p)
+		return run.handover(p)
 	}
-	return 0
+	return traffic{}
 }
 
-func (run *pass) estimate(p *Partition) int64 {
-	return snapshotOverhead + int64(run.node.store.Len(p.index))*typicalRecord
+func (run *pass) add(to *Peer, more traffic) {
+	sum := run.underWay[to]
+	run.underWay[to] = traffic{sum.partitions + more.partitions, sum.bytes + more.bytes, sum.frozen + more.frozen}
+}
+
+// estimate returns about what a snapshot of p would send.
+func (run *pass) estimate(p *Partition) traffic {
+	return traffic{partitions: 1, bytes: snapshotOverhead + int64(run.node.store.Len(p.index))*typicalRecord}
+}
+
+func (run *pass) handover(p *Partition) traffic {
+	return traffic{partitions: 1, bytes: snapshotOverhead, frozen: run.node.store.Len(p.index)}
 }
 
 func (run *pass) pendingMove(to *Peer) *report.Move {

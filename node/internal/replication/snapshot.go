@@ -11,9 +11,8 @@ import (
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
-// snapshotOverhead stands for the messages around a snapshot's records, and
-// so bounds how many empty partitions are on their way at once.
-const snapshotOverhead = 2 << 10
+// snapshotOverhead is about the bytes of the messages around a snapshot's records.
+const snapshotOverhead = 256
 
 // sendSnapshot queues all of p's copy, and returns about how many bytes that
 // is. Later changes follow it on the link, so the receiver needs no catching up.

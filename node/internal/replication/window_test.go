@@ -3,6 +3,8 @@ package replication
 import (
 	"testing"
 	"time"
+
+	"github.com/hearthcache/hearth/internal/wire"
 )
 
 func TestTransferWindowFollowsWhatTheLinkCarries(t *testing.T) {
@@ -18,12 +20,15 @@ func TestTransferWindowFollowsWhatTheLinkCarries(t *testing.T) {
 		{"thin", time.Millisecond, 100 << 10, 2 << 10, 12 << 10},
 	} {
 		w := transferWindow{size: firstWindow}
-		w.learn(0, link.roundTrip)
+		w.learn(0, 0, wire.Time(link.roundTrip))
 		for range 20 {
-			w.learn(w.size, link.roundTrip+time.Duration(w.size)*time.Second/time.Duration(link.rate))
+			w.learn(w.size, 0, wire.Time(link.roundTrip+time.Duration(w.size)*time.Second/time.Duration(link.rate)))
 		}
-		if w.size < link.least || w.size > link.most || !w.admits(0) {
+		if w.size < link.least || w.size > link.most || !w.admits(traffic{}, 0) {
 			t.Errorf("on a %s link the window is %d, want %d to %d", link.name, w.size, link.least, link.most)
+		}
+		if w.admits(traffic{bytes: firstWindow}, wire.Time(time.Minute)) {
+			t.Errorf("on a %s link, a window that was measured a minute ago is still believed", link.name)
 		}
 	}
 }

@@ -7,7 +7,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/seam"
-	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 )
 

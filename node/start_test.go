@@ -18,8 +18,8 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/internal/seam"
-	"github.com/hearthcache/hearth/internal/simnet"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
 )
 

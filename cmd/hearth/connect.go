@@ -13,8 +13,8 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/config"
-	"github.com/hearthcache/hearth/internal/remote"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/remote"
 	"github.com/hearthcache/hearth/internal/units"
 )
 

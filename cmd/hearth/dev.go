@@ -8,10 +8,10 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hearthcache/hearth/internal/config"
-	"github.com/hearthcache/hearth/internal/dev"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/dev"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/serve"
 	"github.com/hearthcache/hearth/internal/sample"
-	"github.com/hearthcache/hearth/internal/serve"
 )
 
 const mostDevNodes = 16

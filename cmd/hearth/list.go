@@ -11,8 +11,8 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hearthcache/hearth/cache"
-	"github.com/hearthcache/hearth/internal/config"
-	"github.com/hearthcache/hearth/internal/serve"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/serve"
 )
 
 func prefixOf(args []string) string {

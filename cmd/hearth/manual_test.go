@@ -8,7 +8,7 @@ import (
 
 	"github.com/spf13/pflag"
 
-	"github.com/hearthcache/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
 )
 
 func TestTheManualHasEveryCommandAndFlag(t *testing.T) {

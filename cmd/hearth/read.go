@@ -13,7 +13,7 @@ import (
 	"github.com/spf13/cobra"
 
 	"github.com/hearthcache/hearth/cache"
-	"github.com/hearthcache/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
 	"github.com/hearthcache/hearth/internal/units"
 )
 

@@ -19,8 +19,8 @@ import (
 	"github.com/rogpeppe/go-internal/testscript"
 
 	"github.com/hearthcache/hearth/internal/sample"
-	"github.com/hearthcache/hearth/internal/testcert"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testcert"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 const sessionKey = "session"

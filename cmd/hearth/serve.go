@@ -6,9 +6,9 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hearthcache/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/serve"
 	"github.com/hearthcache/hearth/internal/secret"
-	"github.com/hearthcache/hearth/internal/serve"
 )
 
 func newServe(env config.Environment) *cobra.Command {

@@ -9,8 +9,8 @@ import (
 
 	"github.com/spf13/cobra"
 
-	"github.com/hearthcache/hearth/internal/config"
-	"github.com/hearthcache/hearth/internal/remote"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/remote"
 	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/units"
 )

@@ -7,7 +7,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hearthcache/hearth/internal/remote"
+	"github.com/hearthcache/hearth/cmd/hearth/internal/remote"
 	"github.com/hearthcache/hearth/internal/report"
 )
 

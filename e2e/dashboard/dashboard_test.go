@@ -16,8 +16,8 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/sample"
 	"github.com/hearthcache/hearth/internal/secret"
-	"github.com/hearthcache/hearth/internal/simnet"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
 )
 

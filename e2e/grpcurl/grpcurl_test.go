@@ -9,7 +9,7 @@ import (
 	"testing"
 
 	"github.com/hearthcache/hearth/internal/sample"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
 )
 

@@ -20,8 +20,8 @@ import (
 	"google.golang.org/grpc/resolver"
 
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/testcluster"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/node"
 )
 

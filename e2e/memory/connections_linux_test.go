@@ -11,7 +11,7 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/internal/seam"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/wire"
 )

@@ -16,7 +16,7 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/internal/loadgen"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/wire"
 )

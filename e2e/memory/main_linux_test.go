@@ -8,7 +8,7 @@ import (
 	"testing"
 
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/units"
 )
 

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/loadgen"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 // shakeHands opens an HTTP/2 connection that lasts for the test, and reports whether the node took it.

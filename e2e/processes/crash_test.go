@@ -13,7 +13,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 func TestAKilledNodeLosesNothingAndServiceResumes(t *testing.T) {

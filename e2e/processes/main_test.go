@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 // builtVariable names a hearth program to test, in place of building one.

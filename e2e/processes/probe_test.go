@@ -15,7 +15,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/ring"
 )

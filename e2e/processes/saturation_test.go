@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 var saturate = flag.Duration("saturate", 0, "how long to keep every core busy with calls to a cluster")

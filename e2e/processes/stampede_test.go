@@ -18,7 +18,7 @@ import (
 
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 

@@ -24,8 +24,8 @@ import (
 
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/internal/seam"
-	"github.com/hearthcache/hearth/internal/testcert"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testcert"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/transport"
 )
 

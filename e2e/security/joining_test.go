@@ -10,8 +10,8 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/seam"
-	"github.com/hearthcache/hearth/internal/simnet"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
 )
 

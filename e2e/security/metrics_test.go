@@ -12,7 +12,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/internal/version"
 	"github.com/hearthcache/hearth/node"
 )

@@ -10,7 +10,7 @@ import (
 	"testing"
 
 	"github.com/hearthcache/hearth/e2e/upgrade/caller/sdk"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 // caller is the SDK of one release, in a process of its own.

@@ -10,7 +10,7 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hearthcache/hearth/e2e/upgrade/caller/sdk"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/ring"
 )

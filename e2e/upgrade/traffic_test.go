@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 const (

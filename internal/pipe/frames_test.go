@@ -11,8 +11,8 @@ import (
 
 	"google.golang.org/grpc/mem"
 
+	"github.com/hearthcache/hearth/internal/testing/wiretest"
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/internal/wire/wiretest"
 )
 
 // script is a stream that delivers some frames and ends.

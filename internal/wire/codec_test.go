@@ -12,8 +12,8 @@ import (
 	"google.golang.org/protobuf/proto"
 
 	"github.com/hearthcache/hearth/internal/pipepb"
+	"github.com/hearthcache/hearth/internal/testing/wiretest"
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/internal/wire/wiretest"
 )
 
 var codecs = map[string]wiretest.Checker{

@@ -14,7 +14,7 @@ import (
 	"syscall"
 
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 // Binary returns the path of a hearth program: given, or else one that it

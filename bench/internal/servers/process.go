@@ -14,7 +14,7 @@ import (
 	"strings"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/testprocess"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 const startTimeout = time.Minute

@@ -14,8 +14,8 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/simnet"
-	"github.com/hearthcache/hearth/internal/testcert"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/testing/testcert"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/security"
 )

@@ -6,7 +6,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
 )
 
 // Each way makes the last of the nodes leave. Nobody has it as a seed.

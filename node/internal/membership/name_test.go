@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
 )
 
 func TestRestartAtOnceIsANewBoot(t *testing.T) {

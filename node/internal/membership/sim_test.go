@@ -11,7 +11,7 @@ import (
 	"testing/synctest"
 
 	"github.com/hearthcache/hearth/internal/seam"
-	"github.com/hearthcache/hearth/internal/simnet"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
 )
 
 // sim is a simulated network on which a test starts nodes.

@@ -9,8 +9,8 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/hearthcache/hearth/internal/testing/wiretest"
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/internal/wire/wiretest"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
 	"github.com/hearthcache/hearth/node/internal/store"
 )

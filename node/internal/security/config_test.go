@@ -10,7 +10,7 @@ import (
 	"strings"
 	"testing"
 
-	"github.com/hearthcache/hearth/internal/testcert"
+	"github.com/hearthcache/hearth/internal/testing/testcert"
 )
 
 // Every credential in these tests has this word, and no error or log may.

@@ -10,7 +10,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/testcert"
+	"github.com/hearthcache/hearth/internal/testing/testcert"
 )
 
 // running returns a guard that follows its files, in a synctest bubble.

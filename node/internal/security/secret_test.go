@@ -8,7 +8,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/testcert"
+	"github.com/hearthcache/hearth/internal/testing/testcert"
 )
 
 // handshake returns what each end makes of the other.

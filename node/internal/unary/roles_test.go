@@ -7,7 +7,7 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/hearthcache/hearth/internal/secret"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
 )
 

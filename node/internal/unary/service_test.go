@@ -17,7 +17,7 @@ import (
 	"google.golang.org/protobuf/types/known/durationpb"
 
 	"github.com/hearthcache/hearth/cache"
-	"github.com/hearthcache/hearth/internal/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
 	"github.com/hearthcache/hearth/transport"
 )

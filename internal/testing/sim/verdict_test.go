@@ -1,0 +1,179 @@
+package sim
+
+import (
+	"slices"
+	"strings"
+	"time"
+
+	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/testing/sim/history"
+	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/wire"
+)
+
+// verdict is what a story notes down about its faults, so that the checkers
+// allow what the promises allow and no more.
+type verdict struct {
+	// shaky and stalls are as in history.History. In outages calls may wait.
+	shaky, stalls, outages []history.Span
+	excuses                []excuse
+	frozenAt               map[*process]time.Duration
+	watches                []watched
+
+	// apart lasts from the first fault that P4 does not cover until the
+	// cluster has settled.
+	apart     history.Span
+	divisions []division
+	deaths    []death
+	// narrowLoss narrows the loss that is allowed from partitions to their sixteenths.
+	narrowLoss bool
+}
+
+// excuse lets some callers fail for a while.
+type excuse struct {
+	history.Span
+	covers func(*caller) bool
+}
+
+type watched struct {
+	*history.Watch
+	only *process
+}
+
+// division is a time when nothing passed between sides.
+type division struct {
+	history.Span
+	sides [][]*simnet.Host
+}
+
+type death struct {
+	host *simnet.Host
+	at   time.Duration
+}
+
+// excuse covers the callers that can ask only p, or all if p is nil.
+func (r *run) excuse(p *process, span history.Span) {
+	r.excuses = append(r.excuses, excuse{span, func(c *caller) bool { return p == nil || c.node == p }})
+}
+
+func (r *run) excuseHosts(hosts []*simnet.Host, span history.Span) {
+	r.excuses = append(r.excuses, excuse{span, func(c *caller) bool { return slices.Contains(hosts, c.host) }})
+}
+
+func (r *run) outage(d time.Duration) {
+	r.outages = append(r.outages, history.Span{From: r.now(), To: r.now() + d + r.resend()})
+}
+
+// copyTime is how long loads and reads, which nobody waits for, may take to
+// reach the backups.
+func (r *run) copyTime() time.Duration { return 500*ms + r.resend() }
+
+// jolt notes that a node crashes or freezes now.
+func (r *run) jolt() {
+	r.shaky = append(r.shaky, history.Span{From: r.now() - r.copyTime(), To: r.now() + r.link.Delay + r.link.Jitter})
+	r.outage(recovery)
+}
+
+// history puts the callers' records together with what the faults excuse.
+func (r *run) history() *history.History {
+	h := r.recorder.History()
+	h.Shaky, h.Stalls, h.Apart = r.shaky, r.stalls, r.apart
+	h.Slack = 20*(r.link.Delay+r.link.Jitter) + r.resend()
+	for _, c := range r.callers {
+		for _, op := range c.ops {
+			op.Excused = op.Excused || r.excused(c, op)
+			op.Doubted = op.Kind.Writes() && r.doubted(c, op)
+			if op.Kind == history.GetOrLoad && (op.Cancelled || op.Value != "" && c.node != nil && r.excused(c, op)) {
+				r.abandon(h, op)
+			}
+			op.Straddles = op.Kind.Writes() && r.merges && r.minMembers == 1 && op.Outcome == history.Answered &&
+				op.Overlaps(r.apart) && op.To-op.From > 2*r.link.Delay
+		}
+		h.Ops = append(h.Ops, c.ops...)
+	}
+	for _, w := range r.watches {
+		if w.only != nil && !slices.Contains(r.live, w.only) {
+			w.Cut, w.Excused = true, true
+		}
+		h.Watches = append(h.Watches, w.Watch)
+	}
+	return h
+}
+
+// abandon allows for a caller that has the lease to be as good as dead.
+func (r *run) abandon(h *history.History, op *history.Op) {
+	for _, load := range h.Loads {
+		load.Abandoned = load.Abandoned || load.Value == op.Value
+	}
+	r.outages = append(r.outages, history.Span{From: op.From, To: op.To + recovery + r.resend()})
+}
+
+func (r *run) excused(c *caller, op *history.Op) bool {
+	// A write that is sent again across a split cannot learn what became of it.
+	lostTrack := r.merges && op.Overlaps(r.apart) && op.To-op.From < deadline &&
+		strings.Contains(op.Err, cache.ErrOutcomeUnknown.Error())
+	return lostTrack || slices.ContainsFunc(r.excuses, func(e excuse) bool { return e.covers(c) && e.Overlaps(op.Span) })
+}
+
+// doubted reports whether a node that could have stored op died before the
+// cluster settled. A write to a settled cluster leaves no older value anywhere.
+func (r *run) doubted(c *caller, op *history.Op) bool {
+	return r.merges && op.Overlaps(r.apart) && slices.ContainsFunc(r.deaths, func(d death) bool {
+		return op.From <= d.at+ms && d.at < r.apart.To && !r.separated(c.host, d.host, op.Span)
+	})
+}
+
+func (r *run) separated(a, b *simnet.Host, span history.Span) bool {
+	return a != nil && slices.ContainsFunc(r.divisions, func(d division) bool {
+		together := func(side []*simnet.Host) bool { return slices.Contains(side, a) && slices.Contains(side, b) }
+		return d.From < span.From && span.To < d.To && !slices.ContainsFunc(d.sides, together)
+	})
+}
+
+// judge returns the promises that the run broke.
+func (r *run) judge(h *history.History) []history.Violation {
+	found := slices.Concat(h.Genuine(), h.Unexpired())
+	if r.merges {
+		found = append(found, r.judgeMerge(h)...)
+	} else if r.full {
+		found = append(found, h.FreshSince(0)...) // any read may miss
+	} else if broken := h.Linearizable(); len(broken) > 0 {
+		found = append(found, broken...)
+	} else {
+		found = append(found, h.Watched()...)
+	}
+	prompt := time.Second
+	if r.slow {
+		prompt = recovery
+	}
+	return append(found, h.Served(prompt+r.resend(), r.outages)...)
+}
+
+func (r *run) judgeMerge(h *history.History) []history.Violation {
+	freshSince := r.apart.To
+	if r.minMembers > 1 {
+		freshSince = 0
+	}
+	found := h.FreshSince(freshSince)
+	if r.full {
+		return found
+	}
+	found = append(found, h.LinearizableSince(r.apart.To)...)
+	if len(r.deaths) > 0 && r.deaths[0].at < r.apart.To {
+		return found
+	}
+	// A flush is a write to every partition, which under min_members outdates its other copies.
+	flushed := func(op *history.Op) bool { return op.Kind == history.Flush && op.Overlaps(r.apart) }
+	if r.minMembers > 1 && !r.narrowLoss && slices.ContainsFunc(h.Ops, flushed) {
+		return found
+	}
+	_, lost := h.Kept(r.apart, func(key string) int {
+		partition := wire.PartitionOf(wire.Hash(key), r.plan.partitions)
+		if r.narrowLoss {
+			// A write that expires leaves the keys of its sixteenth of the partition in doubt.
+			return partition<<4 | int(wire.Hash(key)>>60)
+		}
+		return partition
+	})
+	return append(found, lost...)
+}

@@ -19,7 +19,7 @@ const (
 
 // A budget counts entries and bytes. Room is reserved before an entry becomes visible and
 // released after it is gone, so the bounds hold at every instant.
-type budget struct{ entries, bytes quota }
+type budget struct{ bytes, entries quota }
 
 type quota struct {
 	used  atomic.Int64
@@ -69,6 +69,12 @@ func (b *budget) reserve(size int64) bool {
 		return false
 	}
 	return true
+}
+
+// hasRoomFor reports whether n more entries of the mean size would fit.
+func (b *budget) hasRoomFor(n int64) bool {
+	entries, bytes := b.entries.used.Load(), b.bytes.used.Load()
+	return b.entries.limit.Load()-entries >= n && (b.bytes.limit.Load()-bytes)/n >= bytes/max(entries, 1)
 }
 
 func (b *budget) release(size int64) {

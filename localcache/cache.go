@@ -43,8 +43,7 @@ type core[K comparable, V any] struct {
 	sampler   sampler
 
 	_       [cacheLine]byte
-	budget  budget
-	_       [cacheLine]byte
+	budget  budget // beside the evictor's counters, since an insert changes both
 	evictor evictor[K, V]
 	sweeper sweeper[K, V]
 	counts  counters
@@ -63,10 +62,9 @@ type shard[K comparable, V any] struct {
 	removals [causeCount]uint64
 
 	segments []*segment[K, V]
-	hand     struct{ segment, bucket int } // where the search for a victim goes on
-	running  runningLoads[K, V]            // those not yet settled, for Close to fail
-	absent   []*load[K, V]                 // the loads remembered for NegativeTTL, oldest first
-	_        [40]byte                      // to three cache lines
+	running  runningLoads[K, V] // those not yet settled, for Close to fail
+	absent   []*load[K, V]      // the loads remembered for NegativeTTL, oldest first
+	_        [56]byte           // to three cache lines
 }
 
 // A location is where a key belongs.
@@ -99,6 +97,7 @@ func New[K comparable, V any](config Config[K, V]) (*Cache[K, V], error) {
 	inner.budget.entries.setBound(int64(config.MaxEntries))
 	inner.budget.bytes.setBound(config.MaxBytes)
 	inner.sweeper.wake = never
+	inner.evictor.mu.parallel = runtime.GOMAXPROCS(0) > 1
 
 	c := &Cache[K, V]{core: inner}
 	// A cleanup runs outside any synctest bubble, where touching the bubble's timers is fatal.

@@ -6,6 +6,7 @@ import (
 	"time"
 	"unsafe"
 
+	"github.com/hearthcache/hearth/localcache/internal/cpu"
 	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
@@ -98,6 +99,7 @@ func newEntry[K comparable, V any](key K, value V, hash uint32, a *attributes) *
 	default:
 		e, shape = &(&timedEntry[K, V]{lifetimes: a.lifetimes}).entry, shape|layoutTimed
 	}
+	cpu.PrepareNext(unsafe.Pointer(e))
 	e.key, e.value, e.hash, e.shape = key, value, hash, shape
 	e.created, e.expires = a.created, a.expires
 	*(*int64)(unsafe.Pointer(&e.accessed)) = a.accessed // as in presetUsage

@@ -1,27 +1,34 @@
 package localcache
 
 import (
-	"sync"
 	"sync/atomic"
+	"unsafe"
 
+	"github.com/hearthcache/hearth/localcache/internal/cpu"
 	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
 // The evictor runs the policy over the tables. Until the cache first fills, it only keeps time.
-// From then on, until the cache is mostly empty again, every new key passes through it. Hits and
-// overwrites that fit never do.
+// From then on, until the cache is mostly empty again, every new key passes through it, alone or in
+// a batch. Hits and overwrites that fit never do.
 type evictor[K comparable, V any] struct {
-	policy atomic.Pointer[policy.Policy] // stored under mu
-	_      [cacheLine]byte
-	misses policy.Misses
 	// untilEpoch counts down the inserts left in this epoch.
 	untilEpoch atomic.Int64
+	batch      batch
+	_          [cacheLine]byte
+	policy     atomic.Pointer[policy.Policy] // stored under mu
+	_          [cacheLine]byte
+	misses     policy.Misses
+	_          [cacheLine]byte
+	mu         spinMutex
+	_          [cacheLine]byte // waiters poll the line above
+
 	// inMain counts the entries whose usage is InMain. It changes under their shard's lock.
 	inMain atomic.Int64
 
-	mu     sync.Mutex
 	clock  policy.Clock
 	shares []int64 // running totals of the shards' counts, as of this epoch
+	hands  []hand  // by shard
 }
 
 // missed tells the policy of a read that found nothing. It takes no lock.
@@ -56,6 +63,7 @@ func (c *core[K, V]) advanceEpoch() {
 		ev.policy.Store(nil)
 	default:
 		p.Advance(epoch)
+		c.admitBatch(p)
 		c.weighShards()
 	}
 }
@@ -73,6 +81,7 @@ func (c *core[K, V]) engage() *policy.Policy {
 	p := c.evictor.policy.Load()
 	if p == nil {
 		c.weighShards()
+		c.evictor.hands = make([]hand, len(c.shards))
 		p = policy.New(policyStore[K, V]{c}, policy.Epoch(c.epoch.Load()))
 		c.evictor.policy.Store(p)
 	}
@@ -81,7 +90,7 @@ func (c *core[K, V]) engage() *policy.Policy {
 
 // evictAndStore makes room for w before it stores, so the bound holds and w is never refused.
 func (c *core[K, V]) evictAndStore(w *write[K, V]) error {
-	c.evictor.mu.Lock()
+	c.lockEvictor()
 	defer c.evictor.mu.Unlock()
 	if c.closed.Load() {
 		return ErrClosed
@@ -99,6 +108,7 @@ func (c *core[K, V]) evictAndStore(w *write[K, V]) error {
 		}
 		if w.inserted {
 			p.Trim()
+			c.nextBatch(p, w)
 			if c.evictor.countInsert() {
 				c.advanceEpoch()
 			}
@@ -115,8 +125,20 @@ func (c *core[K, V]) evict(spare policy.ID, now int64, gone *departures[K, V]) {
 		loser, found = c.findAny(spare)
 	}
 	if found {
+		c.prepareRemoval(locationOf(loser.ID))
 		p.Evicted(loser)
 		c.removeID(loser.ID, now, gone)
+	}
+}
+
+// prepareRemoval sends for all that a removal writes, since each locked instruction would otherwise
+// wait for its own line in turn.
+//
+//nolint:gosec // The addresses are only hints to the processor.
+func (c *core[K, V]) prepareRemoval(loc location) {
+	if s := c.tables[loc.table].segment(loc.hash); s != nil {
+		cpu.PrepareWrite(unsafe.Pointer(c.shardOf(loc.table)), unsafe.Pointer(&s.buckets[s.home(loc.hash)]))
+		c.prepareCounts(s)
 	}
 }
 

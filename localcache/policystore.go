@@ -3,12 +3,16 @@ package localcache
 import (
 	"math/rand/v2"
 	"slices"
+	"unsafe"
 
+	"github.com/hearthcache/hearth/localcache/internal/cpu"
 	"github.com/hearthcache/hearth/localcache/internal/policy"
 )
 
 // A policyStore shows the tables to the policy. Its methods need the evictor's lock.
 type policyStore[K comparable, V any] struct{ *core[K, V] }
+
+var _ policy.BatchStore = policyStore[int, int]{}
 
 func (l location) id() policy.ID { return policy.ID(l.table)<<32 | policy.ID(l.hash) }
 
@@ -49,34 +53,89 @@ func (c policyStore[K, V]) Promote(id policy.ID) {
 	}
 }
 
-// Sample takes one bucket from a shard drawn by its size, so that groups that are hot or cold as
-// a whole mix.
-func (c policyStore[K, V]) Sample(to []policy.Entry) []policy.Entry {
+func (c policyStore[K, V]) Sample(to []policy.Entry) []policy.Entry { return c.SampleMany(to, 1) }
+
+// SampleMany takes each bucket from a shard drawn by its size, so that groups that are hot or cold
+// as a whole mix. It sends for all the buckets, and then all their entries, before it reads any.
+//
+//nolint:gosec // The addresses are only hints to the processor.
+func (c policyStore[K, V]) SampleMany(to []policy.Entry, draws int) []policy.Entry {
+	var (
+		buckets [policy.MaxDraws]*bucket[K, V]
+		tables  [policy.MaxDraws]uint32
+		entries [policy.MaxDraws * bucketSlots]*entry[K, V]
+	)
 	shares := c.evictor.shares
-	drawn, _ := slices.BinarySearch(shares, rand.Int64N(max(shares[len(shares)-1], 1))+1)
-	if b, table := c.shards[drawn%len(shares)].nextBucket(); b != nil {
-		for slot := range b.slots {
+	for i := range draws {
+		drawn, _ := slices.BinarySearch(shares, rand.Int64N(max(shares[len(shares)-1], 1))+1)
+		buckets[i], tables[i] = c.nextBucket(drawn % len(shares))
+		cpu.PrepareRead(unsafe.Pointer(buckets[i]), nil)
+	}
+	for i, b := range buckets[:draws] {
+		for slot := 0; b != nil && slot < bucketSlots; slot++ {
 			if e := b.slots[slot].Load(); e != nil {
-				to = append(to, policy.Entry{ID: location{table, e.hash}.id(), Usage: e.used()})
+				entries[i*bucketSlots+slot] = e
+				cpu.PrepareRead(unsafe.Pointer(&e.usage), unsafe.Pointer(&e.hash))
 			}
+		}
+	}
+	for i, e := range entries[:draws*bucketSlots] {
+		if e != nil {
+			to = append(to, policy.Entry{ID: location{tables[i/bucketSlots], e.hash}.id(), Usage: e.used()})
 		}
 	}
 	return to
 }
 
-// nextBucket moves the shard's hand on by a bucket, and returns that and its table.
-func (sh *shard[K, V]) nextBucket() (*bucket[K, V], uint32) {
+//nolint:gosec // The addresses are only hints to the processor.
+func (c policyStore[K, V]) Prefetch(ids []policy.ID) {
+	for _, id := range ids {
+		cpu.PrepareRead(unsafe.Pointer(c.homeBucket(locationOf(id))), nil)
+	}
+	for _, id := range ids {
+		loc := locationOf(id)
+		if e := c.homeBucket(loc).likely(loc.hash); e != nil {
+			cpu.PrepareRead(unsafe.Pointer(&e.expires), unsafe.Pointer(&e.hash))
+		}
+	}
+}
+
+// homeBucket returns the first bucket to search for loc, or nil if its table is empty.
+func (c *core[K, V]) homeBucket(loc location) *bucket[K, V] {
+	s := c.tables[loc.table].segment(loc.hash)
+	if s == nil {
+		return nil
+	}
+	return &s.buckets[s.home(loc.hash)]
+}
+
+// A hand is where the search for a victim goes on in one shard. It names its segment by location,
+// so that it keeps no retired one alive.
+type hand struct {
+	location
+	segment, bucket int
+	placed          bool
+}
+
+// nextBucket moves a shard's hand on by a bucket, and returns that and its table. It needs the
+// shard's lock only to pass to the next segment.
+func (c policyStore[K, V]) nextBucket(shard int) (*bucket[K, V], uint32) {
+	h := &c.evictor.hands[shard]
+	if h.bucket++; h.placed {
+		if s := c.tables[h.table].segment(h.hash); s != nil && h.bucket < len(s.buckets) {
+			return &s.buckets[h.bucket], s.table
+		}
+	}
+	sh := &c.shards[shard]
 	sh.mu.Lock()
 	defer sh.mu.Unlock()
 	if len(sh.segments) == 0 {
 		return nil, 0
 	}
-	hand := &sh.hand
-	if hand.bucket++; hand.segment >= len(sh.segments) || hand.bucket >= len(sh.segments[hand.segment].buckets) {
-		hand.segment, hand.bucket = (hand.segment+1)%len(sh.segments), 0
-	}
-	s := sh.segments[hand.segment]
-	return &s.buckets[hand.bucket], s.table
+	next := (h.segment + 1) % len(sh.segments)
+	s := sh.segments[next]
+	*h = hand{location: location{s.table, s.prefix}, segment: next, placed: true}
+	return &s.buckets[0], s.table
 }
 
 // Scan takes one segment. Its cursor is an ID, so that rebuilds make it skip no entry.

@@ -20,13 +20,15 @@ type write[K comparable, V any] struct {
 	handBack    bool         // the replaced value goes to the caller, not the destroyer
 
 	stored   bool
-	inserted bool // stored under a key that had no entry
+	inserted bool  // stored under a key that had no entry
+	permit   int32 // of the batch, if it was stored with one
 	replaced *entry[K, V]
 	gone     departures[K, V]
 }
 
-// begin gives w its place and time. It sends ahead for the lock, the bucket and the entry that
-// w may replace, so that they arrive while the clock is read and the new entry is built.
+// begin gives w its place and time. It sends ahead for the lock, the bucket, and the entry that w
+// may replace or else what an insert needs, so that they arrive while the clock is read and the
+// new entry is built.
 //
 //nolint:gosec // The addresses are only hints to the processor.
 func (c *core[K, V]) begin(w *write[K, V], key K) {
@@ -36,14 +38,24 @@ func (c *core[K, V]) begin(w *write[K, V], key K) {
 		w.now = c.now()
 		return
 	}
-	b := &s.buckets[s.home(w.hash)]
+	home := s.home(w.hash)
+	b := &s.buckets[home]
 	cpu.PrepareWrite(unsafe.Pointer(c.shardOf(w.table)), unsafe.Pointer(b))
 	w.now = c.now()
-	if m := matches(b.tags.Load(), w.hash); m != 0 {
-		if old := b.slots[firstSlot(m)].Load(); old != nil {
-			cpu.PrepareWrite(unsafe.Pointer(old), unsafe.Pointer(&old.shape))
-		}
+	if old := b.likely(w.hash); old != nil {
+		cpu.PrepareRead(unsafe.Pointer(old), unsafe.Pointer(&old.shape))
+	} else {
+		cpu.PrepareRead(unsafe.Pointer(&s.due[home]), nil)
+		c.prepareCounts(s)
 	}
+}
+
+// prepareCounts sends for the counts that change when an entry joins or leaves s.
+//
+//nolint:gosec // The addresses are only hints to the processor.
+func (c *core[K, V]) prepareCounts(s *segment[K, V]) {
+	cpu.PrepareWrite(unsafe.Pointer(&s.count), unsafe.Pointer(&c.lengths[s.table]))
+	cpu.PrepareWrite(unsafe.Pointer(&c.budget.entries.used), unsafe.Pointer(&c.evictor.batch.permits))
 }
 
 // prepare builds w's entry from the defaults and options.
@@ -99,6 +111,9 @@ func (c *core[K, V]) store(w *write[K, V]) error {
 	if !done {
 		return c.evictAndStore(w)
 	}
+	if w.permit != 0 {
+		c.usedPermit(w)
+	}
 	if w.inserted && c.evictor.countInsert() {
 		c.evictor.mu.Lock()
 		c.advanceEpoch()
@@ -139,8 +154,11 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 		c.onRemove(old, Replaced)
 		s.buckets[at.bucket].slots[at.slot].Store(e)
 		c.reportReplaced(w, old)
-		c.noteDeadline(s, at.bucket, e.deadline())
-	case p == nil && c.evictor.policy.Load() != nil || !c.budget.reserve(e.size()):
+		// The bucket is already due by old's deadline, and looking would cost a cache miss.
+		if deadline := e.deadline(); deadline < old.deadline() {
+			c.noteDeadline(s, at.bucket, deadline)
+		}
+	case !c.reserve(w, p):
 		return false, nil
 	default:
 		c.insert(w, s, p)
@@ -148,6 +166,21 @@ func (c *core[K, V]) tryStore(w *write[K, V], p *policy.Policy) (done bool, err 
 	sh.forgetLoad(e.key)
 	w.stored = true
 	return true, nil
+}
+
+// reserve takes the room for a new key. Once there is a policy, that needs its lock or a permit.
+func (c *core[K, V]) reserve(w *write[K, V], p *policy.Policy) bool {
+	var permit int32
+	if p == nil && c.evictor.policy.Load() != nil {
+		if permit = c.evictor.batch.take(); permit == 0 {
+			return false
+		}
+	}
+	if !c.budget.reserve(w.entry.size()) {
+		return false
+	}
+	w.permit = permit
+	return true
 }
 
 func (c *core[K, V]) insert(w *write[K, V], s *segment[K, V], p *policy.Policy) {

@@ -65,6 +65,16 @@ func matches(tags uint64, hash uint32) uint64 {
 
 func firstSlot(mask uint64) int { return bits.TrailingZeros64(mask) >> 3 }
 
+// likely guesses hash's entry from the tags alone, or returns nil. The bucket may be nil.
+func (b *bucket[K, V]) likely(hash uint32) *entry[K, V] {
+	if b != nil {
+		if m := matches(b.tags.Load(), hash); m != 0 {
+			return b.slots[firstSlot(m)].Load()
+		}
+	}
+	return nil
+}
+
 func (s *segment[K, V]) home(hash uint32) int {
 	return int(uint64(hash<<(s.depth&31)) * uint64(len(s.buckets)) >> 32)
 }
@@ -90,7 +100,8 @@ func (s *segment[K, V]) find(hash uint32, key K) (*entry[K, V], place) {
 		tags := b.tags.Load()
 		for m := matches(tags, hash); m != 0; m &= m - 1 {
 			slot := firstSlot(m)
-			if e := b.slots[slot].Load(); e != nil && e.key == key {
+			// The hash spares a false match the cache miss on the bytes of its key.
+			if e := b.slots[slot].Load(); e != nil && e.hash == hash && e.key == key {
 				return e, place{at, slot}
 			}
 		}

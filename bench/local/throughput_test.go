@@ -2,11 +2,16 @@ package local
 
 import (
 	"runtime"
+	"sync/atomic"
 	"testing"
 	"time"
 )
 
-const capacity = 100_000
+const (
+	capacity = 100_000
+	// missSample is the share of operations whose misses are counted, so that counting costs no time.
+	missSample = 64
+)
 
 // BenchmarkThroughput reads and overwrites Zipf keys that all fit.
 func BenchmarkThroughput(b *testing.B) {
@@ -42,11 +47,16 @@ func BenchmarkEviction(b *testing.B) {
 			c := p.open(b, capacity, time.Hour)
 			defer c.close()
 			fill(c, keys[:capacity])
-			inParallel(b, stream, func(_ int, key string) {
+			var misses atomic.Int64
+			inParallel(b, stream, func(i int, key string) {
 				if !c.get(key) {
 					c.set(key, value)
+					if i%missSample == 0 {
+						misses.Add(missSample)
+					}
 				}
 			})
+			b.ReportMetric(100-100*float64(misses.Load())/float64(b.N), "hit%")
 		})
 	}
 }

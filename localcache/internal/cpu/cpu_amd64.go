@@ -15,3 +15,17 @@ func Cycles() uint64
 //
 //go:noescape
 func PrepareWrite(a, b unsafe.Pointer)
+
+// PrepareRead starts to fetch the cache lines at a and b for reading. Either may be nil.
+//
+//go:noescape
+func PrepareRead(a, b unsafe.Pointer)
+
+// Pause idles for some tens of cycles, in a loop that waits for another processor.
+func Pause()
+
+// PrepareNext starts to fetch, for writing, the memory a little past a new small object, which is
+// where the allocator is likely to put the next ones.
+//
+//go:noescape
+func PrepareNext(object unsafe.Pointer)

@@ -20,3 +20,25 @@ TEXT ·PrepareWrite(SB), NOSPLIT, $0-16
 	MOVQ b+8(FP), AX
 	PREFETCHW_AX
 	RET
+
+// func PrepareRead(a, b unsafe.Pointer)
+TEXT ·PrepareRead(SB), NOSPLIT, $0-16
+	MOVQ       a+0(FP), AX
+	PREFETCHT0 (AX)
+	MOVQ       b+8(FP), AX
+	PREFETCHT0 (AX)
+	RET
+
+// func Pause()
+TEXT ·Pause(SB), NOSPLIT, $0-0
+	PAUSE
+	RET
+
+// func PrepareNext(object unsafe.Pointer)
+TEXT ·PrepareNext(SB), NOSPLIT, $0-8
+	MOVQ object+0(FP), AX
+	ADDQ $192, AX
+	PREFETCHW_AX
+	ADDQ $64, AX
+	PREFETCHW_AX
+	RET

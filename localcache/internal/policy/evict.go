@@ -89,6 +89,12 @@ func (p *Policy) pop(spare ID) (Entry, bool) {
 // step takes the oldest record off the window, and returns its entry unless that has left, or has
 // been used since.
 func (p *Policy) step(spare ID, requeue bool) (Entry, bool) {
+	if ids := p.window.upcoming(); len(ids) > 1 {
+		p.Prefetch(ids)
+		if batch, ok := p.store.(BatchStore); ok {
+			batch.Prefetch(ids)
+		}
+	}
 	queued := p.window.front()
 	id := p.window.pop()
 	switch u, stored := p.store.Usage(id); {

@@ -48,12 +48,14 @@ func (g ghost) area() area {
 type ghosts struct {
 	slots     [][2]atomic.Uint64 // by area
 	span      uint64             // the slots that it would take to follow every key
+	_         [64]byte           // every miss reads the fields above, and every eviction writes the one below
 	evictions [2]uint32
+	drained   uint64
+	_         [64]byte
 
 	// Ghosts that were asked for wait here until the next eviction, so that a miss takes no lock.
 	recalled [256]atomic.Uint64
 	recalls  atomic.Uint64
-	drained  uint64
 }
 
 func newGhosts(entries int) *ghosts {

@@ -107,6 +107,13 @@ func (p *Policy) Admit(id ID, u Usage) Usage {
 	return u
 }
 
+// Prefetch sends for what Admit or Evicted will read of some keys. It changes nothing.
+func (p *Policy) Prefetch(ids []ID) {
+	for _, id := range ids {
+		p.history.prefetch(id.hash())
+	}
+}
+
 // learn weighs the requests for evicted keys.
 func (p *Policy) learn(all, inMain int) {
 	ghosts := p.ghosts.Load()

@@ -1,6 +1,11 @@
 package policy
 
-import "math/bits"
+import (
+	"math/bits"
+	"unsafe"
+
+	"github.com/hearthcache/hearth/localcache/internal/cpu"
+)
 
 const sketchRows = 4
 
@@ -36,6 +41,14 @@ func (s sketch) block(hash uint64, now Epoch) *block {
 	}
 	b.epoch = now
 	return b
+}
+
+//nolint:gosec // The address is only a hint to the processor.
+func (s sketch) prefetch(hash uint64) {
+	if s.blocks != nil {
+		i, _ := bits.Mul64(hash, uint64(len(s.blocks)))
+		cpu.PrepareWrite(unsafe.Pointer(&s.blocks[i]), nil)
+	}
 }
 
 // counter returns the word and the shift of one of a key's counters.

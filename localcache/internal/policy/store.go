@@ -34,3 +34,16 @@ type Store interface {
 	// cursor. Zero is the first cursor, and is returned at the end.
 	Scan(to []Entry, cursor uint64) ([]Entry, uint64)
 }
+
+// A BatchStore is a Store that can wait for the memory of several entries at once, which costs
+// little more than waiting for one.
+type BatchStore interface {
+	Store
+	// SampleMany is Sample, from one to MaxDraws times over.
+	SampleMany(to []Entry, draws int) []Entry
+	// Prefetch says that the policy is about to ask for some entries.
+	Prefetch([]ID)
+}
+
+// MaxDraws is the most that SampleMany is asked for.
+const MaxDraws = (sampleSize + drawSize - 1) / drawSize

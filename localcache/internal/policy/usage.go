@@ -66,6 +66,11 @@ func (u Usage) Written(now Epoch) Usage {
 // Succeeding returns u's hits with the standing of old, the entry that it replaces.
 func (u Usage) Succeeding(old Usage) Usage { return u&^standing | old&standing }
 
+// AsFrequentAs returns u with at least the frequency of other.
+func (u Usage) AsFrequentAs(other Usage, now Epoch) Usage {
+	return u.with(max(u.frequency(now), other.frequency(now)), now)
+}
+
 // Promoted returns u in the main area.
 func (u Usage) Promoted() Usage { return u | inMain }
 

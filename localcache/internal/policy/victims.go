@@ -3,6 +3,8 @@ package policy
 const (
 	// sampleSize is how many entries of the main area compete to be the victim.
 	sampleSize = 16
+	// drawSize is the most entries that one draw is expected to give.
+	drawSize = 7
 	// sampleDraws ends the search for them, provided that it has found one.
 	sampleDraws = 12
 	// looksPerEviction is how many entries a search may look at for each eviction that its victim
@@ -35,8 +37,8 @@ func (v *victims) next(store Store, spare ID, now Epoch, lateReads bool) (Entry,
 		}
 	}
 	lowest, seen, looks := 0, 0, 0
-	for i := 0; seen < sampleSize && i < sampleDraws*4 && (seen == 0 || i < sampleDraws); i++ {
-		v.sample = store.Sample(v.sample[:0])
+	for i := 0; seen < sampleSize && i < sampleDraws*4 && (seen == 0 || i < sampleDraws); {
+		i += v.draw(store, sampleSize-seen)
 		looks += len(v.sample)
 		for _, e := range v.sample {
 			age := e.Usage.age(now)
@@ -53,6 +55,19 @@ func (v *victims) next(store Store, spare ID, now Epoch, lateReads bool) (Entry,
 	}
 	v.found, v.offers = seen > 0, looks/looksPerEviction
 	return v.last, v.found
+}
+
+// draw refills the sample and returns the number of draws. A BatchStore makes at once the fewest
+// that could give the wanted entries.
+func (v *victims) draw(store Store, wanted int) int {
+	batch, ok := store.(BatchStore)
+	if !ok {
+		v.sample = store.Sample(v.sample[:0])
+		return 1
+	}
+	draws := (wanted + drawSize - 1) / drawSize
+	v.sample = batch.SampleMany(v.sample[:0], draws)
+	return draws
 }
 
 // olderThan estimates the share of the main area that has lain unused for at least age ticks.

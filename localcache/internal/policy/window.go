@@ -5,6 +5,8 @@ const (
 	windowTicks = 4 * ticksPerFill
 	// chunkLen makes a chunk 256 bytes.
 	chunkLen = 30
+	// lookahead is how many entries at the front are fetched together.
+	lookahead = chunkLen / 2
 )
 
 // A window lists IDs by the tick of their last known use, in one queue for each tick. A hit does
@@ -74,6 +76,15 @@ func (w *window) front() tick {
 		w.oldest++
 	}
 	return w.oldest
+}
+
+// upcoming returns the next few IDs once in as many pops, and otherwise none.
+func (w *window) upcoming() []ID {
+	first := w.queue(w.front()).head
+	if first.read%lookahead != 0 {
+		return nil
+	}
+	return first.ids[first.read:min(first.read+lookahead, first.write)]
 }
 
 func (w *window) pop() ID {

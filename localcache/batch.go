@@ -8,7 +8,7 @@ import (
 
 const (
 	// maxBatch is the most entries for which room is made ahead of time.
-	maxBatch = 64
+	maxBatch = 128
 	// batchShare keeps that room to one in so many of the entries, so that it costs no hits.
 	batchShare = 1024
 	// minBatch is the least that is worth it.
@@ -47,12 +47,12 @@ func (c *core[K, V]) lockEvictor() {
 	}
 }
 
-// usedPermit leaves the key of w for the policy. The writer that is halfway through the permits
+// usedPermit leaves the key of w for the policy. The writer that is a third through the permits
 // starts the next batch, and the others go on meanwhile.
 func (c *core[K, V]) usedPermit(w *write[K, V]) {
 	ev := &c.evictor
 	left := ev.batch.keys[w.permit-1].CompareAndSwap(0, uint64(^w.id()))
-	if left && w.permit != ev.batch.size.Load()/2 {
+	if left && w.permit != ev.batch.size.Load()*2/3 {
 		return
 	}
 	c.lockEvictor()

@@ -118,6 +118,9 @@ func (c *core[K, V]) trim(gone *departures[K, V]) bool {
 	c.evictor.mu.Lock()
 	defer c.evictor.mu.Unlock()
 	exceeded := func() bool { return c.budget.entries.exceeded() || c.budget.bytes.exceeded() }
+	if p := c.evictor.policy.Load(); p != nil {
+		c.admitBatch(p)
+	}
 	now := c.now()
 	for i := 0; i < trimSlice && exceeded(); i++ {
 		c.evict(policy.NoID, now, gone)

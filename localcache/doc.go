@@ -34,6 +34,7 @@
 // Eviction follows W-TinyLFU without its lists. New keys wait in a window, in the order of LRU,
 // which grows to the whole cache when recency pays and shrinks when frequency does. One that leaves
 // it stays in the cache only if it has been used more than the weakest of a sample of the others.
+// When writers of new keys contend, one evicts for many, and up to a thousandth of the cache lies free.
 //
 // The cache reads time through package time, so it works in a testing/synctest bubble.
 package localcache

@@ -7,7 +7,7 @@ import (
 	"github.com/hearthcache/hearth/localcache/internal/cpu"
 )
 
-// spins is how often a waiter tries a lock before it parks: for about as long as two batches take.
+// spins is how often a waiter tries a lock before it parks: for about as long as a batch takes.
 const spins = 4096
 
 // A spinMutex is for a lock that is held for microseconds, since parking and waking a thread takes

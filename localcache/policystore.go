@@ -90,7 +90,7 @@ func (c policyStore[K, V]) SampleMany(to []policy.Entry, draws int) []policy.Ent
 //nolint:gosec // The addresses are only hints to the processor.
 func (c policyStore[K, V]) Prefetch(ids []policy.ID) {
 	for _, id := range ids {
-		cpu.PrepareRead(unsafe.Pointer(c.homeBucket(locationOf(id))), nil)
+		cpu.PrepareWrite(unsafe.Pointer(c.homeBucket(locationOf(id))), nil)
 	}
 	for _, id := range ids {
 		loc := locationOf(id)

@@ -55,10 +55,9 @@ func (m mover) Blocks(p *replication.Partition, to *mesh.Link) bool {
 	return s == nil || !s.canAdopt.Load()
 }
 
-func (m mover) Freezing(p *replication.Partition) (tellExpiring bool) {
-	m.c.log.Pause(p.Index())
-	return m.c.watches.Any()
-}
+func (m mover) NeedsExpiring() bool { return m.c.watches.Any() }
+
+func (m mover) Frozen(p *replication.Partition) { m.c.log.Pause(p.Index()) }
 
 func (m mover) Followers() []*mesh.Link { return m.c.watches.Links() }
 

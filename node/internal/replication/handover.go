@@ -27,7 +27,7 @@ func (m *move) freeze(p *Partition, now wire.Time) {
 	r := p.node
 	m.frozen = true
 	p.sendTouches()
-	tellExpiring := r.mover.Freezing(p)
+	tellExpiring := r.mover.NeedsExpiring()
 	for item := range r.store.Walk(p.index) {
 		if item.Hits > 0 {
 			m.to.sendTouch(p, item)
@@ -36,6 +36,8 @@ func (m *move) freeze(p *Partition, now wire.Time) {
 			m.to.change(&wire.Change{Partition: p.index, Kind: wire.ChangeExpiring, Entry: r.store.Entry(item)}, nil)
 		}
 	}
+	// Only now, since the walk removes what has expired, and that is ours to report.
+	r.mover.Frozen(p)
 
 	// First the backups, whose acks may have more sent to the followers.
 	var backups []*mesh.Link

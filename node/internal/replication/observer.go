@@ -33,9 +33,10 @@ type Observer interface {
 type Mover interface {
 	// Blocks reports whether work under way must end before the peer can have the partition.
 	Blocks(p *Partition, to *mesh.Link) bool
-	// Freezing says that the holder serves no more. It returns whether the next
-	// holder must be told which entries are about to expire.
-	Freezing(*Partition) (tellExpiring bool)
+	// NeedsExpiring reports whether the next holder must be told which entries are about to expire.
+	NeedsExpiring() bool
+	// Frozen says that the partition serves no more, and that its expired entries are gone.
+	Frozen(*Partition)
 	// Followers returns the peers, beside the backups, that must have had all that
 	// was sent about the partition before the next holder sends more.
 	Followers() []*mesh.Link

@@ -159,7 +159,7 @@ type peer struct {
 // New returns a Mesh with no peers.
 func New(config Config) *Mesh {
 	m := &Mesh{Config: config, started: config.Clock.Now(), peers: map[uint64]*peer{}}
-	m.ctx, m.cancel = context.WithCancel(context.Background()) //nolint:gosec // The Mesh cancels it when it stops.
+	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.roster.Store(&Roster{})
 	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.TLS),
 		grpc.ConnectionTimeout(2*dialTimeout),

@@ -26,7 +26,7 @@ func (f *Prefetch) Add(partition int, writes bool) int {
 func (f *Prefetch) Run(r *Replicator) {
 	for _, index := range f.read {
 		p := &r.partitions[index]
-		f.touch(p, unsafe.Offsetof(p.holding)+unsafe.Offsetof(p.holding.merges))
+		f.touch(p, unsafe.Offsetof(p.merges))
 	}
 	for _, index := range f.written {
 		p := &r.partitions[index]

@@ -48,7 +48,7 @@ var (
 func errorOf(response *wire.Response) error {
 	kind := ErrUnavailable
 	switch response.Status {
-	case wire.OK, wire.Refused, wire.Leased:
+	case wire.OK, wire.Refused, wire.Permitted:
 		return nil
 	case wire.NotFound:
 		return ErrNotFound

@@ -12,7 +12,7 @@ import (
 )
 
 const (
-	// fillTimeout bounds the wait to hand a result back. Past it the lease
+	// fillTimeout bounds the wait to hand a result back. Past it the permit
 	// lapses and another caller loads.
 	fillTimeout = 2 * time.Second
 	// maxCause bounds the text of a loader's error that other callers see.
@@ -31,23 +31,23 @@ const (
 func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context.Context) ([]byte, error), options ...Option) ([]byte, error) {
 	call := c.newCall(wire.OpAcquire, key, 0)
 	apply(&call.Request, options) // so that a bad option fails before the load
-	lease, err := c.do(ctx, call)
-	if err != nil || lease.Status != wire.Leased {
-		return valueOf(&lease, err)
+	permit, err := c.do(ctx, call)
+	if err != nil || permit.Status != wire.Permitted {
+		return valueOf(&permit, err)
 	}
 
-	value, outcome, err := c.loadUnderLease(ctx, key, &lease, load)
+	value, outcome, err := c.loadWithPermit(ctx, key, &permit, load)
 	if ctx.Err() != nil {
 		// This caller must not wait, so it makes one attempt to pass the turn on.
-		// If that is lost, the lease lapses by itself.
-		_ = c.backend().Do(ctx, dispatch.NewCall(wire.Request{Op: wire.OpFill, Cache: c.Name(), Key: key, Version: lease.Version, Outcome: wire.Retry}))
+		// If that is lost, the permit lapses by itself.
+		_ = c.backend().Do(ctx, dispatch.NewCall(wire.Request{Op: wire.OpFill, Cache: c.Name(), Key: key, Version: permit.Version, Outcome: wire.Retry}))
 		return valueOf(&wire.Response{Value: value}, err)
 	}
 	fillCtx, cancel := context.WithTimeout(ctx, fillTimeout)
 	defer cancel()
 	fill := func(outcome wire.Status, content []byte) (wire.Response, error) {
 		call := c.newCall(wire.OpFill, key, 0)
-		call.Request.Version, call.Request.Outcome, call.Request.Value = lease.Version, outcome, content
+		call.Request.Version, call.Request.Outcome, call.Request.Value = permit.Version, outcome, content
 		apply(&call.Request, options)
 		if errors.Is(err, ErrLoadCycle) {
 			call.Request.Flags |= wire.InCycle
@@ -78,15 +78,15 @@ func (e loadError) Error() string        { return fmt.Sprintf("%v: %v", e.kind, 
 func (e loadError) Unwrap() error        { return e.cause }
 func (e loadError) Is(target error) bool { return errors.Is(e.kind, target) }
 
-// loadUnderLease runs load, renewing the lease meanwhile.
-func (c *Cache) loadUnderLease(ctx context.Context, key string, lease *wire.Response,
+// loadWithPermit runs load, renewing the permit meanwhile.
+func (c *Cache) loadWithPermit(ctx context.Context, key string, permit *wire.Response,
 	load func(context.Context) ([]byte, error),
 ) ([]byte, wire.Status, error) {
-	loadCtx, cancel := context.WithTimeout(ctx, lease.TTL)
+	loadCtx, cancel := context.WithTimeout(ctx, permit.TTL)
 	var renewer sync.WaitGroup
 	defer renewer.Wait()
 	defer cancel()
-	running := &dispatch.Load{ID: lease.Version, Cache: c.Name(), Key: key, Backend: c.backend()}
+	running := &dispatch.Load{ID: permit.Version, Cache: c.Name(), Key: key, Backend: c.backend()}
 	renewer.Go(func() { running.Renew(loadCtx) })
 	defer running.End()
 

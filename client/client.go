@@ -11,7 +11,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/dispatch"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // ErrNotFound is [cache.ErrNotFound]. Package cache has the other errors.
@@ -35,7 +35,7 @@ func New(ctx context.Context, config Config) (*Client, error) {
 	if err != nil {
 		return nil, err
 	}
-	r := newRouter(seam.From(ctx), config, seeds)
+	r := newRouter(netenv.From(ctx), config, seeds)
 	if err := r.connect(ctx); err != nil {
 		r.close()
 		return nil, err

@@ -11,7 +11,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/internal/testing/testcert"
 	"github.com/hearthcache/hearth/internal/testing/testcluster"
@@ -42,7 +42,7 @@ func refused(ctx context.Context, t *testing.T, config client.Config, want error
 func simulate(t *testing.T, test func(ctx context.Context, t *testing.T, cluster *testcluster.Cluster, host *simnet.Host)) {
 	testcluster.Simulate(t, func(t *testing.T, cluster *testcluster.Cluster) {
 		host := cluster.Net.NewHost()
-		test(seam.With(t.Context(), host.Env()), t, cluster, host)
+		test(netenv.With(t.Context(), host.Env()), t, cluster, host)
 	})
 }
 

@@ -22,9 +22,9 @@ type conn struct {
 	addr   string
 	boot   uint64
 
-	// The router's lock guards these. A dismissed node has said goodbye.
-	table     *table
-	dismissed bool
+	// The router's lock guards these. A stopping node has said goodbye.
+	table    *table
+	stopping bool
 	// pingedAt is when the ping that is still unanswered was sent, or zero.
 	pingedAt wire.Time
 	// excusedUntil is how long that answer may still lie unread after a stall.
@@ -122,7 +122,7 @@ func (c *conn) Handle(kind wire.Kind, data []byte, _ wire.Time) error {
 	case wire.KindTable:
 		return c.onTable(data)
 	case wire.KindGoodbye:
-		c.router.change(func() { c.dismissed = true })
+		c.router.change(func() { c.stopping = true })
 	default:
 	}
 	return nil

@@ -21,7 +21,7 @@ func (r *router) connect(ctx context.Context) error {
 		kind, causes := r.failures()
 		r.mu.Unlock()
 		switch {
-		case routes.guide != nil:
+		case routes.source != nil:
 			r.awaitMembers(ctx)
 			return nil
 		case ctx.Err() != nil:

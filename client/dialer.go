@@ -88,7 +88,7 @@ func (r *router) dialWhatIsDue(now wire.Time) {
 		t.wanted = false
 	}
 	longest := longestRedial
-	if routes := r.routes.Load(); len(routes.serving) == 0 || routes.guide.table.sender().GetDraining() {
+	if routes := r.routes.Load(); len(routes.serving) == 0 || routes.source.table.sender().GetDraining() {
 		longest = urgentRedial
 	}
 	missing := r.missingMembers()
@@ -115,8 +115,8 @@ func (r *router) dialWhatIsDue(now wire.Time) {
 }
 
 func (r *router) missingMembers() (missing []targetKey) {
-	guide := r.routes.Load().guide
-	if guide == nil {
+	source := r.routes.Load().source
+	if source == nil {
 		return nil
 	}
 	known := make(map[uint64]bool, len(r.conns))
@@ -124,8 +124,8 @@ func (r *router) missingMembers() (missing []targetKey) {
 		known[c.boot] = true
 	}
 	for _, c := range r.conns {
-		// Only in a split do the others know of more members than the guide.
-		if c != guide && c.table.holding == guide.table.holding {
+		// Only in a split do the others know of more members than the source.
+		if c != source && c.table.holding == source.table.holding {
 			continue
 		}
 		for _, member := range c.table.GetMembers() {
@@ -145,7 +145,7 @@ func (r *router) dialIfDue(key targetKey, serverName string, now wire.Time, long
 		r.targets[key] = t
 	}
 	t.wanted = true
-	if slices.ContainsFunc(r.conns, func(c *conn) bool { return key.boot == 0 && c.addr == key.addr && !c.dismissed }) {
+	if slices.ContainsFunc(r.conns, func(c *conn) bool { return key.boot == 0 && c.addr == key.addr && !c.stopping }) {
 		return
 	}
 	if t.begin(now, longest) {

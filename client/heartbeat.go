@@ -5,6 +5,7 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -19,36 +20,36 @@ const (
 	// replacedTimeout ends it sooner if they have taken over already. An idle
 	// client sends its first ping only then.
 	replacedTimeout = 500 * time.Millisecond
-	// stallAfter is the gap between rounds that shows that this process was
-	// held up. It then takes stallGrace to read what came meanwhile, as does a
-	// reader that was at work on a frame.
-	stallAfter = 500 * time.Millisecond
+	// stallGrace is the time to read what came while this process was frozen, or
+	// while a reader was at work on a frame.
 	stallGrace = 500 * time.Millisecond
 )
 
 var (
-	errSilent    = errors.New("no heartbeat")
-	errDismissed = errors.New("the node is stopping")
-	errSetAside  = errors.New("the node has been set aside")
+	errSilent   = errors.New("no heartbeat")
+	errStopping = errors.New("the node is stopping")
+	errSetAside = errors.New("the node has been set aside")
 )
 
 // maintain finds dead connections and makes new ones, for the client's lifetime.
 func (r *router) maintain() {
 	ticker := time.NewTicker(maintainEvery)
 	defer ticker.Stop()
-	for last := r.clock.Now(); r.ctx.Err() == nil; {
+	stalls := pipe.StallDetector{Grace: stallGrace}
+	for r.ctx.Err() == nil {
 		r.env.Pause()
 		now := r.clock.Now()
+		stalls.Tick(now)
 		r.mu.Lock()
 		for _, c := range r.conns {
-			if c.pingedAt != 0 && (now.Sub(last) > stallAfter || c.Handling()) {
+			c.excusedUntil = max(c.excusedUntil, stalls.GraceEnd())
+			if c.pingedAt != 0 && c.Handling() {
 				c.excusedUntil = now.Add(stallGrace)
 			}
 			r.check(c, now)
 		}
 		r.dialWhatIsDue(now)
 		r.mu.Unlock()
-		last = now
 		select {
 		case <-ticker.C:
 		case <-r.kicks:
@@ -65,8 +66,8 @@ func (r *router) check(c *conn, now wire.Time) {
 	// What has happened to another node may have happened to this one.
 	urgent := inUse || r.generations.Load() != nil || r.newsCame > heard
 	switch silence := now.Sub(heard); {
-	case c.dismissed && !inUse:
-		c.Close(errDismissed)
+	case c.stopping && !inUse:
+		c.Close(errStopping)
 	case inUse && slices.Contains(r.routes.Load().setAside, c):
 		c.Close(errSetAside) // so that its calls are tried elsewhere
 	case c.pingedAt != 0:

@@ -6,7 +6,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 )
@@ -18,7 +18,7 @@ func TestBusyConnectionStillComparesClocks(t *testing.T) {
 		defer network.Close()
 		env := network.NewHost().Env()
 		env.Partitions = 4
-		ctx := seam.With(t.Context(), env)
+		ctx := netenv.With(t.Context(), env)
 		n, err := node.Start(ctx, node.Config{
 			Listen: "127.0.0.1:7400", Admin: node.Off, Gossip: "127.0.0.1:0", Peer: "127.0.0.1:0", Logger: slog.New(slog.DiscardHandler),
 		})
@@ -38,7 +38,7 @@ func TestBusyConnectionStillComparesClocks(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		if age := c.router.clock.Now().Sub(c.router.routes.Load().guide.Echo()); age > pingEvery+pingAfter {
+		if age := c.router.clock.Now().Sub(c.router.routes.Load().source.Echo()); age > pingEvery+pingAfter {
 			t.Errorf("the latest heartbeat is %v old", age)
 		}
 	})

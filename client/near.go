@@ -25,8 +25,8 @@ type near struct {
 	touches chan touch
 }
 
-// ticket is what must be noted before a read is sent, to keep its answer.
-type ticket struct {
+// readState is what must be noted before a read is sent, to keep its answer.
+type readState struct {
 	sent       wire.Time
 	generation generation
 }
@@ -66,15 +66,15 @@ func (n *near) Do(ctx context.Context, call *dispatch.Call) error {
 // DoAll implements dispatch.Backend.
 func (n *near) DoAll(ctx context.Context, calls []*dispatch.Call) error {
 	var missed []*dispatch.Call
-	var tickets []ticket
+	var states []readState
 	for _, call := range calls {
 		if !n.answer(call) {
-			missed, tickets = append(missed, call), append(tickets, n.before(call))
+			missed, states = append(missed, call), append(states, n.before(call))
 		}
 	}
 	err := n.Backend.DoAll(ctx, missed)
 	for i, call := range missed {
-		n.after(call, tickets[i])
+		n.after(call, states[i])
 	}
 	return err
 }
@@ -108,16 +108,16 @@ func (n *near) answer(call *dispatch.Call) bool {
 	return true
 }
 
-func (n *near) before(call *dispatch.Call) ticket {
+func (n *near) before(call *dispatch.Call) readState {
 	if !readsValue(call.Request.Op) {
-		return ticket{}
+		return readState{}
 	}
 	call.Request.Flags |= wire.Track | wire.WantEntry
-	return ticket{n.clock.Now(), n.generations.of(call.Hash)}
+	return readState{n.clock.Now(), n.generations.of(call.Hash)}
 }
 
 // after keeps the answer to a read, or drops what a write may have changed.
-func (n *near) after(call *dispatch.Call, t ticket) {
+func (n *near) after(call *dispatch.Call, t readState) {
 	switch request := &call.Request; {
 	case request.Op == wire.OpFlush:
 		n.generations.advance(request.Partition, allBuckets)
@@ -128,7 +128,7 @@ func (n *near) after(call *dispatch.Call, t ticket) {
 	}
 }
 
-func (n *near) keep(call *dispatch.Call, t ticket) {
+func (n *near) keep(call *dispatch.Call, t readState) {
 	response := &call.Response
 	life := min(n.maxAge, cmp.Or(response.Remaining, n.maxAge))
 	if len(response.Metadata) > wire.MaxEncodedMetadata {

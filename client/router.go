@@ -10,8 +10,8 @@ import (
 	"google.golang.org/grpc/metadata"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/pipe"
-	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 )
@@ -20,7 +20,7 @@ import (
 // call to the best of them.
 type router struct {
 	config   Config
-	env      seam.Env
+	env      netenv.Env
 	clock    wire.Clock
 	endpoint *pipe.Endpoint
 	ctx      context.Context
@@ -40,7 +40,7 @@ type router struct {
 	dialer
 }
 
-func newRouter(env seam.Env, config Config, seeds []seed) *router {
+func newRouter(env netenv.Env, config Config, seeds []seed) *router {
 	r := &router{config: config, env: env, clock: wire.NewClock(env.Skew), kicks: make(chan struct{}, 1)}
 	r.endpoint = pipe.NewEndpoint(env.Network, r.clock, 0)
 	r.ctx, r.cancel = context.WithCancel(context.Background())
@@ -132,7 +132,7 @@ func (r *router) change(edit func()) {
 	defer r.mu.Unlock()
 	edit()
 	old := r.routes.Load()
-	next := plan(r.conns, old.guide)
+	next := plan(r.conns, old.source)
 	r.routes.Store(next)
 	// The order matters: whoever sees the new generation must see the new route.
 	if g := r.generations.Load(); g != nil {

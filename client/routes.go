@@ -69,8 +69,8 @@ func (t *table) beats(other *table) bool {
 type routes struct {
 	// to has a connection for each partition, or is nil if there is none at all.
 	to []*conn
-	// guide is the node whose table is followed.
-	guide *conn
+	// source is the node whose table is followed.
+	source *conn
 	// relays take what cannot go straight to its holder, and watches.
 	relays []*conn
 	// serving is the nodes that say that they see min_members.
@@ -81,11 +81,11 @@ type routes struct {
 }
 
 // setAside returns the nodes that a serving node has set aside, unless that
-// leaves none. Their own tables are no guide: they may be stalled.
+// leaves none. Their own tables say nothing: they may be stalled.
 func setAside(conns []*conn) (aside []*conn) {
 	var boots []uint64
 	for _, c := range conns {
-		if c.table.GetServing() && !c.dismissed {
+		if c.table.GetServing() && !c.stopping {
 			boots = append(boots, c.table.setAside...)
 		}
 	}
@@ -93,7 +93,7 @@ func setAside(conns []*conn) (aside []*conn) {
 	for _, c := range conns {
 		if slices.Contains(boots, c.boot) {
 			aside = append(aside, c)
-		} else if c.table.GetServing() && !c.dismissed {
+		} else if c.table.GetServing() && !c.stopping {
 			usable = true
 		}
 	}
@@ -104,26 +104,26 @@ func setAside(conns []*conn) (aside []*conn) {
 }
 
 // plan routes by one node's table, since a mix of them could straddle a
-// split. It stays with the last guide unless another is better.
+// split. It stays with the last source unless another is better.
 func plan(conns []*conn, last *conn) *routes {
 	next := &routes{setAside: setAside(conns), outdated: make(chan struct{})}
 	byBoot := make(map[uint64]*conn, len(conns))
 	for _, c := range conns {
-		if c.dismissed || slices.Contains(next.setAside, c) {
+		if c.stopping || slices.Contains(next.setAside, c) {
 			continue
 		}
 		if byBoot[c.boot] = c; c.table.GetServing() {
 			next.serving = append(next.serving, c)
 		}
-		if next.guide == nil || c.table.beats(next.guide.table) || c == last && !next.guide.table.beats(c.table) {
-			next.guide = c
+		if next.source == nil || c.table.beats(next.source.table) || c == last && !next.source.table.beats(c.table) {
+			next.source = c
 		}
 	}
-	if next.guide == nil {
+	if next.source == nil {
 		return next
 	}
 
-	t := next.guide.table
+	t := next.source.table
 	members := make([]*conn, 1+len(t.GetMembers()))
 	for i, member := range t.GetMembers() {
 		c := byBoot[member.GetBoot()]
@@ -135,7 +135,7 @@ func plan(conns []*conn, last *conn) *routes {
 		}
 	}
 	if len(next.relays) == 0 {
-		next.relays = []*conn{next.guide}
+		next.relays = []*conn{next.source}
 	}
 	next.to = make([]*conn, len(t.GetHolders()))
 	for partition, holder := range t.GetHolders() {

@@ -43,10 +43,10 @@ func (c *core[K, V]) close() {
 	if !insideDestroyer() {
 		c.destroying.Wait()
 	}
-	c.dismissListeners()
+	c.stopListeners()
 }
 
-func (c *core[K, V]) dismissListeners() {
+func (c *core[K, V]) stopListeners() {
 	listeners := c.listeners.Swap(nil)
 	if listeners == nil {
 		return

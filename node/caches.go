@@ -5,7 +5,7 @@ import (
 	"fmt"
 
 	"github.com/hearthcache/hearth/internal/memory"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/cluster"
@@ -14,7 +14,7 @@ import (
 )
 
 // openCaches gives each declared cache the function that loads its misses.
-func (n *Node) openCaches(network seam.Network, plan memory.Plan) (map[string]caches.Config, error) {
+func (n *Node) openCaches(network netenv.Network, plan memory.Plan) (map[string]caches.Config, error) {
 	configs, bodies := map[string]caches.Config{}, origin.NewBudget(plan.Bodies)
 	bodies.Governor = plan.Governor
 	for name, c := range n.config.Caches {

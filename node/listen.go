@@ -6,7 +6,7 @@ import (
 	"net"
 	"net/netip"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // reservedForPeers keeps a low max_connections from splitting the cluster.
@@ -15,7 +15,7 @@ const reservedForPeers = 1024
 // listeners are a node's TCP ports, but for gossip's. One that is off is nil.
 type listeners struct{ client, admin, peer net.Listener }
 
-func listen(ctx context.Context, network seam.Network, config *Config) (listeners, error) {
+func listen(ctx context.Context, network netenv.Network, config *Config) (listeners, error) {
 	var all listeners
 	for _, each := range []struct {
 		into       *net.Listener

@@ -10,8 +10,8 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/memory"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/pipe"
-	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/admin"
 	"github.com/hearthcache/hearth/node/internal/cluster"
@@ -24,9 +24,9 @@ import (
 	"github.com/hearthcache/hearth/ring"
 )
 
-// lookoutTime is how long a cluster takes to notice a member that has
+// discoveryTime is how long a cluster takes to notice a member that has
 // restarted at its old address.
-const lookoutTime = 1500 * time.Millisecond
+const discoveryTime = 1500 * time.Millisecond
 
 // Start starts a node, and returns once it listens and has tried its seeds. A
 // seed that does not answer is no error: the node keeps trying. While its
@@ -41,7 +41,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	env := seam.From(ctx)
+	env := netenv.From(ctx)
 	ports, err := listen(ctx, env.Network, &config)
 	if err != nil {
 		return nil, err
@@ -55,7 +55,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	return n, nil
 }
 
-func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
+func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error {
 	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(ctx, n.config.MaxMemory)
 	plan.Entries = cmp.Or(env.Capacity, plan.Entries)
 	caches, err := n.openCaches(env.Network, plan)
@@ -119,11 +119,11 @@ func (n *Node) start(ctx context.Context, env seam.Env, ports listeners) error {
 func (c *Config) foundAfter() time.Duration {
 	switch {
 	case len(c.Join) > 0:
-		return 2 * lookoutTime
+		return 2 * discoveryTime
 	case strings.HasSuffix(c.Gossip, ":0"):
 		return 0
 	}
-	return lookoutTime
+	return discoveryTime
 }
 
 // administered is a Node as the admin endpoint sees it.

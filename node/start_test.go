@@ -17,7 +17,7 @@ import (
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
@@ -59,7 +59,7 @@ func TestNeitherAFailedStartNorAClosedNodeHoldsAPort(t *testing.T) {
 		onHost := func(host *simnet.Host) context.Context {
 			env := host.Env()
 			env.Partitions = cluster.Partitions
-			return seam.With(t.Context(), env)
+			return netenv.With(t.Context(), env)
 		}
 		config := onFreePorts()
 		config.Listen, config.Admin, config.Gossip, config.Peer = host.Addr(1), host.Addr(2), host.Addr(3), host.Addr(4)
@@ -86,7 +86,7 @@ func TestAPeerListenerThatOtherHostsCannotReachIsLogged(t *testing.T) {
 			warned       bool
 		}{{":1", ":2", false}, {host.Addr(1), host.Addr(2), false}, {host.Addr(1), ":2", true}} {
 			var log bytes.Buffer
-			n, err := node.Start(seam.With(t.Context(), host.Env()), node.Config{
+			n, err := node.Start(netenv.With(t.Context(), host.Env()), node.Config{
 				Listen: node.Off, Admin: node.Off, Gossip: each.gossip, Peer: each.peer,
 				Security: node.Security{Insecure: []string{"gossip", "peer"}}, Logger: slog.New(slog.NewTextHandler(&log, nil)),
 			})

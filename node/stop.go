@@ -14,11 +14,11 @@ import (
 )
 
 const (
-	// farewellTimeout bounds each wait for others to let go of a node that has
+	// disconnectTimeout bounds each wait for others to let go of a node that has
 	// drained: first its clients, then its peers.
-	farewellTimeout = 3 * time.Second
-	// lastFarewellTimeout is for clients that have no other node to go to.
-	lastFarewellTimeout = 500 * time.Millisecond
+	disconnectTimeout = 3 * time.Second
+	// lastNodeTimeout is for clients that have no other node to go to.
+	lastNodeTimeout = 500 * time.Millisecond
 )
 
 // The reasons, for use with [errors.Is], for which a node may stop uncleanly.
@@ -92,7 +92,7 @@ func (n *Node) run() {
 		n.err = n.handOver()
 	case n.err = <-n.gossip.Failed():
 	}
-	n.dismissClients()
+	n.disconnectClients()
 	if n.halting.Err() == nil {
 		n.leave()
 	}
@@ -146,13 +146,13 @@ func (n *Node) handOver() error {
 	return fmt.Errorf("%w: %w", ErrDrainIncomplete, context.Cause(ctx))
 }
 
-func (n *Node) dismissClients() {
-	timeout := lastFarewellTimeout
+func (n *Node) disconnectClients() {
+	timeout := lastNodeTimeout
 	takesClients := func(m report.Member) bool {
 		return m.Name != n.config.Name && m.State != report.Draining && m.State != report.Unreachable
 	}
 	if slices.ContainsFunc(n.cluster.Status().Cluster().Members, takesClients) {
-		timeout = farewellTimeout
+		timeout = disconnectTimeout
 	}
 	ctx, cancel := context.WithTimeout(n.halting, timeout)
 	defer cancel()
@@ -167,7 +167,7 @@ func (n *Node) dismissClients() {
 }
 
 func (n *Node) leave() {
-	ctx, cancel := context.WithTimeout(n.halting, farewellTimeout)
+	ctx, cancel := context.WithTimeout(n.halting, disconnectTimeout)
 	defer cancel()
 	n.cluster.Leave(ctx)
 	n.gossip.Leave(n.halting)

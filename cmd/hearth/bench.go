@@ -123,7 +123,7 @@ func (r *benchReport) run(cmd *cobra.Command, t *target) error {
 
 	// After a failure, the deletes most likely fail for the same cause.
 	if failure := trial.Clean(cmd.Context()); failure != nil && (err == nil || interrupted) {
-		cmd.PrintErrf("hearth: warning: some keys are left, and expire within %v: %s\n", trial.TTL, inert(failure.Error()))
+		cmd.PrintErrf("hearth: warning: some keys are left, and expire within %v: %s\n", trial.TTL, escapeControls(failure.Error()))
 	}
 	switch {
 	case interrupted:

@@ -104,7 +104,7 @@ func complain(w io.Writer, cmd *cobra.Command, err error) int {
 	case errors.Is(err, cache.ErrUnauthorized):
 		message += "\nGive a token with --token-file or HEARTH_TOKEN."
 	}
-	fmt.Fprintf(w, "hearth: %s\n", inert(message))
+	fmt.Fprintf(w, "hearth: %s\n", escapeControls(message))
 	return code
 }
 

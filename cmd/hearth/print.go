@@ -27,8 +27,8 @@ func word(text string) string {
 	return text
 }
 
-// inert escapes all that a terminal would act on, but for tabs and line feeds.
-func inert(text string) string {
+// escapeControls escapes all that a terminal would act on, but for tabs and line feeds.
+func escapeControls(text string) string {
 	var safe strings.Builder
 	for text != "" {
 		r, size := utf8.DecodeRuneInString(text)
@@ -45,7 +45,7 @@ func inert(text string) string {
 // printValue writes value byte for byte, except to a terminal.
 func printValue(w io.Writer, value []byte) error {
 	if isTerminal(w) && len(value) > 0 {
-		value = []byte(strings.TrimSuffix(inert(string(value)), "\n") + "\n")
+		value = []byte(strings.TrimSuffix(escapeControls(string(value)), "\n") + "\n")
 	}
 	_, err := w.Write(value)
 	return err

@@ -17,8 +17,8 @@ func TestWhatIsPrintedIsInertAndLosesNothing(t *testing.T) {
 	pieces := rapid.OneOf(rapid.String(), rapid.SampledFrom([]string{"\x1b[2J", "\x9b", "\u009b", "\x7f", "\r", "\n", "\u202e", "\U000e0001", `"`, `\`, " "}))
 	rapid.Check(t, func(t *rapid.T) {
 		text := strings.Join(rapid.SliceOfN(pieces, 1, 4).Draw(t, "pieces"), "")
-		if shown := inert(text); acts(shown, "\n\t") {
-			t.Errorf("inert gave %q", shown)
+		if shown := escapeControls(text); acts(shown, "\n\t") {
+			t.Errorf("escapeControls gave %q", shown)
 		}
 		shown := word(text)
 		if unquoted, _ := strconv.Unquote(shown); acts(shown, "") || shown != text && unquoted != text {

@@ -56,7 +56,7 @@ Caches, secrets and tokens have no flags. An address with no host is on 127.0.0.
 		}
 		if *check {
 			for _, warning := range settings.Warnings {
-				cmd.PrintErrln("hearth: warning:", inert(warning))
+				cmd.PrintErrln("hearth: warning:", escapeControls(warning))
 			}
 			_, err := fmt.Fprintln(cmd.OutOrStdout(), "the config is valid")
 			return err

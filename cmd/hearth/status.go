@@ -55,7 +55,7 @@ func printStatus(w io.Writer, s *remote.Status) error {
 		word(s.Cluster.Cluster), word(s.Node), state, len(s.Members), s.Copies)
 	for _, reason := range s.Unsettled {
 		// On one line, so that it cannot pass for a row of the table.
-		fmt.Fprintf(table, "  - %s\n", inert(strings.Join(strings.Fields(reason), " ")))
+		fmt.Fprintf(table, "  - %s\n", escapeControls(strings.Join(strings.Fields(reason), " ")))
 	}
 	printMembers(table, s)
 	printCaches(table, s.Nodes)
@@ -114,7 +114,7 @@ func notesOn(s *remote.Status) []string {
 	}
 	for _, n := range s.Nodes {
 		if n.Error != "" {
-			notes = append(notes, fmt.Sprintf("warning: %s did not answer, and is not counted: %s", word(n.Name), inert(n.Error)))
+			notes = append(notes, fmt.Sprintf("warning: %s did not answer, and is not counted: %s", word(n.Name), escapeControls(n.Error)))
 		}
 	}
 	for _, m := range s.Members {

@@ -14,8 +14,8 @@ import (
 	"testing"
 
 	"github.com/hearthcache/hearth/client"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/report"
-	"github.com/hearthcache/hearth/internal/seam"
 )
 
 var nodes = []string{"node1", "node2", "node3"}
@@ -140,9 +140,9 @@ func (p *project) client(seeds ...string) *client.Client {
 	}
 	ctx, cancel := context.WithTimeout(p.t.Context(), patience)
 	defer cancel()
-	env := seam.From(ctx)
+	env := netenv.From(ctx)
 	env.Network = outside{env.Network, config.Addrs}
-	c, err := client.New(seam.With(ctx, env), config)
+	c, err := client.New(netenv.With(ctx, env), config)
 	must(p.t, err)
 	p.t.Cleanup(func() { _ = c.Close() })
 	return c
@@ -151,7 +151,7 @@ func (p *project) client(seeds ...string) *client.Client {
 // outside is the network as seen from a Mac or another machine: a dial to a
 // container's own address, which Linux would route, is never answered.
 type outside struct {
-	seam.Network
+	netenv.Network
 	published []string
 }
 

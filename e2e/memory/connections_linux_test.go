@@ -8,9 +8,9 @@ import (
 	"sync"
 	"testing"
 
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
-	"github.com/hearthcache/hearth/internal/seam"
 	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/wire"
@@ -25,7 +25,7 @@ type crowd struct {
 }
 
 func newCrowd(t *testing.T) *crowd {
-	c := &crowd{endpoint: pipe.NewEndpoint(seam.From(t.Context()).Network, wire.NewClock(0), 0)}
+	c := &crowd{endpoint: pipe.NewEndpoint(netenv.From(t.Context()).Network, wire.NewClock(0), 0)}
 	c.ctx, c.cancel = context.WithCancel(patient(t))
 	t.Cleanup(c.leave)
 	return c

@@ -42,9 +42,9 @@ func TestCallersInThreeProcessesCauseOneLoad(t *testing.T) {
 	}
 }
 
-func TestTheLeaseOfAKilledLoaderPassesOn(t *testing.T) {
+func TestThePermitOfAKilledLoaderPassesOn(t *testing.T) {
 	t.Parallel()
-	// A lease lapses after two silent seconds. Waiting out load_timeout would take a minute.
+	// A permit lapses after two silent seconds. Waiting out load_timeout would take a minute.
 	const passesWithin = 4 * time.Second
 	s := startStampede(t, wire.OpAcquire)
 	pid := s.nextLoader(t)
@@ -56,9 +56,9 @@ func TestTheLeaseOfAKilledLoaderPassesOn(t *testing.T) {
 	passed := time.Since(killed)
 	close(s.release)
 	expectSuccess(t, slices.Delete(s.clients, i, i+1))
-	t.Logf("the lease passed on after %.2f s, and all callers were done after %.2f s", passed.Seconds(), time.Since(killed).Seconds())
+	t.Logf("the permit passed on after %.2f s, and all callers were done after %.2f s", passed.Seconds(), time.Since(killed).Seconds())
 	if passed > passesWithin {
-		t.Errorf("the lease passed on after %v, want at most %v", passed, passesWithin)
+		t.Errorf("the permit passed on after %v, want at most %v", passed, passesWithin)
 	}
 	s.origin.expectRequests(t, 2)
 }

@@ -23,7 +23,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/testcert"
 	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/transport"
@@ -48,7 +48,7 @@ type site struct {
 	*testcluster.Cluster
 	t       *testing.T
 	log     *logBook
-	outside seam.Env
+	outside netenv.Env
 	// tls is what the site's clients use, or nil.
 	tls *tls.Config
 }
@@ -90,7 +90,7 @@ func (s *site) write(path string, lines ...string) string {
 
 // connect is Client for a connection that may fail.
 func (s *site) connect(token string) (*client.Client, error) {
-	c, err := client.New(seam.With(s.t.Context(), s.outside), client.Config{Addrs: []string{s.Members[0].Addrs().Client}, Token: token, TLS: s.tls})
+	c, err := client.New(netenv.With(s.t.Context(), s.outside), client.Config{Addrs: []string{s.Members[0].Addrs().Client}, Token: token, TLS: s.tls})
 	if err == nil {
 		s.t.Cleanup(func() { _ = c.Close() })
 	}

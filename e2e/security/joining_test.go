@@ -9,7 +9,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/internal/testing/testcluster"
 	"github.com/hearthcache/hearth/node"
@@ -24,13 +24,13 @@ func (s *site) launch(name string, host *simnet.Host, seeds ...string) *testclus
 	return s.launchIn(host.Env(), name, host, seeds...)
 }
 
-func (s *site) launchIn(env seam.Env, name string, host *simnet.Host, seeds ...string) *testcluster.Member {
+func (s *site) launchIn(env netenv.Env, name string, host *simnet.Host, seeds ...string) *testcluster.Member {
 	s.t.Helper()
 	config := s.Config
 	config.Name, config.Join, env.Partitions = name, seeds, s.Partitions
 	config.Listen, config.Admin, config.Gossip, config.Peer = host.Addr(7400), host.Addr(7401), host.Addr(gossipPort), host.Addr(7403)
 	config.Security.Insecure = []string{"listen", "admin", "gossip", "peer"}
-	n, err := node.Start(seam.With(s.t.Context(), env), config)
+	n, err := node.Start(netenv.With(s.t.Context(), env), config)
 	s.must(err)
 	m := &testcluster.Member{Node: n, Name: name, Host: host}
 	s.Members = append(s.Members, m)

@@ -7,7 +7,7 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 func TestAnotherClusterAtADrainedNodesAddressStaysApart(t *testing.T) {
@@ -32,7 +32,7 @@ func TestAnotherClusterAtADrainedNodesAddressStaysApart(t *testing.T) {
 
 // lossyNetwork drops every datagram that is sent while dropping is set.
 type lossyNetwork struct {
-	seam.Network
+	netenv.Network
 	dropping *atomic.Bool
 }
 

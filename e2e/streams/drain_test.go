@@ -21,8 +21,8 @@ import (
 	"github.com/hearthcache/hearth/transport"
 )
 
-// farewell is how long a drained node waits for clients that do not leave.
-const farewell = 3 * time.Second
+// disconnectTimeout is how long a drained node waits for clients that do not leave.
+const disconnectTimeout = 3 * time.Second
 
 // leaver is a node that is about to drain, and a plain gRPC connection to it.
 type leaver struct {
@@ -68,8 +68,8 @@ func (l leaver) drainsPromptly() {
 	began := time.Now()
 	must(l.t, l.Close())
 	took := time.Since(began)
-	if l.t.Logf("the drain took %v", took); took >= farewell {
-		l.t.Error("that is its whole farewell")
+	if l.t.Logf("the drain took %v", took); took >= disconnectTimeout {
+		l.t.Error("that is all the time it gives to clients")
 	}
 }
 
@@ -155,7 +155,7 @@ func TestACallBesideAWatchIsAnsweredThroughADrain(t *testing.T) {
 	select {
 	case err := <-closed:
 		t.Fatalf("the node has stopped (error %v) with an answer unread", err)
-	case <-time.After(farewell / 3):
+	case <-time.After(disconnectTimeout / 3):
 	}
 	var answer transport.GetResponse
 	must(t, call.RecvMsg(&answer))

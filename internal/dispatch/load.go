@@ -8,7 +8,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// renewEvery keeps a lease, which the holder ends after two silent seconds.
+// renewEvery keeps a permit, which the holder ends after two silent seconds.
 const renewEvery = 500 * time.Millisecond
 
 // Turn is a load's share of max_loads.
@@ -21,7 +21,7 @@ type Turn interface {
 // Load is a load that runs in this process, for a node or in GetOrLoad. The
 // loader's context carries it, which is how its reads are known to be nested.
 type Load struct {
-	// ID is the holder's name for the load, and its lease if it has one.
+	// ID is the holder's name for the load, and its permit if it has one.
 	ID         uint64
 	Cache, Key string
 	// Backend reaches the key's holder.
@@ -56,7 +56,7 @@ func loadOf(ctx context.Context) *Load {
 	return nil
 }
 
-// Renew keeps the load's lease, until that is void or ctx ends.
+// Renew keeps the load's permit, until that is void or ctx ends.
 func (l *Load) Renew(ctx context.Context) {
 	ticker := time.NewTicker(renewEvery)
 	defer ticker.Stop()

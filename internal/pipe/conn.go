@@ -120,7 +120,7 @@ func (c *Conn) onHeartbeat(data []byte, now wire.Time) error {
 		return err
 	}
 	c.offset.Observe(heartbeat.Clock, now)
-	c.Stranded(heartbeat.Clock.Add(-c.Offset()))
+	c.Delayed(heartbeat.Clock.Add(-c.Offset()))
 	if !c.echoStopped.Load() {
 		// It may have been overtaken.
 		c.theirClock.Store(max(c.theirClock.Load(), int64(heartbeat.Clock)))

@@ -9,13 +9,13 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
 // refusing is a network on which every dial fails, and names its address.
-type refusing struct{ seam.Network }
+type refusing struct{ netenv.Network }
 
 func (refusing) Dial(_ context.Context, addr string) (net.Conn, error) {
 	return nil, &net.AddrError{Addr: addr}

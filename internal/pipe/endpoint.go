@@ -17,13 +17,13 @@ import (
 	"google.golang.org/grpc/resolver/manual"
 
 	"github.com/hearthcache/hearth/internal/memory"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
 const (
 	maxHeaderSize = 16 << 10
-	// closeTimeout bounds the farewell to a server. gRPC would wait five seconds
+	// closeTimeout bounds the closing of a connection. gRPC would wait five seconds
 	// for room in the socket of one that has stopped reading.
 	closeTimeout = 100 * time.Millisecond
 )
@@ -41,7 +41,7 @@ type Endpoint struct {
 	Governor *memory.Governor
 
 	clock   wire.Clock
-	network seam.Network
+	network netenv.Network
 	pool    bufferPool
 	turns   *turns
 	hosted  sync.WaitGroup
@@ -49,12 +49,12 @@ type Endpoint struct {
 
 // NewEndpoint returns an Endpoint. If assemblyBytes is positive, connections
 // wait for each other rather than hold more than that in half-received frames.
-func NewEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
+func NewEndpoint(network netenv.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
 	return &Endpoint{clock: clock, network: network, turns: newTurns(assemblyBytes, 0)}
 }
 
 // NewLinkEndpoint is NewEndpoint for links between nodes, which wait only briefly.
-func NewLinkEndpoint(network seam.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
+func NewLinkEndpoint(network netenv.Network, clock wire.Clock, assemblyBytes int64) *Endpoint {
 	return &Endpoint{clock: clock, network: network, turns: newTurns(assemblyBytes, linkTurn)}
 }
 

@@ -45,19 +45,19 @@ type inbox struct {
 	endTurn         func()
 	// trimmer is set, and holds the parts, if the frame may have too large a value.
 	trimmer *trimmer
-	// resumed is when the latest silence ended, and strandedBefore the latest
+	// resumed is when the latest silence ended, and delayedBefore the latest
 	// that is known to have kept messages waiting.
-	resumed, strandedBefore wire.Time
+	resumed, delayedBefore wire.Time
 }
 
-// Stranded reports, to a Handler, whether a message sent at that time on our
+// Delayed reports, to a Handler, whether a message sent at that time on our
 // clock was caught in a stall of the connection. Its sender may have given up
 // on the pipe meanwhile, and have sent it elsewhere.
-func (c *Conn) Stranded(sent wire.Time) bool {
+func (c *Conn) Delayed(sent wire.Time) bool {
 	if c.resumed.Sub(sent) > stallAfter {
-		c.strandedBefore = c.resumed
+		c.delayedBefore = c.resumed
 	}
-	return sent < c.strandedBefore
+	return sent < c.delayedBefore
 }
 
 // Busy reports whether a frame is being received or handled, so that the

@@ -270,8 +270,8 @@ func TestHeartbeatsRelateTheClocksAndRevealAStall(t *testing.T) {
 		client.send(nil)
 		<-server.got
 		synctest.Wait()
-		if now := b.server.clock.Now(); server.Stranded(now.Add(-time.Millisecond)) || !server.Stranded(now.Add(-2*stallAfter)) {
-			t.Error("after a silence, only a message that was sent long before its end is stranded")
+		if now := b.server.clock.Now(); server.Delayed(now.Add(-time.Millisecond)) || !server.Delayed(now.Add(-2*stallAfter)) {
+			t.Error("after a silence, only a message that was sent long before its end is delayed")
 		}
 	})
 }

@@ -17,9 +17,9 @@ const (
 	OpDelete    Op = 6  // remove, under the conditions in Flags
 	OpIncrement Op = 7  // add Delta to a decimal value
 	OpLifetimes Op = 8  // change or restart the lifetimes
-	OpAcquire   Op = 9  // read, or lease the load to the caller
-	OpRenew     Op = 10 // extend the lease named by Version
-	OpFill      Op = 11 // end the lease named by Version with Outcome
+	OpAcquire   Op = 9  // read, or permit the caller to load
+	OpRenew     Op = 10 // extend the permit named by Version
+	OpFill      Op = 11 // end the permit named by Version with Outcome
 	OpCount     Op = 12 // count a partition's entries
 	OpScan      Op = 13 // list a partition's keys with prefix Key, after Value
 	OpFlush     Op = 14 // delete a partition's entries
@@ -36,7 +36,7 @@ const (
 	OpCancel   Op = 64 // nobody waits any longer for the read whose ID is Version
 	OpWaitsFor Op = 65 // the chain of loads in Value waits for the key; Refused if that is a cycle
 	OpWaitedBy Op = 66 // give the longest chain that waits for the key's load, named by Version
-	OpAdopt    Op = 67 // before a handover: the key is being loaded under the lease Version
+	OpAdopt    Op = 67 // before a handover: the key is being loaded under the permit Version
 	OpCanAdopt Op = 68 // on a new link: the sender understands OpAdopt
 )
 
@@ -60,8 +60,8 @@ func (op Op) Writes() bool {
 	return op >= OpSet && op <= OpLifetimes || op == OpFlush
 }
 
-// Leases reports whether op is a step of a load by the caller, which stores what it likes.
-func (op Op) Leases() bool { return op >= OpAcquire && op <= OpFill }
+// UsesPermit reports whether op is a step of a load by the caller, which stores what it likes.
+func (op Op) UsesPermit() bool { return op >= OpAcquire && op <= OpFill }
 
 // Loads reports whether op may start a load, or wait for one.
 func (op Op) Loads() bool { return op == OpGet || op == OpAcquire }

@@ -13,8 +13,8 @@ type Status uint8
 const (
 	OK             Status = 0
 	NotFound       Status = 1
-	Refused        Status = 2 // a condition did not hold, or a lease is void
-	Leased         Status = 3 // the caller is to load; Version is the lease
+	Refused        Status = 2 // a condition did not hold, or a permit is void
+	Permitted      Status = 3 // the caller is to load; Version is the permit
 	Retry          Status = 4 // it had no effect; send it again
 	Lost           Status = 5 // the connection broke; it may have had effect
 	Invalid        Status = 6
@@ -57,7 +57,7 @@ type Response struct {
 	// Number is a count, a sum, or an inspected entry's hits.
 	Number int64
 	// TTL and Idle are the entry's lifetimes, and Remaining is the time until
-	// the first of them ends. For a lease, TTL is the time allowed for the load.
+	// the first of them ends. For a permit, TTL is the time allowed for the load.
 	TTL, Idle, Remaining time.Duration
 	// Age and Unread are the times since creation and since the last access.
 	Age, Unread time.Duration
@@ -128,6 +128,13 @@ const Buckets = 64
 
 // BucketOf returns the bucket of a key's hash within its partition.
 func BucketOf(hash uint64) int { return int(hash >> 58) }
+
+// ForgetBuckets is how many parts a cache's keys in one partition have for the
+// purpose of forgetting. A forgotten write casts doubt on its part alone.
+const ForgetBuckets = 16
+
+// ForgetBucketOf returns that part for key. It belongs to the peer protocol.
+func ForgetBucketOf(key string) int { return int(Hash(key) >> 60) }
 
 // Invalidation tells a near cache to drop the keys in some buckets of a partition.
 type Invalidation struct {

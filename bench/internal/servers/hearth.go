@@ -99,7 +99,7 @@ func (c *Cluster) start(ctx context.Context, i int) (*Node, error) {
 
 func (c *Cluster) settle(ctx context.Context) error {
 	for _, node := range c.Nodes {
-		err := node.await(ctx, "settle", func() error {
+		err := node.Poll(ctx, "settle", func() error {
 			view, err := getJSON[report.Cluster](ctx, node, "/v1/cluster")
 			if err == nil && (!view.Settled || len(view.Members) != len(c.Nodes)) {
 				err = fmt.Errorf("its view is %+v", view)
@@ -117,16 +117,11 @@ func (c *Cluster) settle(ctx context.Context) error {
 func (c *Cluster) Restart(ctx context.Context, i int, drain bool) error {
 	old := c.Nodes[i]
 	if drain {
-		if err := old.cmd.Process.Signal(syscall.SIGTERM); err != nil {
+		if err := old.Send(syscall.SIGTERM); err != nil {
 			return errors.Join(err, old.Err())
 		}
-		select {
-		case <-old.exited:
-		case <-ctx.Done():
-			return ctx.Err()
-		}
-		if !old.cmd.ProcessState.Success() {
-			return old.Err()
+		if code, err := old.ExitCode(ctx); err != nil || code != 0 {
+			return errors.Join(err, old.Err())
 		}
 	}
 	old.Kill()

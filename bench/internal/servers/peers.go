@@ -74,7 +74,7 @@ func RedisCluster(ctx context.Context, primaries int) (group Group, err error) {
 		}
 	}
 	for i, replica := range nodes[primaries:] {
-		err := group[primaries+i].await(ctx, "become a replica", func() error {
+		err := group[primaries+i].Poll(ctx, "become a replica", func() error {
 			return replica.ClusterReplicate(ctx, nodes[i].ClusterMyID(ctx).Val()).Err()
 		})
 		if err != nil {
@@ -82,7 +82,7 @@ func RedisCluster(ctx context.Context, primaries int) (group Group, err error) {
 		}
 	}
 	for i, node := range nodes {
-		err := group[i].await(ctx, "form a cluster", func() error {
+		err := group[i].Poll(ctx, "form a cluster", func() error {
 			state := node.ClusterInfo(ctx).Val() + node.Info(ctx, "replication").Val()
 			if !strings.Contains(state, "cluster_state:ok") || !strings.Contains(state, "state=online") && !strings.Contains(state, "master_link_status:up") {
 				return fmt.Errorf("its state is %q", state)

@@ -5,27 +5,21 @@ package servers
 import (
 	"context"
 	"errors"
-	"fmt"
 	"net"
 	"os"
 	"os/exec"
-	"path/filepath"
 	"slices"
 	"strings"
-	"time"
 
 	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
-const startTimeout = time.Minute
-
 // Process is a running server.
 type Process struct {
+	*testprocess.Child
 	// Addr is where clients reach it.
-	Addr   string
-	cmd    *exec.Cmd
-	dir    string
-	exited chan struct{}
+	Addr string
+	dir  string
 }
 
 // Start runs a program in a folder of its own, and waits until it listens on
@@ -35,23 +29,15 @@ func Start(ctx context.Context, addr string, env []string, program string, args 
 	if err != nil {
 		return nil, err
 	}
-	log, err := os.Create(filepath.Join(dir, "log"))
+	cmd := exec.Command(program, args...) //nolint:gosec // the callers name the programs
+	cmd.Dir = dir
+	cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "HEARTH_") }), env...)
+	child, err := testprocess.StartChild(cmd, dir)
 	if err != nil {
 		return nil, errors.Join(err, os.RemoveAll(dir))
 	}
-	defer log.Close()
-	p := &Process{Addr: addr, cmd: exec.Command(program, args...), dir: dir, exited: make(chan struct{})} //nolint:gosec // the callers name the programs
-	p.cmd.Dir, p.cmd.Stdout, p.cmd.Stderr = dir, log, log
-	testprocess.DieWithParent(p.cmd)
-	p.cmd.Env = append(slices.DeleteFunc(os.Environ(), func(v string) bool { return strings.HasPrefix(v, "HEARTH_") }), env...)
-	if err := p.cmd.Start(); err != nil {
-		return nil, errors.Join(err, os.RemoveAll(dir))
-	}
-	go func() {
-		defer close(p.exited)
-		_ = p.cmd.Wait() // Err reports it
-	}()
-	err = p.await(ctx, "listen", func() error {
+	p := &Process{Child: child, Addr: addr, dir: dir}
+	err = p.Poll(ctx, "listen", func() error {
 		conn, err := net.Dial("tcp", addr)
 		if err != nil {
 			return err
@@ -65,40 +51,9 @@ func Start(ctx context.Context, addr string, env []string, program string, args 
 	return p, nil
 }
 
-// await polls until check passes.
-func (p *Process) await(ctx context.Context, goal string, check func() error) error {
-	ctx, cancel := context.WithTimeout(ctx, startTimeout)
-	defer cancel()
-	for {
-		err := check()
-		if err == nil {
-			return nil
-		}
-		select {
-		case <-p.exited:
-			return p.Err()
-		case <-ctx.Done():
-			return fmt.Errorf("%s did not %s: %w: %w", p.cmd.Path, goal, ctx.Err(), err)
-		case <-time.After(20 * time.Millisecond):
-		}
-	}
-}
-
-// Err is nil while the process runs. After that it has the end of its log.
-func (p *Process) Err() error {
-	select {
-	case <-p.exited:
-		log, _ := os.ReadFile(filepath.Join(p.dir, "log"))
-		return fmt.Errorf("%s ended (%v):\n%s", p.cmd.Path, p.cmd.ProcessState, log[max(len(log)-8000, 0):])
-	default:
-		return nil
-	}
-}
-
 // Kill ends the process at once. It may be called again.
 func (p *Process) Kill() {
-	_ = p.cmd.Process.Kill() // fails only if it has ended
-	<-p.exited
+	p.Child.Kill()
 	_ = os.RemoveAll(p.dir)
 }
 

@@ -15,7 +15,7 @@ const clockTick = 10 * time.Millisecond
 // CPU returns the processor time that the group has used, the kernel's included.
 func (g Group) CPU() (total time.Duration, err error) {
 	for _, p := range g {
-		used, err := cpuOf(p.cmd.Process.Pid)
+		used, err := cpuOf(p.Pid())
 		if err != nil {
 			return 0, err
 		}
@@ -43,7 +43,7 @@ func cpuOf(pid int) (time.Duration, error) {
 type Memory struct{ Now, Peak int64 }
 
 // Memory returns VmRSS and VmHWM.
-func (p *Process) Memory() (Memory, error) { return memoryOf(p.cmd.Process.Pid) }
+func (p *Process) Memory() (Memory, error) { return memoryOf(p.Pid()) }
 
 // OwnMemory returns those of this process.
 func OwnMemory() (Memory, error) { return memoryOf(os.Getpid()) }

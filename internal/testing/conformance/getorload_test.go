@@ -11,8 +11,8 @@ import (
 	"github.com/hearthcache/hearth/node"
 )
 
-// leasePatience is how long the holder waits for a silent caller.
-const leasePatience = 2 * time.Second
+// permitPatience is how long the holder waits for a silent caller.
+const permitPatience = 2 * time.Second
 
 type loadFunc = func(context.Context) ([]byte, error)
 
@@ -38,7 +38,7 @@ func (s *subject) allGetOrLoad(n int, key, want string) {
 
 func TestGetOrLoadRunsOneLoaderInTheCluster(t *testing.T) {
 	eachWay(t, node.CacheConfig{TTL: time.Hour}, func(s *subject) {
-		s.db.become(state{value: "v", delay: 2 * leasePatience})
+		s.db.become(state{value: "v", delay: 2 * permitPatience})
 		s.allGetOrLoad(1000, "k", "v")
 		s.loaded(1)
 		s.holds("k", "v")
@@ -73,15 +73,15 @@ func TestGetOrLoadSharesAbsenceAndFailure(t *testing.T) {
 	})
 }
 
-func TestLeasePassesOnWhenItsCallerFails(t *testing.T) {
+func TestPermitPassesOnWhenItsCallerFails(t *testing.T) {
 	const loadTimeout = 5 * time.Second
 	for name, c := range map[string]struct {
 		fail   func(kill, cancel func())
 		within time.Duration
 	}{
-		"dies":      {func(kill, _ func()) { kill() }, leasePatience},
-		"gives up":  {func(_, cancel func()) { cancel() }, leasePatience},
-		"panics":    {func(_, _ func()) { panic("boom") }, leasePatience},
+		"dies":      {func(kill, _ func()) { kill() }, permitPatience},
+		"gives up":  {func(_, cancel func()) { cancel() }, permitPatience},
+		"panics":    {func(_, _ func()) { panic("boom") }, permitPatience},
 		"stalls on": {func(_, _ func()) {}, loadTimeout},
 	} {
 		t.Run(name, func(t *testing.T) {
@@ -121,14 +121,14 @@ func TestCallerThatGivesUpPassesItsTurnOnAtOnce(t *testing.T) {
 				giveUp()
 				return nil, ctx.Err()
 			})
-			soon, cancel := context.WithTimeout(s.ctx, leasePatience/2)
+			soon, cancel := context.WithTimeout(s.ctx, permitPatience/2)
 			defer cancel()
 			equal(s, "the next caller's value", text(c.GetOrLoad(soon, "k", returning("v"))), "v")
 		})
 	})
 }
 
-func TestWriteDuringGetOrLoadVoidsTheLease(t *testing.T) {
+func TestWriteDuringGetOrLoadVoidsThePermit(t *testing.T) {
 	eachWay(t, node.CacheConfig{}, func(s *subject) {
 		for key, write := range overruling(s) {
 			var want string
@@ -154,7 +154,7 @@ func TestWriteDuringGetOrLoadVoidsTheLease(t *testing.T) {
 	})
 }
 
-func TestLeasesSurviveMoves(t *testing.T) {
+func TestPermitsSurviveMoves(t *testing.T) {
 	eachWay(t, node.CacheConfig{}, func(s *subject) {
 		keys := numbered("k", 50)
 		s.db.become(state{value: "v", delay: 3 * time.Second})
@@ -172,7 +172,7 @@ func TestLeasesSurviveMoves(t *testing.T) {
 	})
 }
 
-func TestGetOrLoadRidesThroughTheCrashOfTheHolderThatLeasedIt(t *testing.T) {
+func TestGetOrLoadRidesThroughTheCrashOfTheHolderThatPermittedIt(t *testing.T) {
 	eachWay(t, node.CacheConfig{}, func(s *subject) {
 		keys := numbered("k", 30)
 		s.db.become(state{value: "v", delay: time.Second})
@@ -186,7 +186,7 @@ func TestGetOrLoadRidesThroughTheCrashOfTheHolderThatLeasedIt(t *testing.T) {
 		s.cluster.Crash(s.cluster.Members[2])
 		wait()
 		s.getsAll(keys, "v")
-		// A lease dies with its holder, so those keys load once more.
+		// A permit dies with its holder, so those keys load once more.
 		if n := s.db.loads(); n >= 2*len(keys) {
 			s.Errorf("%d loads of %d keys", n, len(keys))
 		}

@@ -25,7 +25,7 @@ type caches interface {
 type caller struct {
 	run  *run
 	name string
-	dice dice
+	rand random
 	caches
 	// host is where the caller stands in a split. node, if set, is the only
 	// node that it can ask, and embedded says that it runs in that process.
@@ -39,16 +39,16 @@ type caller struct {
 }
 
 // work makes bursts of calls. Races live in the few milliseconds around a
-// change of the cluster, so the story stirs the callers just before each.
+// change of the cluster, so the story starts a burst of calls just before each.
 func (c *caller) work() {
 	for {
 		select {
 		case <-c.stop.Done():
 			return
-		case <-c.run.stirred():
-		case <-time.After(c.dice.between(0, 3*time.Second)):
+		case <-c.run.nextBurst():
+		case <-time.After(c.rand.between(0, 3*time.Second)):
 		}
-		for range c.dice.from(2, 8) {
+		for range c.rand.from(2, 8) {
 			if c.embedded {
 				c.node.env.Pause()
 			}
@@ -57,13 +57,13 @@ func (c *caller) work() {
 				c.act()
 			}
 			c.run.calling.Add(-1)
-			time.Sleep(c.dice.between(0, 4*c.run.link.Delay))
+			time.Sleep(c.rand.between(0, 4*c.run.link.Delay))
 		}
 	}
 }
 
 func (c *caller) act() {
-	d := c.dice
+	d := c.rand
 	switch roll := d.IntN(100); {
 	case roll < 20:
 		c.single(pick(d, history.Get, history.Get, history.GetOrLoad), c.key())
@@ -91,13 +91,13 @@ func (c *caller) act() {
 }
 
 func (c *caller) key() string {
-	if c.dice.oneIn(3) {
-		return pick(c.dice, c.run.busyKeys...)
+	if c.rand.oneIn(3) {
+		return pick(c.rand, c.run.busyKeys...)
 	}
-	return pick(c.dice, c.run.busyKeys[:c.run.hotKeys]...)
+	return pick(c.rand, c.run.busyKeys[:c.run.hotKeys]...)
 }
 
-func drawLifetimes(d dice) (lifetimes history.Lifetimes) {
+func drawLifetimes(d random) (lifetimes history.Lifetimes) {
 	if d.oneIn(8) {
 		lifetimes.TTL = d.between(100*ms, maxLifetime)
 	}

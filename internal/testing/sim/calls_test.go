@@ -12,12 +12,12 @@ import (
 )
 
 // The busy cache takes every kind of call. The entries of the still cache are
-// written once, and only have to stay. Those of the ballast cache only take room.
+// written once, and only have to stay. Those of the filler cache only take room.
 const (
-	busyCache    = "busy"
-	stillCache   = "still"
-	ballastCache = "ballast"
-	counterKey   = "counter"
+	busyCache   = "busy"
+	stillCache  = "still"
+	fillerCache = "filler"
+	counterKey  = "counter"
 )
 
 func (c *caller) cacheOf(key string) *cache.Cache {
@@ -33,10 +33,10 @@ func (c *caller) newOp(kind history.Kind, key string) *history.Op {
 	case history.Set, history.SetIfAbsent, history.Replace, history.Swap, history.CompareAndSwap:
 		op.Value = c.run.newValue("w")
 		if !strings.HasPrefix(key, stillCache) {
-			op.Lifetimes = drawLifetimes(c.dice)
+			op.Lifetimes = drawLifetimes(c.rand)
 		}
 	case history.Increment:
-		op.Delta = int64(c.dice.from(1, 1000))
+		op.Delta = int64(c.rand.from(1, 1000))
 	default:
 	}
 	return op
@@ -52,10 +52,10 @@ func (c *caller) newOps(kind history.Kind, keys []string) (ops []*history.Op) {
 // record times one call, which stands for ops. It returns an error for each.
 func (c *caller) record(ops []*history.Op, call func(context.Context) []error) {
 	// Some writers give up early, which leaves their writes adrift.
-	hasty := c.run.faults && c.stop != nil && len(ops) == 1 && ops[0].Kind.Writes() && c.dice.oneIn(16)
+	hasty := c.run.faults && c.stop != nil && len(ops) == 1 && ops[0].Kind.Writes() && c.rand.oneIn(16)
 	timeout := deadline
 	if hasty {
-		timeout = c.dice.between(c.run.link.Delay, 200*ms)
+		timeout = c.rand.between(c.run.link.Delay, 200*ms)
 	}
 	ctx, cancel := context.WithTimeout(c.ctx, timeout)
 	defer cancel()
@@ -87,7 +87,7 @@ func (c *caller) single(kind history.Kind, key string) *history.Op {
 
 // compare reads a version and then writes on the condition that it still stands.
 func (c *caller) compare(kind history.Kind, key string) {
-	read := c.single(pick(c.dice, history.Lookup, history.Get), key)
+	read := c.single(pick(c.rand, history.Lookup, history.Get), key)
 	if read.Version == 0 {
 		return
 	}
@@ -105,7 +105,7 @@ func (c *caller) perform(ctx context.Context, op *history.Op, version uint64) (e
 	case history.Lookup:
 		got, err = target.LookupEntry(ctx, key)
 	case history.GetOrLoad:
-		lifetimes := drawLifetimes(c.dice)
+		lifetimes := drawLifetimes(c.rand)
 		got.Value, err = target.GetOrLoad(ctx, key, func(ctx context.Context) ([]byte, error) {
 			op.Value = c.load(ctx, key, lifetimes)
 			return []byte(op.Value), nil

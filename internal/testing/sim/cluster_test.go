@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 )
@@ -206,10 +206,10 @@ func (c *cluster) clientThrough(p *process) *client.Client {
 	return c.clientOn(host.Env(), p.host.Addr(7400))
 }
 
-func (c *cluster) clientOn(env seam.Env, addr string) *client.Client {
+func (c *cluster) clientOn(env netenv.Env, addr string) *client.Client {
 	c.t.Helper()
 	env.Partitions = c.partitions
-	sdk, err := client.New(seam.With(c.ctx(), env), client.Config{Addrs: []string{addr}})
+	sdk, err := client.New(netenv.With(c.ctx(), env), client.Config{Addrs: []string{addr}})
 	c.must(err)
 	c.cleanups = append(c.cleanups, func() { _ = sdk.Close() })
 	return sdk

@@ -25,7 +25,7 @@ func (c *caller) load(ctx context.Context, key string, lifetimes history.Lifetim
 	defer r.calling.Add(-1)
 	load.Span = history.Span{From: r.recorder.Now(), To: history.Never}
 	r.recorder.Edit(func(h *history.History) { h.Loads = append(h.Loads, load) })
-	d := newDice(r.seed, r.values.Add(1))
+	d := newRandom(r.seed, r.values.Add(1))
 	if needed := r.neededBy(d, key); needed != "" {
 		time.Sleep(d.between(0, pick(d, 10*r.link.Delay, 50*ms)))
 		c.readNested(ctx, d, needed)
@@ -50,7 +50,7 @@ func (r *run) suitsNesting(key string) bool {
 
 // neededBy returns the key that a load of key reads, if any. That is a level
 // lower, so there is no cycle.
-func (r *run) neededBy(d dice, key string) string {
+func (r *run) neededBy(d random, key string) string {
 	level := slices.Index(r.busyKeys, key) % nestingLevels
 	if !r.nests || level <= 0 || d.oneIn(4) {
 		return ""
@@ -60,12 +60,12 @@ func (r *run) neededBy(d dice, key string) string {
 
 // readNested reads key from inside a load, which may not pass its context on.
 // Its calls are judged like any others.
-func (c *caller) readNested(loadCtx context.Context, d dice, key string) {
+func (c *caller) readNested(loadCtx context.Context, d random, key string) {
 	if c.embedded {
 		<-c.node.launched
 	}
 	nested := &caller{
-		run: c.run, name: c.name, dice: d, caches: c.caches, host: c.host, node: c.node, embedded: c.embedded,
+		run: c.run, name: c.name, rand: d, caches: c.caches, host: c.host, node: c.node, embedded: c.embedded,
 		ctx: pick(d, loadCtx, loadCtx, c.ctx),
 	}
 	if d.oneIn(2) {

@@ -85,11 +85,11 @@ func TestFlushDuringASplitOutlivesTheNodesThatSawIt(t *testing.T) {
 		c.splitAndSettle(one, other)
 		c.must(one[0].Cache(defaultCache).Flush(c.ctx()))
 		c.walled = hostsOf(other)
-		var heirs []*process
+		var successors []*process
 		for range one {
-			heirs = append(heirs, c.join())
+			successors = append(successors, c.join())
 		}
-		c.settleAmong(slices.Concat(one, heirs))
+		c.settleAmong(slices.Concat(one, successors))
 		for _, p := range one {
 			c.drain(p)()
 		}

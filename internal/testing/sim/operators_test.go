@@ -9,12 +9,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // dialLog is a network that notes which hosts are dialled.
 type dialLog struct {
-	seam.Network
+	netenv.Network
 
 	mu    sync.Mutex
 	hosts []string

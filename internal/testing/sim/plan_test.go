@@ -11,23 +11,23 @@ import (
 
 const ms = time.Millisecond
 
-// dice draws the choices of one goroutine.
-type dice struct{ *rand.Rand }
+// random draws the choices of one goroutine.
+type random struct{ *rand.Rand }
 
-func newDice(seed, stream uint64) dice { return dice{rand.New(rand.NewPCG(seed, stream))} }
+func newRandom(seed, stream uint64) random { return random{rand.New(rand.NewPCG(seed, stream))} }
 
-func (d dice) oneIn(n int) bool { return d.IntN(n) == 0 }
+func (d random) oneIn(n int) bool { return d.IntN(n) == 0 }
 
 // from returns a number from low to high, both included.
-func (d dice) from(low, high int) int { return low + d.IntN(high-low+1) }
+func (d random) from(low, high int) int { return low + d.IntN(high-low+1) }
 
-func (d dice) between(low, high time.Duration) time.Duration {
+func (d random) between(low, high time.Duration) time.Duration {
 	return low + time.Duration(d.Int64N(int64(high-low)+1))
 }
 
-func pick[T any](d dice, choices ...T) T { return choices[d.IntN(len(choices))] }
+func pick[T any](d random, choices ...T) T { return choices[d.IntN(len(choices))] }
 
-func shuffled[T any](d dice, list []T) []T {
+func shuffled[T any](d random, list []T) []T {
 	mixed := make([]T, len(list))
 	for i, j := range d.Perm(len(list)) {
 		mixed[i] = list[j]
@@ -91,7 +91,7 @@ type plan struct {
 }
 
 func drawPlan(seed uint64) plan {
-	d := newDice(seed, 0)
+	d := newRandom(seed, 0)
 	p := plan{
 		seed: seed, family: familyOf(seed), nodes: pick(d, 2, 3, 3, 3, 4, 4, 5, 6), minMembers: 1,
 		partitions: pick(d, 16, 16, 64), skew: pick(d, 0, time.Second, 5*time.Minute),

@@ -6,7 +6,7 @@ import (
 	"slices"
 	"sync/atomic"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 )
@@ -16,7 +16,7 @@ type process struct {
 	*node.Node
 	name   string
 	host   *simnet.Host
-	env    seam.Env
+	env    netenv.Env
 	frozen bool
 	// launched is closed once Node is set, which its loaders may be ahead of.
 	launched chan struct{}
@@ -76,7 +76,7 @@ func (c *cluster) launch(name string, host *simnet.Host, config node.Config) (*p
 		c.prepare(p, &config)
 	}
 	var err error
-	if p.Node, err = node.Start(seam.With(c.ctx(), p.env), config); err != nil {
+	if p.Node, err = node.Start(netenv.With(c.ctx(), p.env), config); err != nil {
 		return nil, err
 	}
 	c.cleanups = append(c.cleanups, func() { p.kill(host.Crash) })

@@ -114,7 +114,7 @@ func TestRepeatIsRecognisedAfterAMerge(t *testing.T) {
 	})
 }
 
-func TestSetStrandedInTheNetworkNeverUndoesADelete(t *testing.T) {
+func TestSetDelayedInTheNetworkNeverUndoesADelete(t *testing.T) {
 	story(t, func(c *cluster) {
 		const delay = 5 * time.Second
 		nodes := c.form(2)

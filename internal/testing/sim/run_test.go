@@ -18,23 +18,23 @@ type run struct {
 	*cluster
 	plan
 	verdict
-	dice     dice
+	rand     random
 	recorder *history.Recorder
 
 	busyKeys, stillKeys []string
 	values              atomic.Uint64
 
 	callers []*caller
-	// auditor reads every key at quiet moments. roamer is the host of the SDK
+	// auditor reads every key at quiet moments. sdkHost is the host of the SDK
 	// client that a split puts on one side; another client sees all sides.
 	auditor *caller
-	roamer  *simnet.Host
+	sdkHost *simnet.Host
 	// retire stops the callers that depend on one node.
 	retire   map[*process]context.CancelFunc
 	ctx      context.Context
 	workers  sync.WaitGroup
 	watchers sync.WaitGroup
-	stirring atomic.Pointer[chan struct{}]
+	burst    atomic.Pointer[chan struct{}]
 	// resting keeps callers from starting calls; calling counts the calls and
 	// loads under way.
 	resting atomic.Bool
@@ -43,9 +43,9 @@ type run struct {
 
 // play runs the story on c, and leaves what there is to judge in r.
 func (r *run) play(c *cluster) {
-	r.cluster, r.dice, r.recorder = c, newDice(r.seed, 1), history.NewRecorder()
+	r.cluster, r.rand, r.recorder = c, newRandom(r.seed, 1), history.NewRecorder()
 	r.retire = make(map[*process]context.CancelFunc)
-	r.stirring.Store(new(make(chan struct{})))
+	r.burst.Store(new(make(chan struct{})))
 	r.resting.Store(true)
 	for i := 0; len(r.busyKeys) < r.hotKeys+r.coolKeys; i++ {
 		if key := fmt.Sprint(busyCache, i); r.suitsNesting(key) {
@@ -85,33 +85,33 @@ func (r *run) newValue(prefix string) string { return fmt.Sprint(prefix, r.value
 func (r *run) prepareNode(p *process, config *node.Config) {
 	p.env.Skew = r.drawSkew()
 	if r.full {
-		p.env.Capacity = pick[int64](r.dice, 4<<10, 16<<10, 64<<10)
+		p.env.Capacity = pick[int64](r.rand, 4<<10, 16<<10, 64<<10)
 	}
 	loader := r.newCaller(&caller{name: p.name, caches: p, host: p.host, node: p, embedded: true})
 	config.Caches = map[string]node.CacheConfig{
-		stillCache:   {},
-		ballastCache: {},
+		stillCache:  {},
+		fillerCache: {},
 		busyCache: {Loader: func(ctx context.Context, key string) (node.Loaded, error) {
-			lifetimes := drawLifetimes(newDice(r.seed, r.values.Add(1)))
+			lifetimes := drawLifetimes(newRandom(r.seed, r.values.Add(1)))
 			value := loader.load(ctx, key, lifetimes)
 			return node.Loaded{Value: []byte(value), TTL: lifetimes.TTL, Idle: lifetimes.Idle}, nil
 		}},
 	}
 }
 
-func (r *run) drawSkew() time.Duration { return r.dice.between(-r.skew/2, r.skew/2) }
+func (r *run) drawSkew() time.Duration { return r.rand.between(-r.skew/2, r.skew/2) }
 
 // populate sets up the watchers, the entries and the callers.
 func (r *run) populate(nodes []*process) {
-	r.roamer = r.net.NewHost()
-	env := r.roamer.Env()
+	r.sdkHost = r.net.NewHost()
+	env := r.sdkHost.Env()
 	env.Skew = r.drawSkew()
-	roaming, everywhere := r.clientOn(env, serviceName+":7400"), r.client()
-	gateway := pick(r.dice, nodes...)
+	viaService, everywhere := r.clientOn(env, serviceName+":7400"), r.client()
+	gateway := pick(r.rand, nodes...)
 	through := r.clientThrough(gateway)
 	if !r.merges {
-		r.watch("sdk-watcher", roaming, nil)
-		if r.dice.oneIn(2) {
+		r.watch("sdk-watcher", viaService, nil)
+		if r.rand.oneIn(2) {
 			r.watch("via-"+gateway.name+"-watcher", through, gateway)
 		} else {
 			r.watch("in-"+gateway.name+"-watcher", gateway, gateway)
@@ -122,35 +122,35 @@ func (r *run) populate(nodes []*process) {
 	r.auditor.batch(history.Set, r.stillKeys)
 	r.auditor.batch(history.Set, r.busyKeys[r.hotKeys:])
 
-	r.employ(r.ctx, &caller{name: "sdk1", caches: roaming, host: r.roamer})
-	r.employ(r.ctx, &caller{name: "sdk2", caches: roaming, host: r.roamer})
-	r.employ(r.ctx, &caller{name: "sdk-all", caches: everywhere})
+	r.startCaller(r.ctx, &caller{name: "sdk1", caches: viaService, host: r.sdkHost})
+	r.startCaller(r.ctx, &caller{name: "sdk2", caches: viaService, host: r.sdkHost})
+	r.startCaller(r.ctx, &caller{name: "sdk-all", caches: everywhere})
 	for _, p := range nodes {
 		stop := r.embed(p)
 		if p == gateway {
-			r.employ(stop, &caller{name: "via-" + p.name, caches: through, host: p.host, node: p})
+			r.startCaller(stop, &caller{name: "via-" + p.name, caches: through, host: p.host, node: p})
 		}
 	}
 	r.resting.Store(false)
-	r.stir()
-	time.Sleep(r.dice.between(100*ms, time.Second))
+	r.startBurst()
+	time.Sleep(r.rand.between(100*ms, time.Second))
 }
 
 // embed starts a caller in the process of p. The context ends when p stops.
 func (r *run) embed(p *process) context.Context {
 	stop, retire := context.WithCancel(r.ctx)
 	r.retire[p] = retire
-	r.employ(stop, &caller{name: "in-" + p.name, caches: p, host: p.host, node: p, embedded: true})
+	r.startCaller(stop, &caller{name: "in-" + p.name, caches: p, host: p.host, node: p, embedded: true})
 	return stop
 }
 
 func (r *run) newCaller(c *caller) *caller {
-	c.run, c.ctx, c.dice = r, r.ctx, newDice(r.seed, 1<<32+uint64(len(r.callers)))
+	c.run, c.ctx, c.rand = r, r.ctx, newRandom(r.seed, 1<<32+uint64(len(r.callers)))
 	r.callers = append(r.callers, c)
 	return c
 }
 
-func (r *run) employ(stop context.Context, c *caller) {
+func (r *run) startCaller(stop context.Context, c *caller) {
 	c.stop = stop
 	if c.node != nil {
 		// A client whose only node has gone would wait out its deadline.
@@ -169,12 +169,12 @@ func (r *run) employ(stop context.Context, c *caller) {
 	r.workers.Go(c.work)
 }
 
-func (r *run) stirred() <-chan struct{} { return *r.stirring.Load() }
+func (r *run) nextBurst() <-chan struct{} { return *r.burst.Load() }
 
-// stir sets every caller going, and returns when they are in mid-stride.
-func (r *run) stir() {
-	close(*r.stirring.Swap(new(make(chan struct{}))))
-	time.Sleep(r.dice.between(0, 6*r.link.Delay))
+// startBurst sets every caller going, and returns when they are in the middle of their calls.
+func (r *run) startBurst() {
+	close(*r.burst.Swap(new(make(chan struct{}))))
+	time.Sleep(r.rand.between(0, 6*r.link.Delay))
 }
 
 // rest stops the callers and waits for their calls and loads to end.

@@ -16,14 +16,14 @@ const regroup = 5 * time.Second
 // no time to settle in between, and then heals.
 func (r *run) splits() {
 	r.diverge(func() {
-		for range pick(r.dice, 1, 1, 2, 3) {
+		for range pick(r.rand, 1, 1, 2, 3) {
 			heal := r.breakNetwork()
-			r.hold(pick(r.dice,
-				r.dice.between(0, 2*detection),
-				r.dice.between(detection, regroup+2*time.Second),
-				r.dice.between(regroup, 15*time.Second)))
+			r.hold(pick(r.rand,
+				r.rand.between(0, 2*detection),
+				r.rand.between(detection, regroup+2*time.Second),
+				r.rand.between(regroup, 15*time.Second)))
 			heal()
-			r.linger()
+			r.waitIntoMove()
 		}
 	})
 }
@@ -33,17 +33,17 @@ func (r *run) splits() {
 func (r *run) blip() {
 	r.narrowLoss = true
 	r.diverge(func() {
-		if r.dice.oneIn(3) {
-			for range r.dice.from(1, 8) {
-				r.stir()
+		if r.rand.oneIn(3) {
+			for range r.rand.from(1, 8) {
+				r.startBurst()
 				r.reset()
-				r.linger()
+				r.waitIntoMove()
 			}
 			return
 		}
-		nodes := shuffled(r.dice, r.live)
+		nodes := shuffled(r.rand, r.live)
 		heal := r.divide([][]*process{nodes[1:], nodes[:1]}, false)
-		r.hold(r.dice.between(500*ms, 4*time.Second))
+		r.hold(r.rand.between(500*ms, 4*time.Second))
 		heal()
 	})
 }
@@ -53,25 +53,25 @@ func (r *run) disaster() {
 	r.diverge(func() {
 		start := r.now()
 		heal := func() {}
-		if r.dice.oneIn(2) {
+		if r.rand.oneIn(2) {
 			heal = r.breakNetwork()
-			r.hold(r.dice.between(0, regroup))
+			r.hold(r.rand.between(0, regroup))
 		}
 		var frozen, dead []*process
-		for _, p := range shuffled(r.dice, r.live)[:r.dice.from(min(r.copies, r.nodes), r.nodes)] {
-			if r.dice.oneIn(2) {
+		for _, p := range shuffled(r.rand, r.live)[:r.rand.from(min(r.copies, r.nodes), r.nodes)] {
+			if r.rand.oneIn(2) {
 				r.freeze(p)
 				r.frozenAt[p], frozen = r.now(), append(frozen, p)
 			} else {
 				r.kill(p)
 				dead = append(dead, p)
 			}
-			time.Sleep(pick(r.dice, 0, 0, r.dice.between(0, 2*detection)))
+			time.Sleep(pick(r.rand, 0, 0, r.rand.between(0, 2*detection)))
 		}
-		r.hold(r.dice.between(0, regroup))
+		r.hold(r.rand.between(0, regroup))
 		heal()
 		for _, p := range dead {
-			if len(r.live) < r.minMembers || r.dice.oneIn(2) {
+			if len(r.live) < r.minMembers || r.rand.oneIn(2) {
 				r.revive(p)
 			}
 		}
@@ -89,43 +89,43 @@ func (r *run) diverge(faults func()) {
 	r.resting.Store(false)
 	faults()
 	// Later writes would cover up what a merge got wrong, but they also race with it.
-	r.resting.Store(r.dice.oneIn(2))
-	r.stir()
+	r.resting.Store(r.rand.oneIn(2))
+	r.startBurst()
 	r.settle()
 	r.rest()
 	time.Sleep(time.Second) // for requests that were stuck in the network
 	r.settle()
 	r.apart.To = r.now()
-	r.shaky = append(r.shaky, r.apart)
+	r.lossy = append(r.lossy, r.apart)
 	r.stalls = append(r.stalls, r.apart)
 	r.audit()
 
-	if r.copies > 1 && r.spare() > 0 && r.dice.oneIn(2) {
-		r.kill(pick(r.dice, r.live...))
+	if r.copies > 1 && r.spare() > 0 && r.rand.oneIn(2) {
+		r.kill(pick(r.rand, r.live...))
 		r.settle()
 		r.audit()
 	}
 	r.resting.Store(false)
-	r.stir()
+	r.startBurst()
 	time.Sleep(200 * ms)
 }
 
 func (r *run) breakNetwork() (heal func()) {
-	r.stir()
-	nodes := shuffled(r.dice, r.live)
-	cut := r.dice.from(1, len(nodes)-1)
-	switch roll := r.dice.IntN(8); {
+	r.startBurst()
+	nodes := shuffled(r.rand, r.live)
+	cut := r.rand.from(1, len(nodes)-1)
+	switch roll := r.rand.IntN(8); {
 	case roll < 2 && len(nodes) > 2:
-		first := r.dice.from(1, len(nodes)-2)
-		second := r.dice.from(first+1, len(nodes)-1)
+		first := r.rand.from(1, len(nodes)-2)
+		second := r.rand.from(first+1, len(nodes)-1)
 		return r.divide([][]*process{nodes[:first], nodes[first:second], nodes[second:]}, false)
 	case roll == 2 && len(nodes) > 2:
 		return r.cutOneLink(nodes[0], nodes[1])
 	}
-	return r.divide([][]*process{nodes[:cut], nodes[cut:]}, r.dice.oneIn(3))
+	return r.divide([][]*process{nodes[:cut], nodes[cut:]}, r.rand.oneIn(3))
 }
 
-// divide splits the nodes, and puts the roaming client on the first side. If
+// divide splits the nodes, and puts the client on sdkHost on the first side. If
 // oneWay, only what the first side sends to the second is lost.
 func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 	var hosts [][]*simnet.Host
@@ -133,7 +133,7 @@ func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 	for _, side := range sides {
 		hosts, described = append(hosts, hostsOf(side)), append(described, names(side))
 	}
-	hosts[0], described[0] = append(hosts[0], r.roamer), append(described[0], "sdk1", "sdk2")
+	hosts[0], described[0] = append(hosts[0], r.sdkHost), append(described[0], "sdk1", "sdk2")
 	what, links := fmt.Sprint(described), between(hosts)
 	if oneWay {
 		what, links = fmt.Sprint(described[0], " to ", described[1]), toward(hosts[0], hosts[1])
@@ -142,7 +142,7 @@ func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 	mend := r.cut(what, links)
 	r.outage(regroup)
 	return func() {
-		r.stir()
+		r.startBurst()
 		span := history.Span{From: from, To: r.now()}
 		if !oneWay {
 			r.divisions = append(r.divisions, division{span, hosts})
@@ -154,7 +154,7 @@ func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 				r.excuseHosts(append(slices.Clone(hosts[i]), nil), span)
 			}
 		}
-		if r.dice.oneIn(3) {
+		if r.rand.oneIn(3) {
 			r.reset()
 		}
 		mend()
@@ -168,16 +168,16 @@ func (r *run) cutOneLink(a, b *process) (heal func()) {
 	from := r.now()
 	mend := r.cut(a.name+" to "+b.name, []link{{a.host, b.host}})
 	return func() {
-		r.stir()
+		r.startBurst()
 		mend()
 		r.excuse(nil, history.Span{From: from, To: r.now() + regroup})
 	}
 }
 
-// reset breaks the connections of one node, or of the roaming client, to some nodes.
+// reset breaks the connections of one node, or of the client on sdkHost, to some nodes.
 func (r *run) reset() {
-	hosts := shuffled(r.dice, append(hostsOf(r.live), r.roamer))
-	for _, other := range hosts[1:r.dice.from(min(2, len(hosts)), len(hosts))] {
+	hosts := shuffled(r.rand, append(hostsOf(r.live), r.sdkHost))
+	for _, other := range hosts[1:r.rand.from(min(2, len(hosts)), len(hosts))] {
 		r.journal.notef("reset connections between %s and %s", hosts[0].IP(), other.IP())
 		r.net.Reset(hosts[0], other)
 	}

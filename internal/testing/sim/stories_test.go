@@ -17,16 +17,16 @@ const (
 // changes is the story of P1 and P3: nodes join, drain and restart, one after
 // another or all at once, and nothing fails.
 func (r *run) changes() {
-	for range r.dice.from(1, 2) {
-		if r.dice.oneIn(3) && r.spare() > 0 {
+	for range r.rand.from(1, 2) {
+		if r.rand.oneIn(3) && r.spare() > 0 {
 			r.roll()
 			continue
 		}
 		var drains []func()
-		for range r.dice.from(1, 4) {
+		for range r.rand.from(1, 4) {
 			_, wait := r.change()
 			drains = append(drains, wait)
-			r.linger()
+			r.waitIntoMove()
 		}
 		for _, wait := range drains {
 			wait()
@@ -49,9 +49,9 @@ func (r *run) spare() int {
 
 // change starts a join or a drain, and returns its node and how to wait for it.
 func (r *run) change() (p *process, wait func()) {
-	r.stir()
-	if r.spare() > 0 && (len(r.live) >= maxNodes || r.dice.oneIn(2)) {
-		p = pick(r.dice, r.awake()...)
+	r.startBurst()
+	if r.spare() > 0 && (len(r.live) >= maxNodes || r.rand.oneIn(2)) {
+		p = pick(r.rand, r.awake()...)
 		return p, r.leave(p)
 	}
 	p = r.join()
@@ -79,10 +79,10 @@ func (r *run) depart(p *process) {
 }
 
 func (r *run) roll() {
-	for _, p := range shuffled(r.dice, r.live) {
-		r.stir()
+	for _, p := range shuffled(r.rand, r.live) {
+		r.startBurst()
 		r.leave(p)()
-		r.stir()
+		r.startBurst()
 		r.waitReady(r.revive(p))
 	}
 	r.settle()
@@ -91,7 +91,7 @@ func (r *run) roll() {
 // revive starts a node under the name of p, at its address or a new one.
 func (r *run) revive(p *process) *process {
 	host := p.host
-	if r.dice.oneIn(4) {
+	if r.rand.oneIn(4) {
 		host = r.newNodeHost()
 	}
 	next := r.start(p.name, host)
@@ -99,16 +99,16 @@ func (r *run) revive(p *process) *process {
 	return next
 }
 
-// linger waits so long that what comes next meets a move at its start, in its
+// waitIntoMove waits so long that what comes next meets a move at its start, in its
 // middle or after its end.
-func (r *run) linger() {
-	time.Sleep(r.dice.between(0, pick(r.dice, 10*r.link.Delay, 40*r.link.Delay, 500*ms)))
+func (r *run) waitIntoMove() {
+	time.Sleep(r.rand.between(0, pick(r.rand, 10*r.link.Delay, 40*r.link.Delay, 500*ms)))
 }
 
 // crashes is the story of P4: between one settled state and the next, fewer
 // nodes than there are copies crash or freeze.
 func (r *run) crashes() {
-	for range r.dice.from(1, 2) {
+	for range r.rand.from(1, 2) {
 		for r.spare() < 1 {
 			r.arrive(r.join())
 			r.settle()
@@ -118,24 +118,24 @@ func (r *run) crashes() {
 }
 
 func (r *run) fewFaults() {
-	faults := r.dice.from(1, min(r.copies-1, r.spare()))
+	faults := r.rand.from(1, min(r.copies-1, r.spare()))
 	var mover *process
 	waitForMove := func() {}
-	if r.dice.oneIn(2) && r.spare() > faults {
+	if r.rand.oneIn(2) && r.spare() > faults {
 		mover, waitForMove = r.change()
-		r.linger()
-	} else if r.dice.oneIn(3) {
+		r.waitIntoMove()
+	} else if r.rand.oneIn(3) {
 		mover = r.join()
 		r.arrive(mover)
-		r.linger()
+		r.waitIntoMove()
 	}
 	var frozen []*process
 	for i := range faults {
 		if i > 0 { // at once, or around the takeover
-			time.Sleep(pick(r.dice, 0, r.dice.between(0, 100*ms), r.dice.between(detection-200*ms, detection+200*ms)))
+			time.Sleep(pick(r.rand, 0, r.rand.between(0, 100*ms), r.rand.between(detection-200*ms, detection+200*ms)))
 		}
-		victim := pick(r.dice, r.awake()...)
-		if i == 0 && mover != nil && r.dice.oneIn(3) {
+		victim := pick(r.rand, r.awake()...)
+		if i == 0 && mover != nil && r.rand.oneIn(3) {
 			r.kill(mover)
 		} else if r.fail(victim) {
 			frozen = append(frozen, victim)
@@ -148,51 +148,51 @@ func (r *run) fewFaults() {
 
 // fail crashes or freezes p, and reports whether it is frozen.
 func (r *run) fail(p *process) (frozen bool) {
-	if r.dice.oneIn(2) {
-		r.stir()
+	if r.rand.oneIn(2) {
+		r.startBurst()
 		r.freeze(p)
-		r.jolt()
+		r.noteFault()
 		r.frozenAt[p] = r.now()
 		return true
 	}
 	r.kill(p)
-	if r.dice.oneIn(2) {
-		time.Sleep(pick(r.dice, 0, r.dice.between(0, 2*detection)))
+	if r.rand.oneIn(2) {
+		time.Sleep(pick(r.rand, 0, r.rand.between(0, 2*detection)))
 		r.revive(p)
 	}
 	return false
 }
 
 func (r *run) kill(p *process) {
-	r.stir()
+	r.startBurst()
 	r.depart(p)
-	r.jolt()
+	r.noteFault()
 	r.deaths = append(r.deaths, death{p.host, r.now()})
-	pick(r.dice, r.crash, r.powerOff)(p)
+	pick(r.rand, r.crash, r.powerOff)(p)
 }
 
 // wake thaws nodes before their lease ends, around the takeover, or long after.
 func (r *run) wake(frozen []*process) {
 	for _, p := range frozen {
-		r.hold(pick(r.dice,
-			r.dice.between(0, time.Second),
-			r.dice.between(detection-300*ms, detection+300*ms),
-			r.dice.between(detection, 2*recovery),
-			r.dice.between(detection, 15*time.Second)))
-		r.stir()
+		r.hold(pick(r.rand,
+			r.rand.between(0, time.Second),
+			r.rand.between(detection-300*ms, detection+300*ms),
+			r.rand.between(detection, 2*recovery),
+			r.rand.between(detection, 15*time.Second)))
+		r.startBurst()
 		r.stalls = append(r.stalls, history.Span{From: r.frozenAt[p], To: r.now() + recovery})
 		r.excuse(p, history.Span{From: r.frozenAt[p], To: r.now() + recovery})
 		r.outage(recovery)
 		r.thaw(p)
 	}
-	r.stir()
+	r.startBurst()
 }
 
-// hold lets d pass. Callers are stirred as a takeover falls due.
+// hold lets d pass. Callers start a burst as a takeover falls due.
 func (r *run) hold(d time.Duration) {
-	if due := r.dice.between(detection-200*ms, detection); d > due {
+	if due := r.rand.between(detection-200*ms, detection); d > due {
 		time.Sleep(due)
-		r.stir()
+		r.startBurst()
 		d -= due
 	}
 	time.Sleep(d)

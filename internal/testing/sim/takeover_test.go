@@ -12,7 +12,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 	"github.com/hearthcache/hearth/ring"
@@ -89,7 +89,7 @@ func TestNoReadSeesAWriteThatACrashUndoes(t *testing.T) {
 }
 
 // linkless is a machine that gossips, and can link to no peer.
-type linkless struct{ seam.Network }
+type linkless struct{ netenv.Network }
 
 func (n linkless) Dial(ctx context.Context, addr string) (net.Conn, error) {
 	if strings.HasSuffix(addr, ":7403") {
@@ -120,7 +120,7 @@ func TestLateNewsOfAMemberThatNeverLinksLeavesTheTakeoverInTime(t *testing.T) {
 }
 
 // With the highest boot id it dials nobody, and only asks to be dialled.
-func TestMemberThatKnocksButCannotBeDialledLeavesTheTakeoverInTime(t *testing.T) {
+func TestMemberThatSendsBeaconsButCannotBeDialledLeavesTheTakeoverInTime(t *testing.T) {
 	for wait := 5 * time.Second; wait < 7*time.Second; wait += 250 * ms {
 		t.Run(wait.String(), func(t *testing.T) {
 			story(t, func(c *cluster) {

@@ -17,23 +17,23 @@ func (r *run) slowNode() {
 		r.arrive(r.join())
 		r.settle()
 	}
-	victim := pick(r.dice, r.live...)
-	r.stir()
-	r.jolt()
+	victim := pick(r.rand, r.live...)
+	r.startBurst()
+	r.noteFault()
 	span := history.Span{From: r.now() - r.copyTime()}
 	var steady func()
 	// Of two nodes with a slow link between them, neither can tell whose fault that is.
-	if len(r.live) > 2 && r.dice.oneIn(3) {
+	if len(r.live) > 2 && r.rand.oneIn(3) {
 		steady = r.crawl(victim)
 	} else {
-		steady = r.stutter(victim, r.dice.between(300*ms, 3*time.Second), pick(r.dice, 20*ms, 100*ms, 100*ms, 400*ms))
+		steady = r.stutter(victim, r.rand.between(300*ms, 3*time.Second), pick(r.rand, 20*ms, 100*ms, 100*ms, 400*ms))
 	}
-	for range r.dice.from(2, 8) {
-		r.hold(r.dice.between(0, 2*detection))
-		r.stir()
+	for range r.rand.from(2, 8) {
+		r.hold(r.rand.between(0, 2*detection))
+		r.startBurst()
 	}
 	steady()
-	r.stir()
+	r.startBurst()
 	r.settle()
 	span.To = r.now() + recovery
 	r.stalls = append(r.stalls, span)
@@ -41,14 +41,14 @@ func (r *run) slowNode() {
 	// Loads may be lost whenever it is taken over from or comes back, as around a crash.
 	for _, at := range r.journal.timesOf("had no holder", "peer is up") {
 		if at > span.From {
-			r.shaky = append(r.shaky, history.Span{From: at - recovery, To: at + r.copyTime()})
+			r.lossy = append(r.lossy, history.Span{From: at - recovery, To: at + r.copyTime()})
 		}
 	}
 }
 
 func (r *run) crawl(p *process) (steady func()) {
 	slow, hosts := r.link, r.net.Hosts()
-	slow.Delay = r.dice.between(150*ms, 800*ms)
+	slow.Delay = r.rand.between(150*ms, 800*ms)
 	r.setLinks(p.host, hosts, slow)
 	return func() { r.setLinks(p.host, hosts, r.link) }
 }
@@ -60,30 +60,30 @@ func (r *run) brokenLink() {
 		r.arrive(r.join())
 		r.settle()
 	}
-	nodes := shuffled(r.dice, r.live)
-	r.stir()
-	r.jolt()
+	nodes := shuffled(r.rand, r.live)
+	r.startBurst()
+	r.noteFault()
 	r.outage(regroup)
 	from := r.now()
 	heal := r.split(nodes[:1], nodes[1:2])
-	for range r.dice.from(1, 6) {
-		r.hold(r.dice.between(0, 2*detection))
-		r.stir()
+	for range r.rand.from(1, 6) {
+		r.hold(r.rand.between(0, 2*detection))
+		r.startBurst()
 	}
 	heal()
 	r.outage(regroup)
 	r.settle()
 	span := history.Span{From: from, To: r.now()}
-	r.shaky, r.stalls = append(r.shaky, span), append(r.stalls, span)
+	r.lossy, r.stalls = append(r.lossy, span), append(r.stalls, span)
 }
 
-// thinRate is the bytes a second on a thin link. A partition's ballast takes it about 50 ms.
+// thinRate is the bytes a second on a thin link. A partition's filler takes it about 50 ms.
 const thinRate = 200 << 10
 
 // thinLinks runs a story with enough entries to keep thin links busy in every move.
 func thinLinks(story func(*run)) func(*run) {
 	return func(r *run) {
-		r.fill(r.auditor.Cache(ballastCache), someKeys("ballast", 10*r.plan.partitions), strings.Repeat("x", 1000))
+		r.fill(r.auditor.Cache(fillerCache), someKeys("filler", 10*r.plan.partitions), strings.Repeat("x", 1000))
 		r.journal.notef("links carry %d bytes a second", thinRate)
 		r.net.SetDefaultLink(simnet.Link{Delay: r.link.Delay, Jitter: r.link.Jitter, Loss: r.link.Loss, Rate: thinRate})
 		story(r)
@@ -93,7 +93,7 @@ func thinLinks(story func(*run)) func(*run) {
 // flooded runs a story while entries that nobody reads push out the others.
 func flooded(story func(*run)) func(*run) {
 	return func(r *run) {
-		flood, d := r.auditor.Cache(ballastCache), newDice(r.seed, 2)
+		flood, d := r.auditor.Cache(fillerCache), newRandom(r.seed, 2)
 		r.workers.Go(func() {
 			for round := 0; r.ctx.Err() == nil; round++ {
 				items := make([]cache.Item, d.from(1, 30))
@@ -102,7 +102,7 @@ func flooded(story func(*run)) func(*run) {
 				}
 				_, _ = flood.SetMany(r.ctx, items) // The callers' own calls are the ones that are judged.
 				select {
-				case <-r.stirred():
+				case <-r.nextBurst():
 				case <-r.ctx.Done():
 				case <-time.After(d.between(0, time.Second)):
 				}

@@ -14,8 +14,8 @@ import (
 // verdict is what a story notes down about its faults, so that the checkers
 // allow what the promises allow and no more.
 type verdict struct {
-	// shaky and stalls are as in history.History. In outages calls may wait.
-	shaky, stalls, outages []history.Span
+	// lossy and stalls are as in history.History. In outages calls may wait.
+	lossy, stalls, outages []history.Span
 	excuses                []excuse
 	frozenAt               map[*process]time.Duration
 	watches                []watched
@@ -68,16 +68,16 @@ func (r *run) outage(d time.Duration) {
 // reach the backups.
 func (r *run) copyTime() time.Duration { return 500*ms + r.resend() }
 
-// jolt notes that a node crashes or freezes now.
-func (r *run) jolt() {
-	r.shaky = append(r.shaky, history.Span{From: r.now() - r.copyTime(), To: r.now() + r.link.Delay + r.link.Jitter})
+// noteFault notes that a node crashes or freezes now.
+func (r *run) noteFault() {
+	r.lossy = append(r.lossy, history.Span{From: r.now() - r.copyTime(), To: r.now() + r.link.Delay + r.link.Jitter})
 	r.outage(recovery)
 }
 
 // history puts the callers' records together with what the faults excuse.
 func (r *run) history() *history.History {
 	h := r.recorder.History()
-	h.Shaky, h.Stalls, h.Apart = r.shaky, r.stalls, r.apart
+	h.Lossy, h.Stalls, h.Apart = r.lossy, r.stalls, r.apart
 	h.Slack = 20*(r.link.Delay+r.link.Jitter) + r.resend()
 	for _, c := range r.callers {
 		for _, op := range c.ops {
@@ -100,7 +100,7 @@ func (r *run) history() *history.History {
 	return h
 }
 
-// abandon allows for a caller that has the lease to be as good as dead.
+// abandon allows for a caller that has the permit to be as good as dead.
 func (r *run) abandon(h *history.History, op *history.Op) {
 	for _, load := range h.Loads {
 		load.Abandoned = load.Abandoned || load.Value == op.Value
@@ -170,8 +170,8 @@ func (r *run) judgeMerge(h *history.History) []history.Violation {
 	_, lost := h.Kept(r.apart, func(key string) int {
 		partition := wire.PartitionOf(wire.Hash(key), r.plan.partitions)
 		if r.narrowLoss {
-			// A write that expires leaves the keys of its sixteenth of the partition in doubt.
-			return partition<<4 | int(wire.Hash(key)>>60)
+			// A write that expires leaves the keys of its bucket in doubt.
+			return partition*wire.ForgetBuckets + wire.ForgetBucketOf(key)
 		}
 		return partition
 	})

@@ -2,7 +2,7 @@
 // memberlist inside a testing/synctest bubble and breaking the network under them.
 //
 // A [Net] has hosts, each with an IP and one process at a time. [Host.Env] is
-// the process's seam.Env. Connections behave like TCP: ordered and reliable,
+// the process's netenv.Env. Connections behave like TCP: ordered and reliable,
 // with bounded buffers, stalled by a cut and reset by a crash. Datagrams are
 // lost and reordered. Errors are those of package net, so errors.Is finds
 // syscall.ECONNREFUSED, os.ErrDeadlineExceeded and net.ErrClosed.

@@ -3,7 +3,7 @@ package simnet
 import (
 	"net/netip"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // Host is a machine with one IP, which runs one process at a time.
@@ -28,14 +28,14 @@ func (h *Host) Addr(port uint16) string { return netip.AddrPortFrom(h.ip, port).
 
 // Env returns the Network and Pause of the host's process. After Crash or
 // PowerOff it starts a new process, on the same IP; the old Env stays dead.
-func (h *Host) Env() seam.Env {
+func (h *Host) Env() netenv.Env {
 	h.net.mu.Lock()
 	defer h.net.mu.Unlock()
 	if h.process.dead {
 		h.boot()
 		h.net.resume()
 	}
-	return seam.Env{Network: h.process, Pause: h.process.pause}
+	return netenv.Env{Network: h.process, Pause: h.process.pause}
 }
 
 func (h *Host) boot() {

@@ -11,7 +11,7 @@ import (
 	"syscall"
 )
 
-// process is one life of a host, and its seam.Network. The Net's mutex guards it.
+// process is one life of a host, and its netenv.Network. The Net's mutex guards it.
 type process struct {
 	host *Host
 	net  *Net

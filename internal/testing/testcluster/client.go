@@ -7,7 +7,7 @@ import (
 	"syscall"
 
 	"github.com/hearthcache/hearth/client"
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 )
 
@@ -35,7 +35,7 @@ func (c *Cluster) Client(config client.Config, only ...*Member) *Client {
 	ctx, cancel := context.WithTimeout(context.Background(), patience)
 	defer cancel()
 	var err error
-	if result.Client, err = client.New(seam.With(ctx, env), config); err != nil {
+	if result.Client, err = client.New(netenv.With(ctx, env), config); err != nil {
 		c.t.Fatalf("connecting a client: %v", err)
 	}
 	c.t.Cleanup(func() { _ = result.Close() })
@@ -52,7 +52,7 @@ func clientAddrs(members []*Member) []string {
 
 // firewall is a network on which only some addresses can be dialled.
 type firewall struct {
-	seam.Network
+	netenv.Network
 	open []string
 }
 

@@ -13,7 +13,7 @@ import (
 	"testing/synctest"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 )
@@ -113,7 +113,7 @@ func (c *Cluster) Add() *Member {
 	}
 
 	var err error
-	if m.Node, err = node.Start(seam.With(ctx, env), config); err != nil {
+	if m.Node, err = node.Start(netenv.With(ctx, env), config); err != nil {
 		c.t.Fatalf("starting %s: %v", m.Name, err)
 	}
 	c.Members = append(c.Members, m)
@@ -125,8 +125,8 @@ func (c *Cluster) Add() *Member {
 
 // machine returns where one more process runs, and an address with a free
 // port there. In a simulation it makes a host.
-func (c *Cluster) machine(host **simnet.Host) (env seam.Env, addr string) {
-	env, addr = seam.From(context.Background()), "127.0.0.1:0"
+func (c *Cluster) machine(host **simnet.Host) (env netenv.Env, addr string) {
+	env, addr = netenv.From(context.Background()), "127.0.0.1:0"
 	if c.Net != nil {
 		*host = c.Net.NewHost()
 		env, addr = (*host).Env(), (*host).Addr(0)

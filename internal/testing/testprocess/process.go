@@ -1,6 +1,7 @@
 package testprocess
 
 import (
+	"context"
 	"os"
 	"os/exec"
 	"strings"
@@ -16,34 +17,21 @@ const (
 	shownLines = 80
 )
 
-// Process is one run of a program.
+// Process is a Child that belongs to a test.
 type Process struct {
-	tb      testing.TB
-	name    string
-	cmd     *exec.Cmd
-	logFile string
-	exited  chan struct{}
+	*Child
+	tb   testing.TB
+	name string
 }
 
-// Run starts cmd, and kills it when the test ends. Its output goes to a file,
-// so that a slow test cannot hold it up.
+// Run starts cmd, and kills it when the test ends.
 func Run(tb testing.TB, name string, cmd *exec.Cmd) *Process {
 	tb.Helper()
-	log, err := os.CreateTemp(tb.TempDir(), "log")
+	child, err := StartChild(cmd, tb.TempDir())
 	if err != nil {
-		tb.Fatal(err)
-	}
-	defer log.Close()
-	cmd.Stdout, cmd.Stderr = log, log
-	DieWithParent(cmd)
-	if err := cmd.Start(); err != nil {
 		tb.Fatalf("cannot start %s: %v", name, err)
 	}
-	p := &Process{tb: tb, name: name, cmd: cmd, logFile: log.Name(), exited: make(chan struct{})}
-	go func() {
-		_ = cmd.Wait()
-		close(p.exited)
-	}()
+	p := &Process{Child: child, tb: tb, name: name}
 	tb.Cleanup(p.end)
 	return p
 }
@@ -68,52 +56,34 @@ func (p *Process) end() {
 	p.tb.Logf("%s (pid %d, %v):\n%s", p.name, p.Pid(), p.cmd.ProcessState, strings.Join(lines[max(0, end-shownLines):end], "\n"))
 }
 
-// Pid returns the process's id.
-func (p *Process) Pid() int { return p.cmd.Process.Pid }
-
 // Log returns what the process has written so far.
 func (p *Process) Log() string {
 	p.tb.Helper()
-	log, err := os.ReadFile(p.logFile)
+	log, err := p.ReadLog()
 	if err != nil {
 		p.tb.Error(err)
 	}
-	return string(log)
-}
-
-// Running reports whether the process has yet to exit.
-func (p *Process) Running() bool {
-	select {
-	case <-p.exited:
-		return false
-	default:
-		return true
-	}
+	return log
 }
 
 // Signal sends a signal to this process alone.
 func (p *Process) Signal(signal os.Signal) {
 	p.tb.Helper()
-	if err := p.cmd.Process.Signal(signal); err != nil {
+	if err := p.Send(signal); err != nil {
 		p.tb.Fatalf("cannot send %q to %s: %v", signal, p.name, err)
 	}
-}
-
-// Kill is "kill -9", and returns once the process is gone.
-func (p *Process) Kill() {
-	_ = p.cmd.Process.Kill()
-	<-p.exited
 }
 
 // Wait returns the process's exit code, or -1 if a signal ended it.
 func (p *Process) Wait() int {
 	p.tb.Helper()
-	select {
-	case <-p.exited:
-	case <-time.After(Patience):
+	ctx, cancel := context.WithTimeout(context.Background(), Patience)
+	defer cancel()
+	code, err := p.ExitCode(ctx)
+	if err != nil {
 		p.tb.Fatalf("%s has not exited after %v", p.name, Patience)
 	}
-	return p.cmd.ProcessState.ExitCode()
+	return code
 }
 
 // Await polls until check returns nil, and fails with its last error after [Patience].

@@ -127,7 +127,7 @@ func (s *Server) track(conn net.Conn, state http.ConnState) {
 	}
 }
 
-// abort closes conn without the farewell of TLS, which can block.
+// abort closes conn without the closing alert of TLS, which can block.
 func abort(conn net.Conn) {
 	if secured, ok := conn.(*tls.Conn); ok {
 		conn = secured.NetConn()

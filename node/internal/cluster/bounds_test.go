@@ -44,7 +44,7 @@ func TestPermitsAreBoundedUntilTheyExpire(t *testing.T) {
 		}
 		for range 2 {
 			for key := range holder.config.MaxInFlight {
-				if status := acquire(key); status != wire.Leased {
+				if status := acquire(key); status != wire.Permitted {
 					t.Fatalf("permit %d has status %d", key, status)
 				}
 			}

@@ -54,9 +54,9 @@ type Cluster struct {
 	nearCaches *events.NearCaches
 	status     *status.Reporter
 
-	sessions   cowlist.List[*session]
-	hangups    request.Hangups
-	prefetches sync.Pool
+	sessions      cowlist.List[*session]
+	cancellations request.Cancellations
+	prefetches    sync.Pool
 }
 
 // Start begins to serve, and to accept peers on listener.

@@ -43,7 +43,7 @@ func setAndEvict(t *testing.T, holder *Cluster, key string) (version uint64) {
 	must(t, cacheOn(holder).Set(t.Context(), key, []byte("written")))
 	item, _ := peek(holder, key)
 	holder.store.Remove(item.Record)
-	holder.store.Cache("c").Forget(0, 1<<store.BucketOf(key), item.Version())
+	holder.store.Cache("c").Forget(0, 1<<wire.ForgetBucketOf(key), item.Version())
 	return item.Version()
 }
 
@@ -56,7 +56,7 @@ func TestMergeDropsFromABackupWhatItsHolderHadEvicted(t *testing.T) {
 		// The other side has one of the two keys, and has forgotten a write to the other.
 		untouched, _ := peek(holder, "untouched")
 		link, line := linkOf(backup), &peerpb.Line{Epochs: []*peerpb.Epoch{{Id: epoch}}, Root: epoch, Version: untouched.Version()}
-		forgotten := &peerpb.Forgotten{Cache: "c", Versions: slices.Repeat([]uint64{untouched.Version() + 1}, store.Buckets)}
+		forgotten := &peerpb.Forgotten{Cache: "c", Versions: slices.Repeat([]uint64{untouched.Version() + 1}, wire.ForgetBuckets)}
 		link.Control(&peerpb.Control{Body: &peerpb.Control_Snapshot{Snapshot: &peerpb.Snapshot{Line: line, Merge: true}}})
 		link.Begin().Change(&wire.Change{Kind: wire.ChangePut, Entry: holder.store.Entry(&untouched)}, 0)
 		link.End()
@@ -78,7 +78,7 @@ func TestBackupNotesAWriteThatALoadReplacesAfterItsHolderEvictedIt(t *testing.T)
 		_, err := cacheOn(holder).GetOrLoad(t.Context(), "k", func(context.Context) ([]byte, error) { return []byte("loaded"), nil })
 		must(t, err)
 		time.Sleep(time.Second)
-		if forgotten := backup.store.Cache("c").Forgotten(0)[store.BucketOf("k")]; forgotten < written {
+		if forgotten := backup.store.Cache("c").Forgotten(0)[wire.ForgetBucketOf("k")]; forgotten < written {
 			t.Errorf("the backup has no trace of write %x, so a merge could bring back the value from before it", written)
 		}
 	})

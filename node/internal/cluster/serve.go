@@ -127,7 +127,7 @@ func (c *Cluster) forward(p *replication.Partition, r *request.Request, response
 // load, here or on another node, it is soon answered Retry.
 func (c *Cluster) Cancel(caller request.Caller) {
 	if !c.admission.Idle() {
-		c.hangups.Add(caller, 2*c.config.MaxInFlight, c.dropWaiters)
+		c.cancellations.Add(caller, 2*c.config.MaxInFlight, c.dropWaiters)
 	}
 }
 

@@ -103,7 +103,7 @@ func (m *Manager) await(p *replication.Partition, r *request.Request, previous s
 	case l == nil && r.Op == wire.OpAcquire:
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())
 		m.startPermit(p, l, l.cache.LoadTimeout, false)
-		*response = wire.Response{Status: wire.Leased, Version: l.id, TTL: l.cache.LoadTimeout}
+		*response = wire.Response{Status: wire.Permitted, Version: l.id, TTL: l.cache.LoadTimeout}
 		return true
 	case l == nil:
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())

@@ -9,11 +9,11 @@ import (
 	"slices"
 	"strings"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // advertisedIP returns the address at which others reach this node.
-func advertisedIP(ctx context.Context, network seam.Network, advertise string, bound netip.Addr, seeds []*seed) (netip.Addr, error) {
+func advertisedIP(ctx context.Context, network netenv.Network, advertise string, bound netip.Addr, seeds []*seed) (netip.Addr, error) {
 	if advertise != "" {
 		return resolveAdvertised(ctx, network, advertise)
 	}
@@ -33,7 +33,7 @@ func advertisedIP(ctx context.Context, network seam.Network, advertise string, b
 	return chooseIP(routes, interfaceIPs())
 }
 
-func resolveAdvertised(ctx context.Context, network seam.Network, host string) (netip.Addr, error) {
+func resolveAdvertised(ctx context.Context, network netenv.Network, host string) (netip.Addr, error) {
 	if _, _, err := net.SplitHostPort(host); err == nil {
 		return netip.Addr{}, fmt.Errorf("--advertise %q must be a host or an IP with no port", host)
 	}
@@ -49,7 +49,7 @@ func resolveAdvertised(ctx context.Context, network seam.Network, host string) (
 }
 
 // resolve returns at least one address for a name or an IP literal.
-func resolve(ctx context.Context, network seam.Network, host string) ([]netip.Addr, error) {
+func resolve(ctx context.Context, network netenv.Network, host string) ([]netip.Addr, error) {
 	if ip, err := netip.ParseAddr(host); err == nil {
 		return []netip.Addr{ip.Unmap()}, nil
 	}

@@ -14,7 +14,7 @@ type delegate struct {
 	view         *view
 	name         *nameGuard
 	log          *limitedLog
-	knocks       chan knock
+	beacons      chan beacon
 	incompatible *atomic.Uint64
 }
 
@@ -49,20 +49,20 @@ func (d *delegate) NotifyUpdate(node *memberlist.Node) { d.NotifyJoin(node) }
 func (d *delegate) NotifyLeave(node *memberlist.Node) { d.view.remove(node.Name) }
 
 func (d *delegate) NotifyMsg(data []byte) {
-	var k knock
-	if decode(data, k.fields()) != nil {
+	var b beacon
+	if decode(data, b.fields()) != nil {
 		return
 	}
-	for _, process := range unpackProcesses(k.left) {
+	for _, process := range unpackProcesses(b.left) {
 		d.view.markLeft(process)
 	}
-	if k.farewell && k.left == "" {
-		d.view.farewell(k.from)
+	if b.leaving && b.left == "" {
+		d.view.noteLeaving(b.from)
 	}
-	if _, err := netip.ParseAddrPort(k.from); err == nil && !k.farewell && k.digest != d.view.knock().digest {
+	if _, err := netip.ParseAddrPort(b.from); err == nil && !b.leaving && b.digest != d.view.beacon().digest {
 		select {
-		case d.knocks <- k:
-		default: // The sender knocks again.
+		case d.beacons <- b:
+		default: // The sender sends another.
 		}
 	}
 }
@@ -79,6 +79,6 @@ func (d *delegate) LocalState(bool) []byte {
 func (d *delegate) MergeRemoteState(data []byte, _ bool) {
 	var c claim
 	if decode(data, c.fields()) == nil {
-		d.name.contest(c)
+		d.name.weighClaim(c)
 	}
 }

@@ -11,7 +11,7 @@ import (
 
 const (
 	// maxDepartures bounds the clean leaves that a node remembers, and
-	// relayedDepartures is how many of the latest go with each knock.
+	// relayedDepartures is how many of the latest go with each beacon.
 	maxDepartures     = 256
 	relayedDepartures = 32
 	// muteFor outlasts the 30 s in which memberlist gossips to the dead.
@@ -42,14 +42,14 @@ func (v *view) markLeft(process processID) {
 	v.departures = append(v.departures, process)
 	v.departures = v.departures[max(0, len(v.departures)-maxDepartures):]
 	v.mu.Unlock()
-	v.dismiss(func(s *sighting) bool { return s.process == process })
+	v.confirmDead(func(s *memberState) bool { return s.process == process })
 }
 
 func (v *view) hasLeftLocked(process processID) bool { return slices.Contains(v.departures, process) }
 
-// farewell takes the farewell of a release that does not say which process is
+// noteLeaving takes the leave notice of a release that does not say which process is
 // leaving. A late one may seem to be its successor's, so it is not passed on.
-func (v *view) farewell(addr string) {
+func (v *view) noteLeaving(addr string) {
 	v.mu.Lock()
 	for id, s := range v.alive {
 		if s.GossipAddr == addr {
@@ -59,7 +59,7 @@ func (v *view) farewell(addr string) {
 	}
 	v.lost = slices.DeleteFunc(v.lost, func(l loss) bool { return l.addr == addr })
 	v.mu.Unlock()
-	v.dismiss(func(s *sighting) bool { return s.GossipAddr == addr })
+	v.confirmDead(func(s *memberState) bool { return s.GossipAddr == addr })
 }
 
 // muted reports whether the node with this id has left, so that nothing may be
@@ -80,7 +80,7 @@ func (v *view) forgetDeparted() {
 	v.lost = slices.DeleteFunc(v.lost, func(l loss) bool { return time.Since(l.at) > muteFor && !v.seeksLocked(l) })
 }
 
-// seeksLocked reports whether a lost address is worth a knock.
+// seeksLocked reports whether a lost address is worth a beacon.
 func (v *view) seeksLocked(l loss) bool { return !l.leaving && !v.hasLeftLocked(l.process) }
 
 func packProcesses(processes ...processID) string {

@@ -17,7 +17,7 @@ func waysToLeave() map[string]func(*sim, []*simnet.Host, []*Gossip) {
 		"one hears only from the others": func(s *sim, hosts []*simnet.Host, nodes []*Gossip) {
 			s.Cut(hosts[3], hosts[1])
 			nodes[3].Leave(ctx)
-			time.Sleep(2 * knockInterval)
+			time.Sleep(2 * beaconInterval)
 		},
 		"one is cut off meanwhile": func(s *sim, hosts []*simnet.Host, nodes []*Gossip) {
 			s.Split(hosts[:1], hosts[1:])
@@ -33,14 +33,14 @@ func waysToLeave() map[string]func(*sim, []*simnet.Host, []*Gossip) {
 				g.MarkLeft(nodes[3].Self())
 			}
 		},
-		"no farewell arrives after a drain": func(_ *sim, _ []*simnet.Host, nodes []*Gossip) {
+		"no leave notice arrives after a drain": func(_ *sim, _ []*simnet.Host, nodes []*Gossip) {
 			nodes[3].SetDraining()
 			time.Sleep(spreadTime)
 			_ = nodes[3].list.Leave(leaveTimeout)
 		},
-		"the farewell names no process": func(_ *sim, _ []*simnet.Host, nodes []*Gossip) {
+		"the leave notice names no process": func(_ *sim, _ []*simnet.Host, nodes []*Gossip) {
 			g := nodes[3]
-			g.knockAt(g.view.successors(3), knock{from: g.Self().GossipAddr, farewell: true})
+			g.sendBeacon(g.view.successors(3), beacon{from: g.Self().GossipAddr, leaving: true})
 			_ = g.list.Leave(leaveTimeout)
 		},
 	}
@@ -105,7 +105,7 @@ func TestDeparturesAreBoundedAndTheLatestArePassedOn(t *testing.T) {
 	for i := range processID(2 * maxDepartures) {
 		v.markLeft(i)
 	}
-	passed := unpackProcesses(v.knock().left)
+	passed := unpackProcesses(v.beacon().left)
 	if len(v.departures) != maxDepartures || len(passed) != relayedDepartures || passed[len(passed)-1] != 2*maxDepartures-1 {
 		t.Errorf("%d are kept, and these are passed on: %v", len(v.departures), passed)
 	}

@@ -11,9 +11,9 @@
 // The view shows one node for each name: the one it saw first, while that one
 // lasts.
 //
-// A node that sees such a twin of itself contacts it. Each tells the other its
+// A node that sees such a duplicate of itself contacts it. Each tells the other its
 // age, so clocks need not agree, and the younger leaves with [ErrNameTaken]. A
-// twin that stays silent is an earlier life, and the detector soon drops it.
+// duplicate that stays silent is an earlier life, and the detector soon drops it.
 //
 // # Refusal
 //
@@ -24,22 +24,22 @@
 // # Healing
 //
 // memberlist forgets the dead, and does not notice a process that restarts
-// between two probes. So every node knocks, a few times a second, at the seeds
-// that are not members, at the addresses of members it has lost, and at the
-// next two members in order. A knock is one datagram with the sender's address
+// between two probes. So every node sends a beacon, a few times a second, to the seeds
+// that are not members, to the addresses of members it has lost, and to the
+// next two members in order. A beacon is one datagram with the sender's address
 // and a digest of its view. Whoever gets one and has another digest joins the
 // sender, which exchanges their whole state. That one rule mends splits, finds
 // restarted nodes and makes up for lost gossip, and holds no connection open to
-// a dead host. Knocks carry the cluster's name and are encrypted like all
+// a dead host. Beacons carry the cluster's name and are encrypted like all
 // gossip, so another cluster never acts on them.
 //
 // A node that memberlist declares dead stays in the view for about a second,
-// which is time for a knock to undo a wrong verdict.
+// which is time for a beacon to undo a wrong verdict.
 //
 // # Leaving
 //
-// A node that leaves says farewell first, and goes at once. Its address may pass
+// A node that leaves sends a leave notice first, and goes at once. Its address may pass
 // to another cluster of the same name, so nothing more is sent there unless it is
-// a seed. Knocks carry the latest departures to any member that missed one. A
-// member last seen draining gets no knocks either, however it ended.
+// a seed. Beacons carry the latest departures to any member that missed one. A
+// member last seen draining gets no beacons either, however it ended.
 package membership

@@ -10,7 +10,7 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/wake"
 )
 
@@ -21,7 +21,7 @@ const leaveTimeout = 300 * time.Millisecond
 // Gossip is this node's part in the cluster's membership. Its methods are safe
 // for concurrent use, also after Close.
 type Gossip struct {
-	env       seam.Env
+	env       netenv.Env
 	cluster   string
 	ip        netip.Addr // the advertised one
 	seeds     []*seed
@@ -31,7 +31,7 @@ type Gossip struct {
 	view      *view
 	name      *nameGuard
 
-	knocks chan knock
+	beacons chan beacon
 	// met is signalled by a join that has brought other members.
 	met    chan struct{}
 	failed chan error
@@ -103,7 +103,7 @@ func (g *Gossip) depart() {
 	go func() { // Close waits for left.
 		defer close(g.left)
 		self := g.Self()
-		g.knockAt(g.view.successors(math.MaxInt), knock{from: self.GossipAddr, farewell: true, left: packProcesses(self.processID())})
+		g.sendBeacon(g.view.successors(math.MaxInt), beacon{from: self.GossipAddr, leaving: true, left: packProcesses(self.processID())})
 		_ = g.list.Leave(leaveTimeout) // A timeout is no failure: see leaveTimeout.
 	}()
 }

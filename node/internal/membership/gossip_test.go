@@ -34,7 +34,7 @@ func TestChangesSpreadQuicklyAndDeathsInSeconds(t *testing.T) {
 				}
 				last.Leave(t.Context())
 				last.Close()
-				left := agree(t, (appealRounds-1)*knockInterval, nodes...)
+				left := agree(t, (graceRounds-1)*beaconInterval, nodes...)
 				hosts[0].PowerOff()
 				died := agree(t, dropTime+time.Duration(size)*50*time.Millisecond, nodes[1:]...)
 				t.Logf("all knew of a join in %v, a drain in %v, a leave in %v, a death in %v", joined, drained, left, died)

@@ -9,22 +9,22 @@ import (
 )
 
 const (
-	knockInterval = 400 * time.Millisecond
-	// freshLoss is how long a lost address gets a knock in every round. After
-	// that it takes turns with the others, oldLossKnocks to a round.
-	freshLoss     = 2 * time.Minute
-	oldLossKnocks = 4
-	// watchedSuccessors is how many members each node knocks at, so that a
+	beaconInterval = 400 * time.Millisecond
+	// freshLoss is how long a lost address gets a beacon in every round. After
+	// that it takes turns with the others, oldLossBeacons to a round.
+	freshLoss      = 2 * time.Minute
+	oldLossBeacons = 4
+	// watchedSuccessors is how many members each node sends beacons to, so that a
 	// restarted one is found even if its predecessor is down too.
 	watchedSuccessors = 2
-	// answersPerRound bounds the joins that knocks start. When a large split
-	// heals everyone knocks at once, and one join tells all there is to know.
+	// answersPerRound bounds the joins that beacons start. When a large split
+	// heals all send beacons at once, and one join tells all there is to know.
 	answersPerRound = 3
-	// redialInterval is how often TCP is tried where knocks have had no effect.
+	// redialInterval is how often TCP is tried where beacons have had no effect.
 	redialInterval = 5 * time.Second
 )
 
-// healer is the state of the loop that knocks and answers knocks.
+// healer is the state of the loop that sends and answers beacons.
 type healer struct {
 	*Gossip
 	joining map[string]bool
@@ -36,16 +36,16 @@ type healer struct {
 
 func (g *Gossip) heal() {
 	h := healer{Gossip: g, joining: map[string]bool{}, joined: make(chan string), dialled: time.Now()}
-	rounds := time.NewTimer(knockInterval) // A ticker would fire twice after a freeze.
+	rounds := time.NewTimer(beaconInterval) // A ticker would fire twice after a freeze.
 	defer rounds.Stop()
 	for {
 		select {
 		case <-rounds.C:
 			g.env.Pause()
 			h.round()
-			rounds.Reset(knockInterval)
-		case k := <-g.knocks:
-			if h.answers < answersPerRound && k.digest != g.view.knock().digest && h.startJoin(k.from) {
+			rounds.Reset(beaconInterval)
+		case b := <-g.beacons:
+			if h.answers < answersPerRound && b.digest != g.view.beacon().digest && h.startJoin(b.from) {
 				h.answers++
 			}
 		case addr := <-h.joined:
@@ -64,8 +64,8 @@ func (h *healer) round() {
 	h.answers = 0
 	h.view.endRound()
 	lost := h.view.losses()
-	h.knockAt(h.doors(lost), h.view.knock())
-	for _, addr := range h.view.twins() {
+	h.sendBeacon(h.beaconTargets(lost), h.view.beacon())
+	for _, addr := range h.view.duplicates() {
 		h.startJoin(addr)
 	}
 	if len(lost) > 0 && time.Since(h.dialled) >= redialInterval {
@@ -74,19 +74,19 @@ func (h *healer) round() {
 	}
 }
 
-func (g *Gossip) knockAt(addrs []string, k knock) {
-	message := encode(k.fields())
+func (g *Gossip) sendBeacon(addrs []string, b beacon) {
+	message := encode(b.fields())
 	for _, addr := range addrs {
 		// The transport reports its own failures.
 		_ = g.list.SendToAddress(memberlist.Address{Addr: addr}, message)
 	}
 }
 
-// doors returns the addresses to knock at in this round.
-func (h *healer) doors(lost []loss) []string {
+// beaconTargets returns the addresses that get a beacon in this round.
+func (h *healer) beaconTargets(lost []loss) []string {
 	addrs := h.view.successors(watchedSuccessors)
 	for _, s := range h.seeds {
-		addrs = append(addrs, s.strangers(h.view)...)
+		addrs = append(addrs, s.nonMembers(h.view)...)
 	}
 	old := 0
 	for _, l := range lost {
@@ -96,7 +96,7 @@ func (h *healer) doors(lost []loss) []string {
 			old++
 		}
 	}
-	for range min(old, oldLossKnocks) {
+	for range min(old, oldLossBeacons) {
 		h.turn = (h.turn + 1) % old
 		addrs = append(addrs, lost[h.turn].addr)
 	}

@@ -7,12 +7,12 @@ import (
 	"testing"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // lossy is a network that drops the datagrams sent while dropping is set.
 type lossy struct {
-	seam.Network
+	netenv.Network
 	dropping *atomic.Bool
 }
 
@@ -36,7 +36,7 @@ func (p lossyPort) WriteTo(b []byte, to net.Addr) (int, error) {
 func TestOnlyLastingLossOfUDPIsLogged(t *testing.T) {
 	simulate(t, func(_ *testing.T, s *sim) {
 		var dropping atomic.Bool
-		s.wrap = func(network seam.Network) seam.Network { return lossy{network, &dropping} }
+		s.wrap = func(network netenv.Network) netenv.Network { return lossy{network, &dropping} }
 		hosts, _ := s.form(2)
 		for range 10 {
 			dropping.Store(true)

@@ -45,18 +45,18 @@ func decodeMeta(data []byte) (meta, error) {
 	return m, nil
 }
 
-// knock asks its receiver to join the sender, unless their views agree. As a
-// farewell it says instead that the sender is leaving.
-type knock struct {
-	from     string
-	digest   uint64
-	farewell bool
-	// left packs processes that have left cleanly: in a farewell, the sender.
+// beacon asks its receiver to join the sender, unless their views agree. As a
+// leave notice it says instead that the sender is leaving.
+type beacon struct {
+	from    string
+	digest  uint64
+	leaving bool
+	// left packs processes that have left cleanly: in a leave notice, the sender.
 	left string
 }
 
-func (k *knock) fields() []field {
-	return []field{text(&k.from), number(&k.digest), boolean(&k.farewell), text(&k.left)}
+func (b *beacon) fields() []field {
+	return []field{text(&b.from), number(&b.digest), boolean(&b.leaving), text(&b.left)}
 }
 
 // claim goes with every exchange of state, to settle who keeps a name.
@@ -67,7 +67,7 @@ type claim struct {
 
 func (c *claim) fields() []field { return []field{text(&c.name), text(&c.addr), number(&c.age)} }
 
-// formatVersion is the first byte of a meta, a knock and a claim. The rest is
+// formatVersion is the first byte of a meta, a beacon and a claim. The rest is
 // protobuf fields numbered by their place in fields(). Unknown ones are
 // skipped, so a release may append fields and keep the version.
 const formatVersion = 1

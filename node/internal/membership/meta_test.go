@@ -30,10 +30,10 @@ func TestBrokenMetaIsRefused(t *testing.T) {
 
 func FuzzDecodeMeta(f *testing.F) {
 	f.Add([]byte(pinnedMeta))
-	f.Add(encode((&knock{"10.0.0.1:2", 1 << 60, true, packProcesses(7)}).fields()))
+	f.Add(encode((&beacon{"10.0.0.1:2", 1 << 60, true, packProcesses(7)}).fields()))
 	f.Add(encode((&claim{"a", "10.0.0.1:2", 5}).fields()))
 	f.Fuzz(func(t *testing.T, data []byte) {
-		_ = decode(data, new(knock).fields())
+		_ = decode(data, new(beacon).fields())
 		_ = decode(data, new(claim).fields())
 		m, err := decodeMeta(data)
 		if err != nil {

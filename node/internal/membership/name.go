@@ -14,7 +14,7 @@ var ErrNameTaken = errors.New("the node's name is taken")
 // is greater, and how long the younger is given to notice before lots are drawn.
 const tieWindow = time.Second
 
-// nameGuard decides whether this node keeps its name when a twin claims it.
+// nameGuard decides whether this node keeps its name when a duplicate claims it.
 type nameGuard struct {
 	name, addr string
 	born       time.Time
@@ -24,7 +24,7 @@ type nameGuard struct {
 	mu       sync.Mutex
 	err      error
 	released bool
-	// rival is the last twin that seemed younger, and has done so since then.
+	// rival is the last duplicate that seemed younger, and has done so since then.
 	rival string
 	since time.Time
 }
@@ -39,10 +39,10 @@ func (n *nameGuard) claim() (c claim, held bool) {
 	return claim{n.name, n.addr, time.Since(n.born)}, !n.released
 }
 
-// contest weighs another node's claim. A claim ages on its way, so a twin that
+// weighClaim weighs another node's claim. A claim ages on its way, so a duplicate that
 // seems older is older, and the two never both give way. If each seems younger
 // to the other, they started together, and the lower address wins.
-func (n *nameGuard) contest(c claim) {
+func (n *nameGuard) weighClaim(c claim) {
 	n.mu.Lock()
 	defer n.mu.Unlock()
 	if n.released || c.name != n.name || c.addr == n.addr {

@@ -78,14 +78,14 @@ func TestLaterNodeFailsWhenASplitHidTheFirst(t *testing.T) {
 func TestOneOfTwoNodesStartedTogetherKeepsTheName(t *testing.T) {
 	simulate(t, func(t *testing.T, s *sim) {
 		hosts, nodes := s.form(1)
-		twins, errs := make([]*Gossip, 2), make([]error, 2)
+		duplicates, errs := make([]*Gossip, 2), make([]error, 2)
 		var starting sync.WaitGroup
-		for i := range twins {
-			starting.Go(func() { twins[i], errs[i] = s.try(s.NewHost(), "twin", seeds(hosts[0].IP())) })
+		for i := range duplicates {
+			starting.Go(func() { duplicates[i], errs[i] = s.try(s.NewHost(), "duplicate", seeds(hosts[0].IP())) })
 		}
 		starting.Wait()
 		time.Sleep(dropTime)
-		for i, g := range twins {
+		for i, g := range duplicates {
 			if g != nil && len(g.Failed()) > 0 {
 				errs[i] = <-g.Failed()
 			}
@@ -94,7 +94,7 @@ func TestOneOfTwoNodesStartedTogetherKeepsTheName(t *testing.T) {
 		if winner < 0 {
 			t.Fatalf("both gave way: %v", errs)
 		}
-		wantNameTaken(t, errs[1-winner], twins[winner])
-		agree(t, 0, nodes[0], twins[winner])
+		wantNameTaken(t, errs[1-winner], duplicates[winner])
+		agree(t, 0, nodes[0], duplicates[winner])
 	})
 }

@@ -29,7 +29,7 @@ const (
 var errOnLoopback = errors.New("it is on another host, and this node gossips on loopback: give --gossip and --peer addresses that other hosts can reach")
 
 // seed is one entry of Config.Seeds. One loop resolves and dials it, which may
-// be slow, while the healing loop knocks at its addresses on time.
+// be slow, while the healing loop sends beacons to its addresses on time.
 type seed struct {
 	given, host string
 	port        uint16
@@ -55,8 +55,8 @@ func parseSeeds(given []string) ([]*seed, error) {
 	return seeds, nil
 }
 
-// strangers returns the seed's addresses that are not members.
-func (s *seed) strangers(v *view) []string { return s.addrsExcept(v.has) }
+// nonMembers returns the seed's addresses that are not members.
+func (s *seed) nonMembers(v *view) []string { return s.addrsExcept(v.has) }
 
 func (s *seed) addrsExcept(skip func(addr string) bool) []string {
 	s.mu.Lock()
@@ -106,7 +106,7 @@ func joinable(ips []netip.Addr, own netip.Addr) []netip.Addr {
 }
 
 // followSeed runs until the node leaves, and calls tried after its first
-// attempt. Knocks do the quick retries. Dialling finds the cause of a failure,
+// attempt. Beacons do the quick retries. Dialling finds the cause of a failure,
 // and gets through where UDP does not.
 func (g *Gossip) followSeed(s *seed, tried func()) {
 	var (
@@ -135,7 +135,7 @@ func (g *Gossip) followSeed(s *seed, tried func()) {
 		warned = !reached && (warned || err != nil)
 		tried()
 
-		wait := knockInterval
+		wait := beaconInterval
 		if reached && !g.view.alone() {
 			wait = calmResolveInterval
 		}
@@ -148,7 +148,7 @@ func (g *Gossip) followSeed(s *seed, tried func()) {
 // dialPlan returns which of a seed's addresses to dial, and how often.
 func (g *Gossip) dialPlan(s *seed) (addrs []string, interval time.Duration) {
 	if g.admitted.Load() {
-		return s.strangers(g.view), redialInterval
+		return s.nonMembers(g.view), redialInterval
 	}
 	// Members are dialled too: a node whose second secret is the cluster's can
 	// read their gossip, though they cannot read its own.

@@ -10,7 +10,7 @@ import (
 	"testing"
 	"testing/synctest"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 )
 
@@ -19,7 +19,7 @@ type sim struct {
 	*simnet.Net
 	t *testing.T
 	// wrap, if set, stands between the nodes started next and the network.
-	wrap func(seam.Network) seam.Network
+	wrap func(netenv.Network) netenv.Network
 
 	mu    sync.Mutex
 	boots uint64
@@ -71,7 +71,7 @@ func (s *sim) try(host *simnet.Host, name string, options ...option) (*Gossip, e
 	if s.wrap != nil {
 		env.Network = s.wrap(env.Network)
 	}
-	g, err := Start(seam.With(s.t.Context(), env), config)
+	g, err := Start(netenv.With(s.t.Context(), env), config)
 	if err == nil {
 		s.mu.Lock()
 		defer s.mu.Unlock()

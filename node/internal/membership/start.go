@@ -10,16 +10,16 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/wake"
 )
 
 const (
 	firstAttemptTimeout = 2 * time.Second
-	// twinTimeout is more than the detector needs to drop a silent twin.
-	twinTimeout      = 15 * time.Second
-	twinPollInterval = 20 * time.Millisecond
-	knockBacklog     = 16
+	// duplicateTimeout is more than the detector needs to drop a silent duplicate.
+	duplicateTimeout      = 15 * time.Second
+	duplicatePollInterval = 20 * time.Millisecond
+	beaconBacklog         = 16
 )
 
 // Start binds the gossip port and tries all seeds at once. It returns when
@@ -37,7 +37,7 @@ func Start(ctx context.Context, config Config) (*Gossip, error) {
 	}
 	g.loops.Go(g.heal)
 	g.trySeeds(ctx)
-	if err := g.outlastTwins(ctx); err != nil {
+	if err := g.outlastDuplicates(ctx); err != nil {
 		g.Leave(context.WithoutCancel(ctx))
 		g.Close()
 		return nil, err
@@ -50,7 +50,7 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 		return nil, err
 	}
 	g := &Gossip{
-		env: seam.From(ctx), cluster: config.Cluster, keyring: new(memberlist.Keyring),
+		env: netenv.From(ctx), cluster: config.Cluster, keyring: new(memberlist.Keyring),
 		met: make(chan struct{}, 1), failed: make(chan error, 1), left: make(chan struct{}),
 	}
 	if g.seeds, err = parseSeeds(config.Seeds); err != nil {
@@ -81,10 +81,10 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 	if excess := len(encode(self.fields())) - memberlist.MetaMaxSize; excess > 0 {
 		return nil, fmt.Errorf("the node's name (--name) and addresses are %d bytes too long for gossip", excess)
 	}
-	g.view, g.name, g.knocks = newView(self), newNameGuard(self.Member), make(chan knock, knockBacklog)
+	g.view, g.name, g.beacons = newView(self), newNameGuard(self.Member), make(chan beacon, beaconBacklog)
 	carrier.muted = g.view.muted
 
-	calls := &delegate{view: g.view, name: g.name, log: g.log, knocks: g.knocks, incompatible: &g.incompatible}
+	calls := &delegate{view: g.view, name: g.name, log: g.log, beacons: g.beacons, incompatible: &g.incompatible}
 	c := detectorConfig()
 	c.Name, c.Label, c.Keyring, c.Transport = self.id(), label(config.Cluster, carrier.encrypted), g.keyring, carrier
 	c.Delegate, c.Events, c.Alive, c.Logger = calls, calls, calls, log.New(g.log, "", 0)
@@ -130,11 +130,11 @@ func (g *Gossip) trySeeds(ctx context.Context) {
 	}
 }
 
-// outlastTwins waits while the healing loop contacts the nodes with this name.
+// outlastDuplicates waits while the healing loop contacts the nodes with this name.
 // One that can be neither reached nor dropped is left to that loop.
-func (g *Gossip) outlastTwins(ctx context.Context) error {
-	for began := time.Now(); len(g.view.twins()) > 0 && time.Since(began) < twinTimeout; {
-		if g.name.failure() != nil || !wake.After(ctx, twinPollInterval) {
+func (g *Gossip) outlastDuplicates(ctx context.Context) error {
+	for began := time.Now(); len(g.view.duplicates()) > 0 && time.Since(began) < duplicateTimeout; {
+		if g.name.failure() != nil || !wake.After(ctx, duplicatePollInterval) {
 			break
 		}
 		g.env.Pause()

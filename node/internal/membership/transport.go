@@ -14,7 +14,7 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/wake"
 )
 
@@ -31,10 +31,10 @@ const (
 
 var errLeft = errors.New("the node has left")
 
-// transport carries memberlist over a seam.Network. Unlike memberlist's own, it
+// transport carries memberlist over a netenv.Network. Unlike memberlist's own, it
 // ends every dial and connection when it shuts down, so no join outlives it.
 type transport struct {
-	network  seam.Network
+	network  netenv.Network
 	log      *limitedLog
 	listener net.Listener
 	socket   net.PacketConn
@@ -57,7 +57,7 @@ type transport struct {
 
 var _ memberlist.NodeAwareTransport = (*transport)(nil)
 
-func listen(ctx context.Context, network seam.Network, config Config, log *limitedLog) (*transport, error) {
+func listen(ctx context.Context, network netenv.Network, config Config, log *limitedLog) (*transport, error) {
 	t := &transport{network: network, log: log, packets: make(chan *memberlist.Packet), streams: make(chan net.Conn)}
 	t.encrypted = len(config.Keys) > 0
 	t.labelSize = 2 + len(label(config.Cluster, t.encrypted))

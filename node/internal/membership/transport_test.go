@@ -14,19 +14,19 @@ import (
 
 	"github.com/hashicorp/memberlist"
 
-	"github.com/hearthcache/hearth/internal/seam"
+	"github.com/hearthcache/hearth/internal/netenv"
 )
 
 // hooked is a network with some of its behaviour replaced.
 type hooked struct {
-	seam.Network
+	netenv.Network
 	lookup func(ctx context.Context, host string) ([]string, error)
 	conn   func(net.Conn) net.Conn
 	socket func(net.PacketConn) net.PacketConn
 }
 
 func (s *sim) hook(h hooked) {
-	s.wrap = func(network seam.Network) seam.Network {
+	s.wrap = func(network netenv.Network) netenv.Network {
 		return hooked{network, h.lookup, h.conn, h.socket}
 	}
 }

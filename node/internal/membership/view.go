@@ -12,11 +12,11 @@ import (
 )
 
 const (
-	// appealRounds is how long a node declared dead stays a member. memberlist
+	// graceRounds is how long a node declared dead stays a member. memberlist
 	// declares healthy nodes dead when a refutation is lost, and when a split
-	// heals with old verdicts still in the air. A knock soon reverses that.
-	// It counts rounds of knocks, so time that this node spends frozen is free.
-	appealRounds = 3
+	// heals with old verdicts still in the air. A beacon soon reverses that.
+	// It counts rounds of beacons, so time that this node spends frozen is free.
+	graceRounds = 3
 	// maxLost bounds the addresses remembered of members that died or left.
 	maxLost = 256
 )
@@ -30,15 +30,15 @@ type view struct {
 	mu sync.Mutex
 	// self is what this node publishes, and is a member even once it has left.
 	self meta
-	// alive is every node that memberlist counts, by id, with twins and self.
-	alive map[string]sighting
-	// appealing is the nodes declared dead less than appealRounds ago.
-	appealing map[string]*sighting
+	// alive is every node that memberlist counts, by id, with duplicates and self.
+	alive map[string]memberState
+	// unconfirmed is the nodes declared dead less than graceRounds ago.
+	unconfirmed map[string]*memberState
 	// current is what Members returns, derived from the three above.
 	current []Member
 	// digest is the XOR of the hashes in alive.
 	digest uint64
-	// arrivals numbers the sightings.
+	// arrivals numbers the members in the order in which they were seen.
 	arrivals uint64
 	// lost is oldest first, and has no address that is in alive.
 	lost []loss
@@ -46,13 +46,13 @@ type view struct {
 	departures []processID
 }
 
-type sighting struct {
+type memberState struct {
 	Member
 	hash, arrival uint64
 	process       processID
-	// leaving says that a farewell, naming no process, has come from its address.
+	// leaving says that a leave notice, naming no process, has come from its address.
 	leaving bool
-	// rounds is how long it has been appealing.
+	// rounds is how long it has been unconfirmed.
 	rounds int
 }
 
@@ -67,7 +67,7 @@ type loss struct {
 func newView(self meta) *view {
 	return &view{
 		selfID: self.id(), self: self, current: []Member{self.Member}, changed: make(chan struct{}, 1),
-		alive: map[string]sighting{}, appealing: map[string]*sighting{},
+		alive: map[string]memberState{}, unconfirmed: map[string]*memberState{},
 	}
 }
 
@@ -76,10 +76,10 @@ func (v *view) put(id string, member Member, data []byte) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	old, known := v.alive[id]
-	seen := sighting{Member: member, hash: xxhash.Sum64(data), arrival: old.arrival, process: member.processID()}
-	if appeal := v.appealing[id]; appeal != nil {
-		seen.arrival = appeal.arrival
-		delete(v.appealing, id)
+	seen := memberState{Member: member, hash: xxhash.Sum64(data), arrival: old.arrival, process: member.processID()}
+	if dead := v.unconfirmed[id]; dead != nil {
+		seen.arrival = dead.arrival
+		delete(v.unconfirmed, id)
 	} else if !known {
 		v.arrivals++
 		seen.arrival = v.arrivals
@@ -105,46 +105,46 @@ func (v *view) remove(id string) {
 		v.lost = v.lost[max(0, len(v.lost)-maxLost):]
 	}
 	if !old.leaving && !v.hasLeftLocked(old.process) {
-		v.appealing[id] = &old
+		v.unconfirmed[id] = &old
 	}
 	v.deriveLocked()
 }
 
-// endRound ends the appeals and memories that have run their time.
+// endRound drops the unconfirmed members and the memories that have run their time.
 func (v *view) endRound() {
 	v.forgetDeparted()
-	v.dismiss(func(s *sighting) bool {
+	v.confirmDead(func(s *memberState) bool {
 		s.rounds++
-		return s.rounds >= appealRounds
+		return s.rounds >= graceRounds
 	})
 }
 
-// dismiss ends the appeals that match.
-func (v *view) dismiss(match func(*sighting) bool) {
+// confirmDead drops the unconfirmed members that match.
+func (v *view) confirmDead(match func(*memberState) bool) {
 	v.mu.Lock()
 	defer v.mu.Unlock()
-	before := len(v.appealing)
-	maps.DeleteFunc(v.appealing, func(_ string, s *sighting) bool { return match(s) })
-	if len(v.appealing) < before {
+	before := len(v.unconfirmed)
+	maps.DeleteFunc(v.unconfirmed, func(_ string, s *memberState) bool { return match(s) })
+	if len(v.unconfirmed) < before {
 		v.deriveLocked()
 	}
 }
 
 // deriveLocked picks one node for each name: this one, or else the first seen
-// alive, or else one that is appealing.
+// alive, or else one whose death is unconfirmed.
 func (v *view) deriveLocked() {
-	chosen := make(map[string]sighting, len(v.alive))
-	choose := func(s sighting) {
+	chosen := make(map[string]memberState, len(v.alive))
+	choose := func(s memberState) {
 		if rival, taken := chosen[s.Name]; !taken || s.arrival < rival.arrival {
 			chosen[s.Name] = s
 		}
 	}
-	choose(sighting{Member: v.self.Member})
+	choose(memberState{Member: v.self.Member})
 	for _, s := range v.alive {
 		choose(s)
 	}
-	for _, s := range v.appealing {
-		choose(sighting{Member: s.Member, arrival: v.arrivals + s.arrival})
+	for _, s := range v.unconfirmed {
+		choose(memberState{Member: s.Member, arrival: v.arrivals + s.arrival})
 	}
 	members := make([]Member, 0, len(chosen))
 	for _, name := range slices.Sorted(maps.Keys(chosen)) {

@@ -27,8 +27,8 @@ func (v *view) members() []Member {
 	return slices.Clone(v.current)
 }
 
-// twins returns the gossip addresses of other nodes that have this one's name.
-func (v *view) twins() []string {
+// duplicates returns the gossip addresses of other nodes that have this one's name.
+func (v *view) duplicates() []string {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	var addrs []string
@@ -67,11 +67,11 @@ func (v *view) alone() bool {
 	return len(v.alive) <= 1
 }
 
-func (v *view) knock() knock {
+func (v *view) beacon() beacon {
 	v.mu.Lock()
 	defer v.mu.Unlock()
 	latest := v.departures[max(0, len(v.departures)-relayedDepartures):]
-	return knock{from: v.self.GossipAddr, digest: v.digest, left: packProcesses(latest...)}
+	return beacon{from: v.self.GossipAddr, digest: v.digest, left: packProcesses(latest...)}
 }
 
 func (v *view) own() meta {

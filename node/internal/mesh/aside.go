@@ -123,7 +123,7 @@ func (m *Mesh) onHealth(p *peer, health *peerpb.Health) {
 
 // review decides who is down and who is set aside, and makes that known.
 func (m *Mesh) review(now wire.Time) {
-	m.excuseOwnStall(now)
+	m.stalls.Check(now)
 	setAside := false
 	for _, p := range m.peers {
 		if p.link == nil {
@@ -160,7 +160,7 @@ func (m *Mesh) review(now wire.Time) {
 func (m *Mesh) forgetIfGone(p *peer, now wire.Time) {
 	silence := m.silence(p.heard, now)
 	if !p.SetAside || silence > goneAfter {
-		p.steadiness.acquit()
+		p.steadiness.forgetLateness()
 	}
 	if p.left || silence > aloneAfter {
 		p.HasSetUsAside = false

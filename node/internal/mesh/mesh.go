@@ -45,9 +45,7 @@ const (
 	unheardFor = 1100 * time.Millisecond
 
 	heartbeatEvery = 200 * time.Millisecond
-	// stallAfter is the gap between ticks that shows that this process was
-	// frozen. It then takes stallGrace to read what came meanwhile.
-	stallAfter = 500 * time.Millisecond
+	// stallGrace is the time to read what came while this process was frozen.
 	stallGrace = 750 * time.Millisecond
 	// rememberFor keeps a departed node in mind, so that late gossip about it
 	// makes nobody wait for it again.
@@ -127,15 +125,14 @@ type Mesh struct {
 	roster  atomic.Pointer[Roster]
 	started wire.Time
 
-	mu                 sync.Mutex
-	peers              map[uint64]*peer
-	dials              uint64
-	leaving            bool
-	lastTick, lastBeat wire.Time
-	// blameFrom is the earliest moment from which a silence counts.
-	blameFrom wire.Time
-	setAside  bool
-	health    *peerpb.Health
+	mu       sync.Mutex
+	peers    map[uint64]*peer
+	dials    uint64
+	leaving  bool
+	lastBeat wire.Time
+	stalls   pipe.StallDetector
+	setAside bool
+	health   *peerpb.Health
 }
 
 type peer struct {
@@ -159,6 +156,7 @@ type peer struct {
 // New returns a Mesh with no peers.
 func New(config Config) *Mesh {
 	m := &Mesh{Config: config, started: config.Clock.Now(), peers: map[uint64]*peer{}}
+	m.stalls.Grace = stallGrace
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.roster.Store(&Roster{})
 	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.TLS),
@@ -220,9 +218,7 @@ func (p *peer) listed() bool {
 func (m *Mesh) Tick(now wire.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
-	gap := now.Sub(m.lastTick)
-	m.excuseOwnStall(now)
-	m.lastTick = now
+	gap := m.stalls.Tick(now)
 	// The slack keeps a tick that comes a little early from skipping a beat.
 	beat := now.Sub(m.lastBeat) >= heartbeatEvery*3/4
 	if beat {
@@ -247,13 +243,6 @@ func (m *Mesh) Tick(now wire.Time) {
 	m.review(now)
 }
 
-// excuseOwnStall comes before a silence is judged: after a freeze, any goroutine may be the first to run.
-func (m *Mesh) excuseOwnStall(now wire.Time) {
-	if now.Sub(m.lastTick) > stallAfter {
-		m.blameFrom = now.Add(stallGrace - DownAfter)
-	}
-}
-
 func (m *Mesh) tickLink(p *peer, now wire.Time, gap time.Duration, beat bool) {
 	link := p.link
 	p.hear(link.silentSince(now))
@@ -276,7 +265,7 @@ func (p *peer) hear(at wire.Time) {
 
 // silence returns how much of the time since then counts against a peer.
 func (m *Mesh) silence(since, now wire.Time) time.Duration {
-	return now.Sub(max(since, m.blameFrom))
+	return now.Sub(max(since, m.stalls.GraceEnd().Add(-DownAfter)))
 }
 
 // leaseIsOver reports whether a peer that is not Up has surely stopped serving under ours.

@@ -116,5 +116,5 @@ func (s *steadiness) setAside(now wire.Time) {
 	}
 }
 
-// acquit forgets the lateness of a peer that is gone rather than slow.
-func (s *steadiness) acquit() { s.burst, s.chronic, s.slowUntil, s.late = 0, 0, 0, false }
+// forgetLateness forgets the lateness of a peer that is gone rather than slow.
+func (s *steadiness) forgetLateness() { s.burst, s.chronic, s.slowUntil, s.late = 0, 0, 0, false }

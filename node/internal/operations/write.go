@@ -20,7 +20,7 @@ type Loads interface {
 }
 
 // Write applies r once. Even one whose condition fails leaves a receipt on
-// every copy, or a repeat of it, stranded somewhere, could succeed later.
+// every copy, or a repeat of it, delayed somewhere, could succeed later.
 func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loads, response *wire.Response) bool {
 	if p.Recall(r.Request, response) {
 		return e.Answer(p, r, response)

@@ -47,7 +47,7 @@ func parseTemplate(text string) (*template, error) {
 		return nil, errors.New("the origin URL has a fragment; write # as %23")
 	case strings.Count(text[:first], "/") < 3 && !strings.Contains(text[:first], "?"):
 		return nil, errors.New("the origin URL may have {key} only in its path or query")
-	case climbs(u.Path):
+	case hasDotSegment(u.Path):
 		return nil, errors.New("the origin URL has . or .. in its path")
 	}
 	if err := checkQuery(u.RawQuery, marker); err != nil {
@@ -77,7 +77,7 @@ func (t *template) expand(key string) (*url.URL, error) {
 	escaped := strings.ReplaceAll(url.QueryEscape(key), "+", "%20")
 	rawPath := strings.ReplaceAll(t.path, placeholder, escaped)
 	path, err := url.PathUnescape(rawPath)
-	if err != nil || climbs(path) {
+	if err != nil || hasDotSegment(path) {
 		return nil, fmt.Errorf("%w: the key would put . or .. in the origin's path; such keys need {key} in the URL's query", cache.ErrInvalid)
 	}
 	return &url.URL{
@@ -86,10 +86,10 @@ func (t *template) expand(key string) (*url.URL, error) {
 	}, nil
 }
 
-// climbs reports whether an unescaped path has a dot segment. Escaping is no
+// hasDotSegment reports whether an unescaped path has a dot segment. Escaping is no
 // defence, since many servers decode %2F and %2E before they resolve a path.
 // Some also take a backslash for a slash, or drop what follows a semicolon.
-func climbs(path string) bool {
+func hasDotSegment(path string) bool {
 	for segment := range strings.FieldsFuncSeq(path, func(r rune) bool { return r == '/' || r == '\\' }) {
 		if name, _, _ := strings.Cut(segment, ";"); name == "." || name == ".." {
 			return true

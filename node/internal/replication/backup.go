@@ -53,7 +53,7 @@ func (from *Peer) onChange(p *Partition, change *wire.Change, now wire.Time) {
 // write to the key, the holder has evicted it, and has noted that on its own.
 func (from *Peer) forgetWrite(p *Partition, cache *store.Cache, key string) {
 	if old, found := p.node.store.Peek(p.index, cache, key); found && old.Traits()&wire.Loaded == 0 {
-		cache.Forget(p.index, 1<<store.BucketOf(key), old.Version())
+		cache.Forget(p.index, 1<<wire.ForgetBucketOf(key), old.Version())
 	}
 }
 

@@ -73,8 +73,8 @@ func (p *Partition) ownClaim() lineage.Claim {
 	return lineage.Claim{Epoch: p.line.Epoch(), Root: p.line.Root, Weight: p.weight}
 }
 
-// rivalry reports whether another node holds a fork of p, and whether it prevails.
-func (p *Partition) rivalry() (rival, prevails bool) {
+// rivalFork reports whether another node holds a fork of p, and whether it prevails.
+func (p *Partition) rivalFork() (rival, prevails bool) {
 	for _, c := range p.claims {
 		if !p.line.Includes(c.Epoch) {
 			rival, prevails = true, prevails || c.Beats(p.ownClaim())

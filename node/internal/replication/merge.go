@@ -110,13 +110,13 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
 		key := recordKey{p.node.store.CacheOf(item.Record), item.Key()}
 		keys[key] = bothSides{mine: keys[key].mine, theirs: item}
 	}
-	forgotten := map[*store.Cache][store.Buckets]uint64{}
+	forgotten := map[*store.Cache][wire.ForgetBuckets]uint64{}
 	for cache := range p.node.store.Caches() {
 		forgotten[cache] = cache.Forgotten(p.index)
 	}
 
 	for key, both := range keys {
-		bucket := store.BucketOf(key.key)
+		bucket := wire.ForgetBucketOf(key.key)
 		mine := sideOf(both.mine.Record, forgotten[key.cache][bucket])
 		theirs := sideOf(both.theirs.Record, s.forgotten[key.cache][bucket])
 		change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
@@ -141,7 +141,7 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
 }
 
 // inheritForgotten keeps what the other side forgot in mind, for a third copy to meet.
-func (p *Partition) inheritForgotten(cache *store.Cache, versions [store.Buckets]uint64, fork uint64) {
+func (p *Partition) inheritForgotten(cache *store.Cache, versions [wire.ForgetBuckets]uint64, fork uint64) {
 	var mask uint64
 	for bucket, version := range versions {
 		if version > fork {
@@ -181,7 +181,7 @@ func (from *Peer) onForget(p *Partition, cache *store.Cache, change *wire.Change
 func (p *Partition) inBuckets(cache *store.Cache, mask uint64) iter.Seq[store.Record] {
 	return func(yield func(store.Record) bool) {
 		for item := range p.node.store.Walk(p.index) {
-			if p.node.store.CacheOf(item.Record) == cache && mask&(1<<store.BucketOf(item.Key())) != 0 && !yield(item.Record) {
+			if p.node.store.CacheOf(item.Record) == cache && mask&(1<<wire.ForgetBucketOf(item.Key())) != 0 && !yield(item.Record) {
 				return
 			}
 		}

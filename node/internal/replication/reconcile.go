@@ -190,7 +190,7 @@ func (run *pass) describe(p *Partition, wanted []int) *plan.Held {
 		Self: v.self().Boot, Wanted: held.Wanted[:0], Backups: held.Backups[:0],
 		Announcing: !p.claimed || p.quorum != nil, Frozen: p.Frozen(),
 	}
-	held.Rival, held.RivalPrevails = p.rivalry()
+	held.Rival, held.RivalPrevails = p.rivalFork()
 	for _, member := range wanted {
 		held.Wanted = append(held.Wanted, v.members[member].Boot)
 	}

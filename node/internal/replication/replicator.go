@@ -111,7 +111,7 @@ func New(ctx context.Context, config Config, records *store.Store, links *mesh.M
 func (r *Replicator) Run() {
 	r.tick(r.clock.Now())
 	r.workers.Go(func() { r.every(tickEvery, r.tick) })
-	r.workers.Go(r.tidy)
+	r.workers.Go(r.maintain)
 	r.workers.Go(r.reconcile)
 }
 

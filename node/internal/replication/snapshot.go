@@ -37,7 +37,7 @@ func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.T
 	}
 	end := &peerpb.SnapshotEnd{}
 	for cache := range p.node.store.Caches() {
-		if versions := cache.Forgotten(p.index); versions != [store.Buckets]uint64{} {
+		if versions := cache.Forgotten(p.index); versions != [wire.ForgetBuckets]uint64{} {
 			// The copy keeps versions off the heap for the many caches that have none.
 			end.Forgotten = append(end.Forgotten, &peerpb.Forgotten{Cache: cache.Name, Versions: slices.Clone(versions[:])})
 		}
@@ -71,7 +71,7 @@ type incoming struct {
 	items     []store.Item
 	bytes     int64 // of items
 	receipts  []wire.Receipt
-	forgotten map[*store.Cache][store.Buckets]uint64
+	forgotten map[*store.Cache][wire.ForgetBuckets]uint64
 }
 
 // add counts an entry as evicted if the snapshot has outgrown the store, as one
@@ -84,7 +84,7 @@ func (s *incoming) add(p *Partition, cache *store.Cache, change *wire.Change, in
 		s.items, s.bytes = append(s.items, item), s.bytes+into.SizeOf(item.Record)
 		into.Announce(item.Record)
 	case change.Traits&wire.Loaded == 0:
-		s.forget(cache, store.BucketOf(change.Key), change.Version)
+		s.forget(cache, wire.ForgetBucketOf(change.Key), change.Version)
 	}
 	if change.Receipt.Writer != 0 {
 		change.Receipt.Old = bytes.Clone(change.Receipt.Old)
@@ -94,7 +94,7 @@ func (s *incoming) add(p *Partition, cache *store.Cache, change *wire.Change, in
 
 func (s *incoming) forget(cache *store.Cache, bucket int, version uint64) {
 	if s.forgotten == nil {
-		s.forgotten = map[*store.Cache][store.Buckets]uint64{}
+		s.forgotten = map[*store.Cache][wire.ForgetBuckets]uint64{}
 	}
 	versions := s.forgotten[cache]
 	versions[bucket] = max(versions[bucket], version)
@@ -108,7 +108,7 @@ func (from *Peer) onSnapshotEnd(p *Partition, end *peerpb.SnapshotEnd, now wire.
 	}
 	delete(from.snapshots, p.index)
 	for _, forgotten := range end.GetForgotten() {
-		if cache := p.node.store.Cache(forgotten.GetCache()); cache != nil && len(forgotten.GetVersions()) == store.Buckets {
+		if cache := p.node.store.Cache(forgotten.GetCache()); cache != nil && len(forgotten.GetVersions()) == wire.ForgetBuckets {
 			for bucket, version := range forgotten.GetVersions() {
 				snapshot.forget(cache, bucket, version)
 			}

@@ -79,8 +79,8 @@ func (r *Replicator) quorumLease() wire.Time {
 	return ends[len(ends)-needed]
 }
 
-// tidy does what may be late: touches, old receipts, and the memory bound.
-func (r *Replicator) tidy() {
+// maintain does what may be late: touches, old receipts, and the memory bound.
+func (r *Replicator) maintain() {
 	trimmed := r.clock.Now()
 	r.every(tickEvery, func(now wire.Time) {
 		r.sendDueTouches(now)

@@ -18,9 +18,9 @@ import (
 const (
 	// While partitions move, tables go out at most every tableGap, and less
 	// often by tableGapEach for each client.
-	tableGap     = 25 * time.Millisecond
-	tableGapEach = 100 * time.Microsecond
-	tendEvery    = 250 * time.Millisecond
+	tableGap      = 25 * time.Millisecond
+	tableGapEach  = 100 * time.Microsecond
+	maintainEvery = 250 * time.Millisecond
 	// stallLimit is how long a client may hold up a frame, by not sending the
 	// rest of it or not reading the answers.
 	stallLimit = 10 * time.Second
@@ -30,10 +30,10 @@ const (
 type clients struct {
 	mu sync.Mutex
 	// sessions maps each to the edition of the table that it has.
-	sessions  map[*session]uint64
-	table     []byte
-	edition   uint64
-	dismissed bool
+	sessions map[*session]uint64
+	table    []byte
+	edition  uint64
+	stopping bool
 }
 
 // add greets a session with the table.
@@ -45,7 +45,7 @@ func (c *clients) add(s *session) {
 	}
 	c.sessions[s] = c.edition
 	s.conn.Greet(wire.KindTable, c.table)
-	if c.dismissed {
+	if c.stopping {
 		s.conn.Send(wire.KindGoodbye, nil)
 	}
 }
@@ -56,10 +56,10 @@ func (c *clients) remove(s *session) {
 	delete(c.sessions, s)
 }
 
-func (c *clients) dismiss() {
+func (c *clients) sayGoodbye() {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	c.dismissed = true
+	c.stopping = true
 	for s := range c.sessions {
 		s.conn.Send(wire.KindGoodbye, nil)
 	}
@@ -102,9 +102,9 @@ func (s *Server) followTable(ctx context.Context) {
 	}
 }
 
-// tend does for each session what its own goroutine may be too busy to.
-func (s *Server) tend(ctx context.Context) {
-	ticker := time.NewTicker(tendEvery)
+// maintain does for each session what its own goroutine may be too busy to.
+func (s *Server) maintain(ctx context.Context) {
+	ticker := time.NewTicker(maintainEvery)
 	defer ticker.Stop()
 	tokens := s.Guard.TokensChanged()
 	for {
@@ -119,7 +119,7 @@ func (s *Server) tend(ctx context.Context) {
 		s.clients.mu.Lock()
 		for session := range s.clients.sessions {
 			s.clients.update(session)
-			session.reassure(now)
+			session.keepAlive(now)
 			if tokens != before && s.Guard.ClientRole(session.token) == security.None {
 				session.conn.Close(refusal(cache.ErrUnauthorized, badToken))
 			}
@@ -134,9 +134,9 @@ func (s *Server) tend(ctx context.Context) {
 	}
 }
 
-// reassure shows life to a client whose pings wait behind a frame, or drops
+// keepAlive shows life to a client whose pings wait behind a frame, or drops
 // the client if the wait is its own doing.
-func (s *session) reassure(now wire.Time) {
+func (s *session) keepAlive(now wire.Time) {
 	if !s.conn.Busy() {
 		return
 	}

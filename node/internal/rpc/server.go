@@ -101,7 +101,7 @@ func Serve(l net.Listener, config Config) *Server {
 	s.workers.Go(func() { _ = s.grpc.Serve(listener{pipe.Listener(l), s}) })
 	s.workers.Go(func() { s.followReadiness(ctx) })
 	s.workers.Go(func() { s.followTable(ctx) })
-	s.workers.Go(func() { s.tend(ctx) })
+	s.workers.Go(func() { s.maintain(ctx) })
 	return s
 }
 
@@ -131,7 +131,7 @@ func (s *Server) Shutdown(ctx context.Context) {
 			s.grpc.GracefulStop()
 		})
 		s.publishTable()
-		s.clients.dismiss()
+		s.clients.sayGoodbye()
 		select {
 		case <-gone:
 		case <-ctx.Done():

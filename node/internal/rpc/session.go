@@ -164,9 +164,9 @@ func (s *session) serve(now wire.Time) bool {
 	switch op := message.Op; {
 	case s.role == security.None:
 		s.response = wire.Response{Status: wire.Unauthorized, Message: badToken}
-	case s.role < security.Write && (op.Writes() || op.Leases()):
+	case s.role < security.Write && (op.Writes() || op.UsesPermit()):
 		s.response = wire.Response{Status: wire.Forbidden, Message: needsWriter}
-	case op.Writes() && s.conn.Stranded(max(message.Born, message.Sent)):
+	case op.Writes() && s.conn.Delayed(max(message.Born, message.Sent)):
 		// Receipts stop a repeat, but not one that was applied across a split.
 		s.response = wire.Response{Status: wire.Retry, Message: "the write was held up on its way"}
 	case op == wire.OpCancel:

@@ -11,15 +11,8 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// Buckets is how many parts a cache's keys in one partition have for the
-// purpose of forgetting. A forgotten write casts doubt on its part alone.
-const Buckets = 16
-
-// AllBuckets has a bit for each.
-const AllBuckets = 1<<Buckets - 1
-
-// BucketOf returns the bucket of key. It is part of the peer protocol.
-func BucketOf(key string) int { return int(wire.Hash(key) >> 60) }
+// AllBuckets has a bit for each of the parts that are forgotten separately.
+const AllBuckets = 1<<wire.ForgetBuckets - 1
 
 // Cache is what the store knows of one named cache. A node also stores caches
 // that its config lacks, as a backup for nodes that are ahead of it.
@@ -32,7 +25,7 @@ type Cache struct {
 
 type cachePartition struct {
 	entries   atomic.Int64
-	forgotten atomic.Pointer[[Buckets]atomic.Uint64]
+	forgotten atomic.Pointer[[wire.ForgetBuckets]atomic.Uint64]
 }
 
 // directory is replaced, never changed.
@@ -73,7 +66,7 @@ func (c *Cache) Forget(partition int, mask, version uint64) {
 	slot := &c.partitions[partition].forgotten
 	marks := slot.Load()
 	for ; marks == nil; marks = slot.Load() {
-		slot.CompareAndSwap(nil, new([Buckets]atomic.Uint64))
+		slot.CompareAndSwap(nil, new([wire.ForgetBuckets]atomic.Uint64))
 	}
 	for bucket := range marks {
 		for mark := &marks[bucket]; mask&(1<<bucket) != 0; {
@@ -86,7 +79,7 @@ func (c *Cache) Forget(partition int, mask, version uint64) {
 
 // Forgotten returns the highest version forgotten in each bucket. Read after a
 // Walk, it accounts for every write that the walk did not meet.
-func (c *Cache) Forgotten(partition int) (versions [Buckets]uint64) {
+func (c *Cache) Forgotten(partition int) (versions [wire.ForgetBuckets]uint64) {
 	if marks := c.partitions[partition].forgotten.Load(); marks != nil {
 		for bucket := range marks {
 			versions[bucket] = marks[bucket].Load()

@@ -102,7 +102,7 @@ func (s *Store) onRemove(_ string, r Record, cause localcache.Cause) {
 		return
 	}
 	if r.Traits()&wire.Loaded == 0 {
-		cache.Forget(r.Partition(), 1<<BucketOf(r.Key()), r.Version())
+		cache.Forget(r.Partition(), 1<<wire.ForgetBucketOf(r.Key()), r.Version())
 	}
 	switch {
 	case !r.HasValue():
@@ -237,7 +237,7 @@ func (s *Store) Flush(partition int, cache *Cache, version uint64, removing func
 // Evict removes one cache from this copy of a partition alone. As after any
 // eviction, a merge must know that writes may be missing.
 func (s *Store) Evict(partition int, cache *Cache) {
-	s.removeAll(partition, cache, func(r Record) { cache.Forget(partition, 1<<BucketOf(r.Key()), r.Version()) })
+	s.removeAll(partition, cache, func(r Record) { cache.Forget(partition, 1<<wire.ForgetBucketOf(r.Key()), r.Version()) })
 }
 
 func (s *Store) removeAll(partition int, cache *Cache, removing func(Record)) {

@@ -145,15 +145,15 @@ func TestExpiredValuesAreReportedAndExpiredWritesRemembered(t *testing.T) {
 		simulate(t, 1<<20, func(t *testing.T, s *fixture) {
 			s.put(7, wire.Entry{Cache: "c", Key: "k", Version: 42, Traits: c.traits, TTL: time.Second})
 			time.Sleep(time.Minute)
-			var want [Buckets]uint64
+			var want [wire.ForgetBuckets]uint64
 			if c.remembered {
-				want[BucketOf("k")] = 42
+				want[wire.ForgetBucketOf("k")] = 42
 			}
 			cache := s.Cache("c")
 			if slices.Equal(s.lossesOf("k"), []wire.EventKind{wire.EventExpire}) != c.reported || cache.Forgotten(7) != want || cache.Bytes() != 0 {
 				t.Errorf("traits %b: reported %v, remembered %v, %d bytes left", c.traits, s.lossesOf("k"), cache.Forgotten(7), cache.Bytes())
 			}
-			if s.Drop(7); cache.Forgotten(7) != [Buckets]uint64{} {
+			if s.Drop(7); cache.Forgotten(7) != [wire.ForgetBuckets]uint64{} {
 				t.Error("a dropped partition is remembered")
 			}
 		})
@@ -176,7 +176,7 @@ func TestEveryWriteIsEitherKeptOrReportedAndRememberedWithinTheBound(t *testing.
 		for i := range writes {
 			key := fmt.Sprint(i)
 			_, kept := s.Peek(i%partitions, c, key)
-			remembered := c.Forgotten(i % partitions)[BucketOf(key)] > uint64(i)
+			remembered := c.Forgotten(i % partitions)[wire.ForgetBucketOf(key)] > uint64(i)
 			if losses := s.lossesOf(key); kept && len(losses) > 0 || !kept && (!remembered || !slices.Equal(losses, []wire.EventKind{wire.EventEvict})) {
 				t.Fatalf("write %d: kept %v, remembered %v, reported %v", i, kept, remembered, losses)
 			}
@@ -189,7 +189,7 @@ func TestRecordThatCannotFitTakesTheOlderOneWithIt(t *testing.T) {
 		s.put(0, wire.Entry{Cache: "c", Key: "k", Version: 1})
 		s.put(0, wire.Entry{Cache: "c", Key: "k", Version: 2, Value: make([]byte, 64<<10)})
 		c := s.Cache("c")
-		if s.Len(0) != 0 || c.Bytes() != 0 || c.Entries(0) != 0 || c.Forgotten(0)[BucketOf("k")] != 2 || len(s.lossesOf("k")) != 1 {
+		if s.Len(0) != 0 || c.Bytes() != 0 || c.Entries(0) != 0 || c.Forgotten(0)[wire.ForgetBucketOf("k")] != 2 || len(s.lossesOf("k")) != 1 {
 			t.Fatalf("%d records, %d bytes, remembered %v, reported %v", s.Len(0), c.Bytes(), c.Forgotten(0), s.lossesOf("k"))
 		}
 	})

@@ -16,7 +16,7 @@ func TestLinearizableJudgesReadsAndWrites(t *testing.T) {
 		"a stale read":                "0-1 Set a; 2-3 Set b; 4-5 Lookup =a",
 		"a read that goes back":       "0-1 Set a; 2-9 Set b; 3-4 Lookup =b; 5-6 Lookup =a",
 		"a lost write":                "0-1 Set a; 2-3 Lookup",
-		"a write lost in a crash":     "0-1 Set a; 0-2 Shaky; 3-4 Lookup",
+		"a write lost in a crash":     "0-1 Set a; 0-2 Lossy; 3-4 Lookup",
 		"a flushed value":             "0-1 Set a; 2-3 Flush; 4-5 Lookup =a",
 		"a failed write that stuck":   "0-1 Set a failed; 2-3 Lookup =a",
 		"an unknown write, twice":     "0-1 Set a unknown; 2-3 Lookup =a; 4-5 Delete; 6-7 Lookup =a",
@@ -35,8 +35,8 @@ func TestLinearizableJudgesLoads(t *testing.T) {
 		"a shared load":               "0-9 Get =a; 1-8 Get =a; 2-7 Load a; 10-11 Lookup =a",
 		"a waiter on a deleted load":  "0-9 Get =a; 1-8 Load a; 2-3 Delete; 10-11 Lookup",
 		"a new load beside a void":    "0-19 Get =a; 1-18 Load a; 2-3 Delete; 4-7 Get =b; 5-6 Load b; 20-21 Lookup =b",
-		"a voided lease's own value":  "0-9 GetOrLoad a =a; 1-8 Load a; 2-3 SetIfAbsent b ok; 10-11 Lookup =b",
-		"a load forgotten in a crash": "0-3 Get =a; 1-2 Load a; 0-4 Shaky; 5-8 Get =b; 6-7 Load b",
+		"a voided permit's own value": "0-9 GetOrLoad a =a; 1-8 Load a; 2-3 SetIfAbsent b ok; 10-11 Lookup =b",
+		"a load forgotten in a crash": "0-3 Get =a; 1-2 Load a; 0-4 Lossy; 5-8 Get =b; 6-7 Load b",
 	}, scripts{
 		"two loads at once":            "0-9 Get =a; 1-9 Get =b; 2-7 Load a; 3-8 Load b",
 		"a load that hides a loss":     "0-1 Set a; 2-5 Get =b; 3-4 Load b",
@@ -46,8 +46,8 @@ func TestLinearizableJudgesLoads(t *testing.T) {
 		"a late caller on a void load": "0-9 Get =a; 1-8 Load a; 2-3 Delete; 4-9 Get =a",
 		"a load seen and not seen":     "0-9 Get =a; 1-8 Load a; 2-3 SetIfAbsent b ok",
 		"a miss from Get":              "0-1 Get",
-		"an old load lost in a crash":  "0-3 Get =a; 1-2 Load a; 50-60 Shaky; 70-71 Lookup",
-		"a forgotten load that's back": "0-3 Get =a; 1-2 Load a; 0-4 Shaky; 5-6 Lookup; 7-8 Lookup =a",
+		"an old load lost in a crash":  "0-3 Get =a; 1-2 Load a; 50-60 Lossy; 70-71 Lookup",
+		"a forgotten load that's back": "0-3 Get =a; 1-2 Load a; 0-4 Lossy; 5-6 Lookup; 7-8 Lookup =a",
 	})
 }
 
@@ -56,7 +56,7 @@ func TestEntriesExpireNeitherEarlyNorLate(t *testing.T) {
 		"a ttl":                       "0-1 Set a ttl=50; 40-41 Lookup =a; 52-53 Lookup",
 		"a life shortened by a copy":  "0-1 Set a ttl=50; 47-48 Lookup",
 		"reads that keep it alive":    "0-1 Set a idle=50; 40-41 Lookup =a; 80-81 Lookup =a; 140-141 Lookup",
-		"a read forgotten in a crash": "0-1 Set a idle=50; 40-41 Lookup =a; 35-45 Shaky; 60-61 Lookup",
+		"a read forgotten in a crash": "0-1 Set a idle=50; 40-41 Lookup =a; 35-45 Lossy; 60-61 Lookup",
 		"a read that arrives again":   "0-1 Set a idle=50; 10-11 Lookup =a; 9-55 Stall; 100-101 Lookup =a",
 	}
 	judge(t, (*History).Linearizable, good, scripts{
@@ -75,9 +75,9 @@ func TestEntriesExpireNeitherEarlyNorLate(t *testing.T) {
 
 func TestLinearizableSinceStartsFromWhatSurvived(t *testing.T) {
 	judge(t, func(h *History) []Violation { return h.LinearizableSince(10 * ms) }, scripts{
-		"a loss before":    "0-1 Set a; 10-11 Lookup; 12-13 SetIfAbsent b ok",
-		"a survivor":       "0-1 Set a; 10-11 Lookup =a; 12-13 Take =a",
-		"a stranded write": "0-1 Set a unknown; 10-11 Lookup; 12-13 Lookup =a",
+		"a loss before":   "0-1 Set a; 10-11 Lookup; 12-13 SetIfAbsent b ok",
+		"a survivor":      "0-1 Set a; 10-11 Lookup =a; 12-13 Take =a",
+		"a delayed write": "0-1 Set a unknown; 10-11 Lookup; 12-13 Lookup =a",
 	}, scripts{
 		"a loss after":         "0-1 Set a; 10-11 Lookup =a; 12-13 Lookup",
 		"sides that disagree":  "0-1 Set a; 0-1 Set b; 10-11 Lookup =a; 12-13 Lookup =b",

@@ -56,7 +56,7 @@ func (h *History) lastRead(k *keyHistory, value string) Span {
 		if op.Got == value || op.Outcome == Failed || arrival > op.To {
 			last.To = max(last.To, arrival)
 		}
-		if op.Got == value && !h.shaky(op.Span) {
+		if op.Got == value && !h.lossy(op.Span) {
 			last.From = max(last.From, op.From)
 		}
 	}

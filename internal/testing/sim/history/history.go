@@ -16,9 +16,9 @@ type History struct {
 	Loads   []*Load
 	Watches []*Watch
 
-	// Shaky is when a fault may undo what nobody waits to have copied: loaded
+	// Lossy is when a fault may undo what nobody waits to have copied: loaded
 	// values, and the reads that keep an idle-limited entry alive.
-	Shaky []Span
+	Lossy []Span
 	// Stalls is when a request may be stuck on its way, to arrive at the end.
 	Stalls []Span
 	// Apart is when copies may diverge. A merge stores entries anew.
@@ -149,7 +149,7 @@ func (h *History) byKey() map[string]*keyHistory {
 		for _, op := range k.ops {
 			s := k.sources[op.Got]
 			// Under a fault, a caller's own load may reach the holder after it returns.
-			if s != nil && !s.twice && (op.Got != op.Value || !h.fragile(k, s.load)) {
+			if s != nil && !s.twice && (op.Got != op.Value || !h.mayHaveLost(k, s.load)) {
 				s.To = max(s.From, min(s.To, op.To))
 			}
 		}
@@ -180,9 +180,9 @@ func (k *keyHistory) asked(load *Load) time.Duration {
 	return at
 }
 
-// fragile reports whether a fault may have made the cluster forget load.
-func (h *History) fragile(k *keyHistory, load *Load) bool {
-	return load != nil && (load.Abandoned || h.shaky(Span{k.asked(load), load.To}))
+// mayHaveLost reports whether a fault may have made the cluster forget load.
+func (h *History) mayHaveLost(k *keyHistory, load *Load) bool {
+	return load != nil && (load.Abandoned || h.lossy(Span{k.asked(load), load.To}))
 }
 
-func (h *History) shaky(span Span) bool { return slices.ContainsFunc(h.Shaky, span.Overlaps) }
+func (h *History) lossy(span Span) bool { return slices.ContainsFunc(h.Lossy, span.Overlaps) }

@@ -83,7 +83,7 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 		steps = append(steps,
 			timedStep{Span{k.asked(load), load.From}, beginLoad(load.Value), label("an extra load: " + load.String())},
 			timedStep{k.sources[load.Value].Span, m.endLoad(load.Value), label("the storing of " + load.Value)})
-		if h.fragile(k, load) {
+		if h.mayHaveLost(k, load) {
 			steps = append(steps, timedStep{Span{k.asked(load), Never}, forget(load.Value), label("the loss of " + load.Value)})
 		}
 	}
@@ -117,12 +117,12 @@ func search(key, what string, initial state, steps []timedStep) []Violation {
 		return []Violation{violation(key, "%s: no order found in %v", what, searchTimeout)}
 	default:
 		_, info := porcupine.CheckOperationsVerbose(spec, ops, searchTimeout)
-		return []Violation{violation(key, "%s: the longest order stops short of %v", what, culprit(steps, info))}
+		return []Violation{violation(key, "%s: the longest order stops short of %v", what, firstMisfit(steps, info))}
 	}
 }
 
-// culprit returns the first step to end of those that the longest order leaves out.
-func culprit(steps []timedStep, info porcupine.LinearizationInfo) fmt.Stringer {
+// firstMisfit returns the first step to end of those that the longest order leaves out.
+func firstMisfit(steps []timedStep, info porcupine.LinearizationInfo) fmt.Stringer {
 	var longest []int
 	for _, order := range slices.Concat(info.PartialLinearizations()...) {
 		if len(order) > len(longest) {

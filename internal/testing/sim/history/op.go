@@ -98,7 +98,7 @@ type Op struct {
 	// Excused allows the call to fail or be slow: its deadline was short, or
 	// the only node that it could ask was in no state to answer.
 	Excused bool
-	// Cancelled says that its caller stopped waiting, and so may have left a lease to lapse.
+	// Cancelled says that its caller stopped waiting, and so may have left a permit to lapse.
 	Cancelled bool
 	// Doubted says that every node that stored this write may have died.
 	Doubted bool

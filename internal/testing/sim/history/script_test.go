@@ -11,7 +11,7 @@ const ms = time.Millisecond
 
 // parse reads a history from clauses such as "0-10 Set a ttl=50; 20-30 Get =a".
 // Times are in milliseconds, and the key is "k" unless one is given. Besides
-// operations there are "Load VALUE", "Shaky", "Stall" and "Sees KIND VALUE".
+// operations there are "Load VALUE", "Lossy", "Stall" and "Sees KIND VALUE".
 func parse(t *testing.T, script string) *History {
 	t.Helper()
 	h := &History{Slack: 5 * ms}
@@ -41,8 +41,8 @@ func parse(t *testing.T, script string) *History {
 		switch op.Kind {
 		case "Load":
 			h.Loads = append(h.Loads, &Load{Span: op.Span, Key: op.Key, Value: op.Value, Lifetimes: op.Lifetimes})
-		case "Shaky":
-			h.Shaky = append(h.Shaky, op.Span)
+		case "Lossy":
+			h.Lossy = append(h.Lossy, op.Span)
 		case "Stall":
 			h.Stalls = append(h.Stalls, op.Span)
 		default:

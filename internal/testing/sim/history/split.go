@@ -22,7 +22,7 @@ func (h *History) Genuine() []Violation {
 				continue
 			}
 			made := k.sources[op.Got].Span
-			storedAgain := h.shaky(made) || h.Apart.To > 0 && h.Apart.Overlaps(Span{made.From, op.To})
+			storedAgain := h.lossy(made) || h.Apart.To > 0 && h.Apart.Overlaps(Span{made.From, op.To})
 			if known := versions[op.Got]; known != 0 && known != op.Version && !storedAgain {
 				return []Violation{violation(k.key, "%s had version %x, yet: %v", op.Got, known, op)}
 			}
@@ -77,7 +77,7 @@ func (h *History) Kept(split Span, group func(key string) int) (judged int, foun
 			return nil
 		}
 		s := k.sources[before.Got]
-		if s == nil || s.Lifetimes != (Lifetimes{}) || h.fragile(k, s.load) {
+		if s == nil || s.Lifetimes != (Lifetimes{}) || h.mayHaveLost(k, s.load) {
 			return nil
 		}
 		if judged++; after.Got != before.Got {

@@ -30,15 +30,15 @@ func (set Cancelled) Has(waiting *Pending) bool {
 	return found || waiting.Conn() != nil && waiting.Conn().Context().Err() != nil
 }
 
-// Hangups gathers the requests that have been cancelled since it last reported.
-type Hangups struct {
+// Cancellations gathers the requests that have been cancelled since it last reported.
+type Cancellations struct {
 	mu sync.Mutex
 	// requests is nil unless a report is due.
 	requests Cancelled
 }
 
 // Add notes a caller's request, unless there are limit already, and has report called soon.
-func (h *Hangups) Add(caller Caller, limit int, report func(Cancelled)) {
+func (h *Cancellations) Add(caller Caller, limit int, report func(Cancelled)) {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	if h.requests == nil {
@@ -50,7 +50,7 @@ func (h *Hangups) Add(caller Caller, limit int, report func(Cancelled)) {
 	}
 }
 
-func (h *Hangups) take() Cancelled {
+func (h *Cancellations) take() Cancelled {
 	h.mu.Lock()
 	defer h.mu.Unlock()
 	requests := h.requests

@@ -1,7 +1,7 @@
-// Package seam is where nodes and clients meet the machine. A simulation puts
+// Package netenv is where nodes and clients meet the machine. A simulation puts
 // its own Env in the context given to node.Start or client.New, so the real
 // code runs on a network that it can break, and the public API needs no hook.
-package seam
+package netenv
 
 import (
 	"context"

@@ -21,7 +21,7 @@ func (r *router) connect(ctx context.Context) error {
 		kind, causes := r.failures()
 		r.mu.Unlock()
 		switch {
-		case routes.source != nil:
+		case routes.followed != nil:
 			r.awaitMembers(ctx)
 			return nil
 		case ctx.Err() != nil:

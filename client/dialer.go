@@ -88,7 +88,7 @@ func (r *router) dialWhatIsDue(now wire.Time) {
 		t.wanted = false
 	}
 	longest := longestRedial
-	if routes := r.routes.Load(); len(routes.serving) == 0 || routes.source.table.sender().GetDraining() {
+	if routes := r.routes.Load(); len(routes.serving) == 0 || routes.followed.table.sender().GetDraining() {
 		longest = urgentRedial
 	}
 	missing := r.missingMembers()
@@ -115,8 +115,8 @@ func (r *router) dialWhatIsDue(now wire.Time) {
 }
 
 func (r *router) missingMembers() (missing []targetKey) {
-	source := r.routes.Load().source
-	if source == nil {
+	followed := r.routes.Load().followed
+	if followed == nil {
 		return nil
 	}
 	known := make(map[uint64]bool, len(r.conns))
@@ -124,8 +124,8 @@ func (r *router) missingMembers() (missing []targetKey) {
 		known[c.boot] = true
 	}
 	for _, c := range r.conns {
-		// Only in a split do the others know of more members than the source.
-		if c != source && c.table.holding == source.table.holding {
+		// Only in a split do the others know of more members than the followed node.
+		if c != followed && c.table.holding == followed.table.holding {
 			continue
 		}
 		for _, member := range c.table.GetMembers() {

@@ -38,7 +38,7 @@ func TestBusyConnectionStillComparesClocks(t *testing.T) {
 				t.Fatal(err)
 			}
 		}
-		if age := c.router.clock.Now().Sub(c.router.routes.Load().source.Echo()); age > pingEvery+pingAfter {
+		if age := c.router.clock.Now().Sub(c.router.routes.Load().followed.Echo()); age > pingEvery+pingAfter {
 			t.Errorf("the latest heartbeat is %v old", age)
 		}
 	})

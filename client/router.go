@@ -132,7 +132,7 @@ func (r *router) change(edit func()) {
 	defer r.mu.Unlock()
 	edit()
 	old := r.routes.Load()
-	next := plan(r.conns, old.source)
+	next := plan(r.conns, old.followed)
 	r.routes.Store(next)
 	// The order matters: whoever sees the new generation must see the new route.
 	if g := r.generations.Load(); g != nil {

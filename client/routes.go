@@ -69,8 +69,8 @@ func (t *table) beats(other *table) bool {
 type routes struct {
 	// to has a connection for each partition, or is nil if there is none at all.
 	to []*conn
-	// source is the node whose table is followed.
-	source *conn
+	// followed is the node whose table gives the routes.
+	followed *conn
 	// relays take what cannot go straight to its holder, and watches.
 	relays []*conn
 	// serving is the nodes that say that they see min_members.
@@ -104,7 +104,7 @@ func setAside(conns []*conn) (aside []*conn) {
 }
 
 // plan routes by one node's table, since a mix of them could straddle a
-// split. It stays with the last source unless another is better.
+// split. It stays with the last one unless another is better.
 func plan(conns []*conn, last *conn) *routes {
 	next := &routes{setAside: setAside(conns), outdated: make(chan struct{})}
 	byBoot := make(map[uint64]*conn, len(conns))
@@ -115,15 +115,15 @@ func plan(conns []*conn, last *conn) *routes {
 		if byBoot[c.boot] = c; c.table.GetServing() {
 			next.serving = append(next.serving, c)
 		}
-		if next.source == nil || c.table.beats(next.source.table) || c == last && !next.source.table.beats(c.table) {
-			next.source = c
+		if next.followed == nil || c.table.beats(next.followed.table) || c == last && !next.followed.table.beats(c.table) {
+			next.followed = c
 		}
 	}
-	if next.source == nil {
+	if next.followed == nil {
 		return next
 	}
 
-	t := next.source.table
+	t := next.followed.table
 	members := make([]*conn, 1+len(t.GetMembers()))
 	for i, member := range t.GetMembers() {
 		c := byBoot[member.GetBoot()]
@@ -135,7 +135,7 @@ func plan(conns []*conn, last *conn) *routes {
 		}
 	}
 	if len(next.relays) == 0 {
-		next.relays = []*conn{next.source}
+		next.relays = []*conn{next.followed}
 	}
 	next.to = make([]*conn, len(t.GetHolders()))
 	for partition, holder := range t.GetHolders() {

@@ -81,7 +81,7 @@ func TestOneOfTwoNodesStartedTogetherKeepsTheName(t *testing.T) {
 		duplicates, errs := make([]*Gossip, 2), make([]error, 2)
 		var starting sync.WaitGroup
 		for i := range duplicates {
-			starting.Go(func() { duplicates[i], errs[i] = s.try(s.NewHost(), "duplicate", seeds(hosts[0].IP())) })
+			starting.Go(func() { duplicates[i], errs[i] = s.try(s.NewHost(), "same", seeds(hosts[0].IP())) })
 		}
 		starting.Wait()
 		time.Sleep(dropTime)

@@ -7,6 +7,7 @@ import (
 	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/node/internal/replication/plan"
 )
 
@@ -30,6 +31,7 @@ type pass struct {
 	// mayElect is false while a round is open, or the node may not take over.
 	mayElect, mayFound bool
 	candidates         []int
+	troubles           []mesh.Trouble
 	// underWay is what is on its way to each peer. New transfers wait until all of it is known.
 	underWay  map[*Peer]traffic
 	transfers []transfer
@@ -90,6 +92,7 @@ func (r *Replicator) runPass(v *View, roundOver bool) findings {
 	run.found = findings{inPlace: decided && v.notDown == len(v.members), hasShare: decided, moves: map[*Peer]*report.Move{}}
 	if decided {
 		v.placement() // not under a partition's lock
+		run.troubles = r.mesh.Troubles()
 		run.mayElect = roundOver && v.Serving() && run.now < wire.Time(r.serveUntil.Load())
 		run.mayFound = v.notDown > 1 || run.now >= r.foundAt && r.Refusal() == nil
 	}
@@ -187,7 +190,7 @@ func (run *pass) visitHeld(p *Partition, wanted []int) (inPlace bool) {
 func (run *pass) describe(p *Partition, wanted []int) *plan.Held {
 	v, held := run.view, &run.held
 	*held = plan.Held{
-		Self: v.self().Boot, Wanted: held.Wanted[:0], Backups: held.Backups[:0],
+		Self: v.self().Boot, Draining: v.self().Draining, Wanted: held.Wanted[:0], Backups: held.Backups[:0],
 		Announcing: !p.claimed || p.quorum != nil, Frozen: p.Frozen(),
 	}
 	held.Rival, held.RivalPrevails = p.rivalFork()
@@ -195,7 +198,8 @@ func (run *pass) describe(p *Partition, wanted []int) *plan.Held {
 		held.Wanted = append(held.Wanted, v.members[member].Boot)
 	}
 	for _, b := range p.backups {
-		held.Backups = append(held.Backups, plan.Backup{Node: b.peer.boot(), Confirmed: b.confirmed, Releasing: b.releasing})
+		cutOff := len(wanted) > 0 && slices.Contains(run.troubles, mesh.Trouble{From: held.Wanted[0], To: b.peer.boot(), Down: true})
+		held.Backups = append(held.Backups, plan.Backup{Node: b.peer.boot(), Confirmed: b.confirmed, Releasing: b.releasing, CutOff: cutOff})
 	}
 	if len(wanted) > 0 && wanted[0] != 0 {
 		// An owner with another view might hand it straight back, or lack a link

@@ -13,9 +13,11 @@ import (
 // voteFor outlasts the candidate's round, and the claim that may follow it.
 const voteFor = 2 * election.RoundLimit
 
-// vote records that a candidate was told of no holder.
+// vote records the answer to a candidate.
 type vote struct {
 	candidate *Peer
+	candidacy lineage.Candidate
+	granted   bool
 	until     wire.Time
 }
 
@@ -61,7 +63,11 @@ func (from *Peer) voteOn(p *Partition, candidacy *peerpb.Candidacy, asked []uint
 		voter.Holder = holder.boot()
 	}
 	for _, v := range p.votes {
-		voter.Promised = append(voter.Promised, v.candidate.boot())
+		if v.granted {
+			voter.Promised = append(voter.Promised, v.candidate.boot())
+		} else {
+			voter.Refused = append(voter.Refused, v.candidacy)
+		}
 	}
 	if p.inElection {
 		voter.Own = new(p.candidate())
@@ -69,12 +75,13 @@ func (from *Peer) voteOn(p *Partition, candidacy *peerpb.Candidacy, asked []uint
 
 	cast := &peerpb.Vote{Partition: uint32(p.index), KnownEpoch: p.knownEpoch, WrittenEpoch: p.writtenEpoch}
 	candidate := lineage.Candidate{Version: candidacy.GetVersion(), WasHolder: candidacy.GetWasHolder(), Boot: from.boot()}
-	if cast.Taken = !voter.Grants(candidate, asked); cast.GetTaken() {
+	cast.Taken = !voter.Grants(candidate, asked)
+	p.votes = append(p.votes, vote{from, candidate, !cast.GetTaken(), now.Add(voteFor)})
+	if cast.GetTaken() {
 		return cast
 	}
 	// Epochs that nobody hears claimed must not pile up above those that are.
 	p.inElection, p.knownEpoch = false, max(p.knownEpoch, candidacy.GetVersion())
-	p.votes = append(p.votes, vote{from, now.Add(voteFor)})
 	if p.role == roleOrphan {
 		cast.Line, cast.WasHolder = lineMessage(p.line), p.wasHolder
 	}

@@ -14,19 +14,21 @@ type Voter struct {
 	InService bool
 	// Holder is the linked node that holds the partition or has just been handed it, or 0.
 	Holder uint64
-	// Promised has the linked candidates that it has lately voted for.
+	// Promised has the linked candidates that it has lately voted for, and Refused the others.
 	Promised []uint64
+	Refused  []lineage.Candidate
 	// Own is set if it is a candidate itself.
 	Own *lineage.Candidate
 }
 
 // Grants reports whether the voter lets candidate have the partition. Asked has
 // all whom the candidate has asked. Two candidates that cannot hear each other
-// may both be heard here, and only one may win.
+// may both be heard here, and only one may win. The better of them goes first: the
+// worse might lose every round elsewhere, and yet keep this vote for good.
 func (v Voter) Grants(candidate lineage.Candidate, asked []uint64) bool {
-	promised := slices.ContainsFunc(v.Promised, func(other uint64) bool {
-		return other != candidate.Boot && !slices.Contains(asked, other)
-	})
+	unasked := func(other uint64) bool { return other != candidate.Boot && !slices.Contains(asked, other) }
+	promised := slices.ContainsFunc(v.Promised, unasked) ||
+		slices.ContainsFunc(v.Refused, func(other lineage.Candidate) bool { return unasked(other.Boot) && other.Beats(candidate) })
 	held := v.InService || v.Holder != 0 && v.Holder != candidate.Boot
 	return !held && !promised && (v.Own == nil || !v.Own.Beats(candidate))
 }

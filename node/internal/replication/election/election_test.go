@@ -27,6 +27,9 @@ func TestWhomToVoteFor(t *testing.T) {
 		{"it has voted for one that the candidate cannot hear", Voter{Promised: []uint64{b}}, []uint64{c}, false},
 		{"it has voted for one that the candidate asks too", Voter{Promised: []uint64{b}}, []uint64{b, c}, true},
 		{"it has voted for the same candidate", Voter{Promised: []uint64{a}}, nil, true},
+		{"it has refused a better one that the candidate cannot hear", Voter{Refused: []lineage.Candidate{{Boot: b, Version: 11}}}, nil, false},
+		{"it has refused a better one that the candidate asks too", Voter{Refused: []lineage.Candidate{{Boot: b, Version: 11}}}, []uint64{b}, true},
+		{"it has refused a worse one", Voter{Refused: []lineage.Candidate{{Boot: b, Version: 9}}}, nil, true},
 		{"it stands with a newer copy", Voter{Own: &lineage.Candidate{Boot: c, Version: 11}}, nil, false},
 		{"it stands with an older copy", Voter{Own: &lineage.Candidate{Boot: c, Version: 9}}, nil, true},
 	} {

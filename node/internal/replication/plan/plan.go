@@ -27,11 +27,14 @@ const (
 type Backup struct {
 	Node                 uint64
 	Confirmed, Releasing bool
+	// CutOff says that the owner has no link to it, and so would decline a handover.
+	CutOff bool
 }
 
 // Held is a partition that this node holds.
 type Held struct {
-	Self uint64
+	Self     uint64
+	Draining bool
 	// Wanted has the nodes that should have a copy, the owner first.
 	Wanted  []uint64
 	Backups []Backup
@@ -54,7 +57,8 @@ func (h *Held) Next(nodes []uint64) (Step, []uint64) {
 	case len(h.Wanted) == 0 || h.Frozen:
 		return Wait, nodes
 	case h.Wanted[0] != h.Self:
-		return h.towardOwner(), append(nodes, h.Wanted[0])
+		step, node := h.towardOwner()
+		return step, append(nodes, node)
 	}
 	for _, node := range h.Wanted[1:] {
 		if !h.hasBackupOn(node) {
@@ -81,16 +85,19 @@ func (h *Held) Next(nodes []uint64) (Step, []uint64) {
 	return Rest, nodes
 }
 
-func (h *Held) towardOwner() Step {
+func (h *Held) towardOwner() (step Step, node uint64) {
+	owner, cutOff := h.Wanted[0], slices.IndexFunc(h.Backups, func(b Backup) bool { return b.CutOff })
 	switch {
-	case !h.hasBackupOn(h.Wanted[0]):
-		return Copy
-	case h.busy() || !h.OwnerAgrees:
-		return Wait
+	case !h.hasBackupOn(owner):
+		return Copy, owner
+	case h.busy() || !h.OwnerAgrees || cutOff >= 0 && !h.Draining:
+		return Wait, owner
+	case cutOff >= 0:
+		return Release, h.Backups[cutOff].Node
 	case h.Blocked:
-		return HoldBack
+		return HoldBack, owner
 	}
-	return HandOver
+	return HandOver, owner
 }
 
 func (h *Held) hasBackupOn(node uint64) bool {

@@ -17,6 +17,7 @@ func confirmed(boots ...uint64) (backups []Backup) {
 }
 
 func TestAHoldersNextStep(t *testing.T) {
+	withCutOff := append(confirmed(b), Backup{Node: c, Confirmed: true, CutOff: true})
 	for _, scenario := range []struct {
 		name string
 		held Held
@@ -35,6 +36,8 @@ func TestAHoldersNextStep(t *testing.T) {
 		{"its epoch is not yet known", Held{Wanted: nodes(b, self), Backups: confirmed(b), OwnerAgrees: true, Announcing: true}, Wait, nodes(b)},
 		{"work cannot move to the owner", Held{Wanted: nodes(b, self), Backups: confirmed(b), OwnerAgrees: true, Blocked: true}, HoldBack, nodes(b)},
 		{"the owner has everything", Held{Wanted: nodes(b, self), Backups: confirmed(b), OwnerAgrees: true}, HandOver, nodes(b)},
+		{"the owner cannot reach a backup", Held{Wanted: nodes(b, self, c), Backups: withCutOff, OwnerAgrees: true}, Wait, nodes(b)},
+		{"the same in a drain, which cannot wait", Held{Wanted: nodes(b, c), Backups: withCutOff, OwnerAgrees: true, Draining: true}, Release, nodes(c)},
 		{"the ring changes during a handover", Held{Wanted: nodes(self), Backups: confirmed(b), Frozen: true}, Wait, nil},
 		{"a rival has yet to step down", Held{Wanted: nodes(self), Rival: true}, Wait, nil},
 		{"a rival prevails", Held{Wanted: nodes(self), Rival: true, RivalPrevails: true, Frozen: true}, StepDown, nil},

@@ -2,6 +2,7 @@
 #
 #   docker compose up
 #   curl http://127.0.0.1:7401/v1/caches/users/keys/42
+#   redis-cli -p 7404 -n 15 get 42
 #
 # The dashboard is at http://127.0.0.1:7401/. The PORT variables below move the
 # published ports, where 0 picks a free one, and GO_IMAGE names another builder.
@@ -18,15 +19,17 @@ x-node: &node
   <<: *hearth
   environment:
     HEARTH_JOIN: node1,node2,node3
+    HEARTH_REDIS: 0.0.0.0:7404
     HEARTH_SECRET_FILE: /run/hearth/secret
     # No tokens, since only this machine reaches the published ports. Before
     # publishing them any wider, see docs/security.md.
-    HEARTH_INSECURE: listen,admin
+    HEARTH_INSECURE: listen,admin,redis
     HEARTH_CACHES: |
       users:
         ttl: 1h
         negative_ttl: 10s
         origin: http://origin:9000/users/{key}
+        redis_db: 15
   volumes:
     - secret:/run/hearth:ro
   depends_on:
@@ -52,6 +55,7 @@ services:
     ports:
       - "127.0.0.1:${NODE1_PORT:-7400}:7400"
       - "127.0.0.1:${NODE1_ADMIN_PORT:-7401}:7401"
+      - "127.0.0.1:${NODE1_REDIS_PORT:-7404}:7404"
 
   node2:
     <<: *node
@@ -59,6 +63,7 @@ services:
     ports:
       - "127.0.0.1:${NODE2_PORT:-7410}:7400"
       - "127.0.0.1:${NODE2_ADMIN_PORT:-7411}:7401"
+      - "127.0.0.1:${NODE2_REDIS_PORT:-7414}:7404"
 
   node3:
     <<: *node
@@ -66,6 +71,7 @@ services:
     ports:
       - "127.0.0.1:${NODE3_PORT:-7420}:7400"
       - "127.0.0.1:${NODE3_ADMIN_PORT:-7421}:7401"
+      - "127.0.0.1:${NODE3_REDIS_PORT:-7424}:7404"
 
   origin:
     <<: *hearth

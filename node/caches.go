@@ -58,6 +58,9 @@ func (c *Config) fingerprints() map[string]uint64 {
 	for name, s := range c.Caches {
 		hashes[cluster.CacheSetting(name)] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",
 			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
+		if s.RedisDB != nil {
+			hashes[cluster.CacheSetting(name)] += 2 * uint64(1+*s.RedisDB)
+		}
 	}
 	return hashes
 }

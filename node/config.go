@@ -6,7 +6,7 @@ import (
 	"time"
 )
 
-// Off is the value of Config.Listen or Config.Admin that turns the listener off.
+// Off is the value of Config.Listen, Config.Admin or Config.Redis that turns the listener off.
 const Off = "off"
 
 // Config describes a node. The zero value is a cluster of one on loopback with
@@ -26,6 +26,12 @@ type Config struct {
 	// endpoint, gossip and other nodes. They default to ports 7400 to 7403. An
 	// empty host means 127.0.0.1, and port 0 a free port.
 	Listen, Admin, Gossip, Peer string
+	// Redis is the address for clients of the Redis protocol, which is off if
+	// it is empty. Its usual port is 7404.
+	Redis string
+	// RedisScripts lets those clients run scripts. Every node needs it, even
+	// one whose own listener is off. Package node/lua has it.
+	RedisScripts ScriptEngine
 	// Advertise is the host or IP address at which others reach this node, if
 	// it listens on all addresses and the right one cannot be found.
 	Advertise string
@@ -83,6 +89,9 @@ type CacheConfig struct {
 	LoadTimeout time.Duration
 	// MaxLoads bounds the loads that one node runs at once. The default is 256.
 	MaxLoads int
+
+	// RedisDB, if set, is the number from 0 to 15 by which Redis clients select the cache.
+	RedisDB *int
 }
 
 // Loaded is what a Loader found. The node copies it.
@@ -117,7 +126,7 @@ type Security struct {
 	CertFile, KeyFile string
 
 	// Insecure names listeners that may go beyond loopback with no
-	// credentials: "listen", "admin", "gossip" or "peer".
+	// credentials: "listen", "admin", "redis", "gossip" or "peer".
 	Insecure []string
 	// AdminHosts lists further names that an admin endpoint with no tokens
 	// accepts in the Host header.

@@ -25,6 +25,7 @@ func (c Config) withDefaults() Config {
 	c.Admin = fullAddress(c.Admin, "7401")
 	c.Gossip = fullAddress(c.Gossip, "7402")
 	c.Peer = fullAddress(c.Peer, "7403")
+	c.Redis = fullAddress(cmp.Or(c.Redis, Off), "7404")
 	if c.Name == "" {
 		c.Name = defaultName(c.Gossip)
 	}
@@ -44,6 +45,9 @@ func (c Config) withDefaults() Config {
 		settings.OriginHeaders = maps.Clone(settings.OriginHeaders)
 		settings.LoadTimeout = cmp.Or(settings.LoadTimeout, 5*time.Second)
 		settings.MaxLoads = cmp.Or(settings.MaxLoads, 256)
+		if settings.RedisDB != nil {
+			settings.RedisDB = new(*settings.RedisDB)
+		}
 		caches[name] = settings
 	}
 	c.Caches = caches

@@ -25,6 +25,7 @@ func (c Config) effective() json.RawMessage {
 		"join":             append([]string{}, c.Join...),
 		"listen":           c.Listen,
 		"admin":            c.Admin,
+		"redis":            c.Redis,
 		"gossip":           c.Gossip,
 		"peer":             c.Peer,
 		"advertise":        c.Advertise,
@@ -69,6 +70,7 @@ func (c CacheConfig) effective() map[string]any {
 		"stale_if_error": units.FormatDuration(c.StaleIfError),
 		"load_timeout":   units.FormatDuration(c.LoadTimeout),
 		"max_loads":      c.MaxLoads,
+		"redis_db":       c.RedisDB,
 	}
 	if c.Loader != nil {
 		settings["loader"] = true

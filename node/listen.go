@@ -13,7 +13,7 @@ import (
 const reservedForPeers = 1024
 
 // listeners are a node's TCP ports, but for gossip's. One that is off is nil.
-type listeners struct{ client, admin, peer net.Listener }
+type listeners struct{ client, admin, redis, peer net.Listener }
 
 func listen(ctx context.Context, network netenv.Network, config *Config) (listeners, error) {
 	var all listeners
@@ -23,6 +23,7 @@ func listen(ctx context.Context, network netenv.Network, config *Config) (listen
 	}{
 		{&all.client, "listen", config.Listen},
 		{&all.admin, "admin", config.Admin},
+		{&all.redis, "redis", config.Redis},
 		{&all.peer, "peer", config.Peer},
 	} {
 		if each.addr == Off {
@@ -39,7 +40,7 @@ func listen(ctx context.Context, network netenv.Network, config *Config) (listen
 }
 
 func (l listeners) close() {
-	for _, listener := range []net.Listener{l.client, l.admin, l.peer} {
+	for _, listener := range []net.Listener{l.client, l.admin, l.redis, l.peer} {
 		if listener != nil {
 			_ = listener.Close()
 		}

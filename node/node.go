@@ -11,6 +11,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/origin"
+	"github.com/hearthcache/hearth/node/internal/redis"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/rpc"
 	"github.com/hearthcache/hearth/node/internal/security"
@@ -29,15 +30,17 @@ type Node struct {
 	origins []*origin.HTTP
 	backend dispatch.Backend
 	calls   dispatch.Pool
-	// rpc and admin are nil if their listeners are off.
-	rpc   *rpc.Server
-	admin *admin.Server
+	// rpc, admin and redis are nil if their listeners are off.
+	rpc       *rpc.Server
+	admin     *admin.Server
+	redis     *redis.Server
+	redisAddr string
 	life
 }
 
-// Addrs are the host:port addresses at which a node is reached. Client and
-// Admin are empty if those listeners are off.
-type Addrs struct{ Client, Admin, Gossip, Peer string }
+// Addrs are the host:port addresses at which a node is reached. Client, Admin
+// and Redis are empty if those listeners are off.
+type Addrs struct{ Client, Admin, Gossip, Peer, Redis string }
 
 // Status is how a node sees its cluster.
 type Status struct {
@@ -58,7 +61,7 @@ func (n *Node) Name() string { return n.config.Name }
 // Addrs returns the node's addresses, with the ports that it was given for port 0.
 func (n *Node) Addrs() Addrs {
 	self := n.gossip.Self()
-	return Addrs{Client: self.ClientAddr, Admin: self.AdminAddr, Gossip: self.GossipAddr, Peer: self.PeerAddr}
+	return Addrs{Client: self.ClientAddr, Admin: self.AdminAddr, Gossip: self.GossipAddr, Peer: self.PeerAddr, Redis: n.redisAddr}
 }
 
 // Cache returns a handle on the named cache. If the config has no such cache,

@@ -7,7 +7,7 @@ func (c Config) security() security.Config {
 	s := &c.Security
 	return security.Config{
 		Cluster: c.Cluster,
-		Listen:  c.Listen, Admin: c.Admin, Gossip: c.Gossip, Peer: c.Peer,
+		Listen:  c.Listen, Admin: c.Admin, Redis: c.Redis, Gossip: c.Gossip, Peer: c.Peer,
 		Secrets: s.Secrets, SecretFile: s.SecretFile,
 		ReadTokens: s.ReadTokens, WriteTokens: s.WriteTokens, AdminTokens: s.AdminTokens,
 		ReadTokenFile: s.ReadTokenFile, WriteTokenFile: s.WriteTokenFile, AdminTokenFile: s.AdminTokenFile,

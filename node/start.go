@@ -17,6 +17,8 @@ import (
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/limit"
 	"github.com/hearthcache/hearth/node/internal/membership"
+	"github.com/hearthcache/hearth/node/internal/operations"
+	"github.com/hearthcache/hearth/node/internal/redis/command"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/rpc"
 	"github.com/hearthcache/hearth/node/internal/security"
@@ -77,6 +79,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	}
 	links, sessions := pipe.NewLinkEndpoint(env.Network, clock, plan.LinkAssembly), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
 	links.Governor, sessions.Governor = plan.Governor, plan.Governor
+	interpreter := command.NewInterpreter(config.RedisScripts, int(config.MaxValueSize), plan.Governor)
 	n.cluster, err = cluster.Start(cluster.Config{
 		Config: replication.Config{
 			Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions), Copies: config.Copies, MinMembers: config.MinMembers,
@@ -84,7 +87,9 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 			Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		},
 		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: caches,
-		Left: n.gossip.MarkLeft, Endpoint: links, TLS: n.guard.PeerTLS(),
+		ImplicitCaches: implicitCaches(),
+		Interpreter:    func(program []byte, draft *operations.Draft) ([]byte, error) { return interpreter.Run(program, draft) },
+		Left:           n.gossip.MarkLeft, Endpoint: links, TLS: n.guard.PeerTLS(),
 	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {
 		n.gossip.Close()
@@ -108,6 +113,9 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 			EffectiveConfig: config.effective(), MaxValueSize: config.MaxValueSize,
 			MaxConnections: config.Limits.MaxConnections, Logger: config.Logger,
 		})
+	}
+	if ports.redis != nil {
+		n.serveRedis(ports.redis, interpreter, plan)
 	}
 	go n.run()
 	return nil

@@ -163,6 +163,9 @@ func (n *Node) disconnectClients() {
 	if n.admin != nil {
 		servers.Go(func() { n.admin.Shutdown(ctx) })
 	}
+	if n.redis != nil {
+		servers.Go(func() { n.redis.Shutdown(ctx) })
+	}
 	servers.Wait()
 }
 

@@ -44,6 +44,7 @@ func (c Config) Validate() error {
 	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
 		f.checkCache(name, c.Caches[name])
 	}
+	f.checkDatabases(&c)
 	return errors.Join(f...)
 }
 
@@ -83,11 +84,11 @@ func (f *faults) checkName(key, name string) {
 
 func (f *faults) checkAddresses(c *Config) {
 	users := map[string]string{}
-	for _, l := range []struct{ key, addr string }{{"listen", c.Listen}, {"admin", c.Admin}, {"gossip", c.Gossip}, {"peer", c.Peer}} {
+	for _, l := range []struct{ key, addr string }{{"listen", c.Listen}, {"admin", c.Admin}, {"gossip", c.Gossip}, {"peer", c.Peer}, {"redis", c.Redis}} {
 		port, err := portOf(l.addr)
 		switch {
 		case l.addr == Off && (l.key == "gossip" || l.key == "peer"):
-			f.add(l.key, errors.New(`"off" is only for listen and admin; write :0 for any free port`))
+			f.add(l.key, errors.New(`"off" is only for listen, admin and redis; write :0 for any free port`))
 		case l.addr == Off:
 		case err != nil:
 			f.add(l.key, err)

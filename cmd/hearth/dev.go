@@ -56,9 +56,9 @@ func printTour(w io.Writer, cluster dev.Cluster, env config.Environment) {
 	var tour strings.Builder
 	tour.WriteString("Hearth is running. The cache \"users\" loads from a sample origin.\n\n")
 	nodes := newTable(&tour)
-	fmt.Fprint(nodes, "  NODE\tCLIENTS\tDASHBOARD\n")
+	fmt.Fprint(nodes, "  NODE\tCLIENTS\tDASHBOARD\tREDIS\n")
 	for _, n := range cluster.Nodes {
-		fmt.Fprintf(nodes, "  %s\t%s\thttp://%s/\n", n.Name(), n.Addrs().Client, n.Addrs().Admin)
+		fmt.Fprintf(nodes, "  %s\t%s\thttp://%s/\t%s\n", n.Name(), n.Addrs().Client, n.Addrs().Admin, n.Addrs().Redis)
 	}
 	_ = nodes.Flush() // A Builder never fails.
 

@@ -38,7 +38,7 @@ func addCompletions(cmd *cobra.Command) {
 	choices := map[string][]string{
 		"log-level":  {"debug", "info", "warn", "error"},
 		"log-format": {"text", "json"},
-		"insecure":   {"listen", "admin", "gossip", "peer"},
+		"insecure":   {"listen", "admin", "redis", "gossip", "peer"},
 	}
 	cmd.Flags().VisitAll(func(flag *pflag.Flag) {
 		if kind, _ := pflag.UnquoteUsage(flag); kind != "file" {

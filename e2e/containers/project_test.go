@@ -36,7 +36,7 @@ func (p *project) command(args ...string) *exec.Cmd {
 	cmd := command(p.compose[0], slices.Concat(p.compose[1:], files, args)...)
 	cmd.Env = append(os.Environ(), "GO_IMAGE="+p.builder, "ORIGIN_PORT=0")
 	for _, node := range nodes {
-		cmd.Env = append(cmd.Env, strings.ToUpper(node)+"_PORT=0", strings.ToUpper(node)+"_ADMIN_PORT=0")
+		cmd.Env = append(cmd.Env, strings.ToUpper(node)+"_PORT=0", strings.ToUpper(node)+"_ADMIN_PORT=0", strings.ToUpper(node)+"_REDIS_PORT=0")
 	}
 	return cmd
 }

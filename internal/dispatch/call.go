@@ -33,6 +33,9 @@ type Call struct {
 	// Borrows says that the caller never changes the bytes of Response, and so
 	// needs no copy of those that are stored.
 	Borrows bool
+	// Room, if set, is asked for the memory of the answer's value. If it has none,
+	// the answer becomes Refused, with the value's length in Number.
+	Room Room
 	// Place is the Route's own note of where the attempt under way is kept.
 	Place uint32
 
@@ -45,9 +48,17 @@ type Call struct {
 	load *Load
 }
 
+// Room bounds the memory of a caller's answers.
+type Room interface {
+	// Take is called on any goroutine, and may not wait.
+	Take(size int) bool
+}
+
 // Answer ends the attempt under way with a copy of response.
 func (c *Call) Answer(response *wire.Response) {
-	if c.Response = *response; !c.Borrows || !response.Shared {
+	if size := len(response.Value); c.Room != nil && !c.Room.Take(size) {
+		c.Response = wire.Response{Status: wire.Refused, Number: int64(size)}
+	} else if c.Response = *response; !c.Borrows || !response.Shared {
 		c.Response.Own()
 	}
 	c.answered <- struct{}{}

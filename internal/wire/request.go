@@ -25,9 +25,10 @@ const (
 	OpFlush     Op = 14 // delete a partition's entries
 	OpWatch     Op = 15 // push events for prefix Key, tagged with Version
 	OpUnwatch   Op = 16 // end the watch tagged Version
+	OpUpdate    Op = 17 // run the program in Value on the entry, as one write; with WantOld, for its output
 
 	// NumOps is one more than the highest Op that metrics count.
-	NumOps = 17
+	NumOps = 18
 )
 
 // The operations that only keep track of loads. The first release answers them
@@ -40,6 +41,11 @@ const (
 	OpCanAdopt Op = 68 // on a new link: the sender understands OpAdopt
 )
 
+// UpdateSlack is how much longer than a value the program or the output of an
+// OpUpdate may be. One whose output is longer than its Delta has no effect, and
+// is answered Refused with that length in Number.
+const UpdateSlack = 64 << 10
+
 // MaxDepth bounds how deep loads nest, and so ends a recursion that never repeats a key.
 const MaxDepth = 1024
 
@@ -47,7 +53,7 @@ const MaxDepth = 1024
 func (op Op) String() string {
 	names := [NumOps]string{
 		"unknown", "get", "lookup", "inspect", "touch", "set", "delete", "increment", "lifetimes",
-		"acquire", "renew", "fill", "count", "keys", "flush", "watch", "unwatch",
+		"acquire", "renew", "fill", "count", "keys", "flush", "watch", "unwatch", "update",
 	}
 	if op >= NumOps {
 		return names[0]
@@ -57,7 +63,7 @@ func (op Op) String() string {
 
 // Writes reports whether op must take effect at most once.
 func (op Op) Writes() bool {
-	return op >= OpSet && op <= OpLifetimes || op == OpFlush
+	return op >= OpSet && op <= OpLifetimes || op == OpFlush || op == OpUpdate
 }
 
 // UsesPermit reports whether op is a step of a load by the caller, which stores what it likes.
@@ -67,7 +73,9 @@ func (op Op) UsesPermit() bool { return op >= OpAcquire && op <= OpFill }
 func (op Op) Loads() bool { return op == OpGet || op == OpAcquire }
 
 // Keyed reports whether op addresses a key.
-func (op Op) Keyed() bool { return op >= OpGet && op <= OpFill || op == OpWaitsFor || op == OpWaitedBy }
+func (op Op) Keyed() bool {
+	return op >= OpGet && op <= OpFill || op == OpUpdate || op == OpWaitsFor || op == OpWaitedBy
+}
 
 // Flags refine a Request.
 type Flags uint32
@@ -121,7 +129,7 @@ type Request struct {
 // Follows reports whether r is a part, other than the first, of an operation
 // on a whole cache, or only keeps track of a load. Statistics leave it out.
 func (r *Request) Follows() bool {
-	return r.Op > OpFill && (r.Op >= OpCancel || r.Partition > 0 || len(r.Value) > 0)
+	return r.Op > OpFill && r.Op != OpUpdate && (r.Op >= OpCancel || r.Partition > 0 || len(r.Value) > 0)
 }
 
 // Has reports whether any of flags is set.

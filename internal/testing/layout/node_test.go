@@ -14,6 +14,7 @@ func TestEachPartOfANodeImportsOnlyThoseThatItMay(t *testing.T) {
 	allowed := map[string][]string{
 		"rpc":         {"cluster", "events", "limit", "replication", "request", "security", "unary"},
 		"admin":       {"limit", "security"},
+		"redis":       {"limit", "security"},
 		"cluster":     {"caches", "cowlist", "events", "forward", "loads", "membership", "mesh", "operations", "peerpb", "replication", "request", "status", "store"},
 		"loads":       {"caches", "operations", "origin", "replication", "request", "store"},
 		"operations":  {"caches", "events", "replication", "request", "store"},

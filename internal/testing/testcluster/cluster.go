@@ -25,7 +25,8 @@ const patience = time.Minute
 // belong on the test's own goroutine.
 type Cluster struct {
 	// Config is that of each node added from now on. Name, Join and the
-	// addresses are filled in; the admin endpoint is off unless Admin is set.
+	// addresses are filled in; the admin endpoint and the Redis listener
+	// are off unless Admin and Redis are set.
 	// Logs are dropped unless Logger or the variable HEARTH_TEST_LOG is set.
 	Config node.Config
 	// Partitions, a power of two, makes the nodes use only that many. Zero means all.
@@ -105,8 +106,11 @@ func (c *Cluster) Add() *Member {
 	} else {
 		config.Admin = addr
 	}
+	if config.Redis != "" {
+		config.Redis = addr
+	}
 	if c.Net != nil {
-		config.Security.Insecure = []string{"listen", "admin", "gossip", "peer"}
+		config.Security.Insecure = []string{"listen", "admin", "redis", "gossip", "peer"}
 	}
 	if config.Logger == nil {
 		config.Logger = c.logger().With("member", m.Name)

@@ -4,9 +4,7 @@ package caches
 
 import (
 	"errors"
-	"iter"
 	"log/slog"
-	"maps"
 	"sync/atomic"
 	"time"
 
@@ -43,11 +41,14 @@ type Cache struct {
 type Set struct {
 	node   string
 	byName map[string]*Cache
+	// implicit makes each cache that needs no config when it is first used.
+	implicit map[string]func() *Cache
+	records  *store.Store
 }
 
 // NewSet returns the caches that the node of that name declares.
 func NewSet(node string, configs map[string]Config, records *store.Store, logger *slog.Logger) *Set {
-	s := &Set{node: node, byName: make(map[string]*Cache, len(configs))}
+	s := &Set{node: node, records: records, byName: make(map[string]*Cache, len(configs))}
 	for name, config := range configs {
 		c := &Cache{Config: config, stored: records.Cache(name)}
 		if config.Load != nil {
@@ -64,19 +65,21 @@ func NewSet(node string, configs map[string]Config, records *store.Store, logger
 }
 
 // Get returns the cache of that name, or nil.
-func (s *Set) Get(name string) *Cache { return s.byName[name] }
+func (s *Set) Get(name string) *Cache {
+	if c := s.byName[name]; c != nil || s.implicit[name] == nil {
+		return c
+	}
+	return s.implicit[name]()
+}
 
 // Require is Get that puts the reason for a nil into response.
 func (s *Set) Require(name string, response *wire.Response) *Cache {
-	c := s.byName[name]
+	c := s.Get(name)
 	if c == nil {
 		*response = wire.Failure(wire.UnknownCache, "node %s has no cache %.80q in its config", s.node, name)
 	}
 	return c
 }
-
-// All yields each cache with its name.
-func (s *Set) All() iter.Seq2[string, *Cache] { return maps.All(s.byName) }
 
 // Stored returns the store's name for the cache.
 func (c *Cache) Stored() *store.Cache { return c.stored }

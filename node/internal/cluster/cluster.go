@@ -31,6 +31,9 @@ type Config struct {
 	Name                      string
 	MaxValueSize, MaxInFlight int
 	Caches                    map[string]caches.Config
+	// ImplicitCaches are served with the default settings, unless Caches has them.
+	ImplicitCaches []string
+	Interpreter    operations.Interpreter
 	// Left, if not nil, hears of each member that says goodbye on its link.
 	Left     func(membership.Member)
 	Endpoint *pipe.Endpoint
@@ -73,6 +76,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	var ctx context.Context
 	ctx, c.cancel = context.WithCancel(context.Background())
 	c.caches = caches.NewSet(name, config.Caches, c.store, config.Logger)
+	c.caches.AddImplicit(config.ImplicitCaches)
 	c.admission = request.NewAdmission(name, config.MaxInFlight, plan.InFlight, config.Clock)
 	c.watches, c.nearCaches = events.NewWatches(name), events.NewNearCaches(config.Partitions)
 	c.log = events.NewLog(config.Partitions, c.store, c.watches, c.countLoss)
@@ -85,6 +89,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	})
 	c.replicator = replication.New(ctx, config.Config, c.store, c.mesh, observer{c}, mover{c})
 	c.operations = operations.New(config.Partitions, plan.LargestEntry, c.store, c.admission, c.log, c.nearCaches)
+	c.operations.Interpreter, c.operations.Clock = config.Interpreter, config.Clock
 	c.loads = loads.New(ctx, loads.Config{
 		Partitions: config.Partitions, MaxValueSize: config.MaxValueSize, LargestEntry: plan.LargestEntry,
 		Backend: c.BorrowingBackend(), Clock: config.Clock, Pause: config.Pause,

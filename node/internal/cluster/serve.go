@@ -39,8 +39,12 @@ func (c *Cluster) validate(message *wire.Request, response *wire.Response) (cach
 		return nil, 0
 	}
 	op, maxValue := message.Op, c.config.MaxValueSize
-	if op == wire.OpWaitsFor {
+	switch op {
+	case wire.OpWaitsFor:
 		maxValue = dispatch.MaxChain
+	case wire.OpUpdate:
+		maxValue += wire.UpdateSlack
+	default:
 	}
 	if op.Keyed() {
 		hash = wire.Hash(message.Key)

@@ -21,6 +21,10 @@ const everything = math.MaxUint64
 // Executor runs operations, and holds back their answers until what they depend
 // on is committed. Otherwise a crash could undo what a caller has seen.
 type Executor struct {
+	// Interpreter and Clock serve wire.OpUpdate, and are set before the first request.
+	Interpreter Interpreter
+	Clock       wire.Clock
+
 	store        *store.Store
 	admission    *request.Admission
 	log          *events.Log

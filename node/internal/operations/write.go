@@ -32,7 +32,10 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 	change := wire.Change{Partition: p.Index(), Kind: wire.ChangeNothing}
 	*response = wire.Response{Shared: true}
 	var old store.Item
-	if r.Op != wire.OpFlush {
+	effect, answerWaiters := r.Op, r.Op == wire.OpDelete && !r.Has(wire.WantOld|wire.IfVersion)
+	if r.Op == wire.OpUpdate {
+		old, effect, answerWaiters = e.update(p, r, &change, response)
+	} else if r.Op != wire.OpFlush {
 		old = e.decide(p, r, &change, response)
 	}
 	if (r.Op == wire.OpFlush || change.Kind == wire.ChangePut) && !p.MayWrite() {
@@ -55,8 +58,8 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 		loads.VoidCache(p, r.Target())
 		e.flush(p, r, &change)
 	case change.Kind == wire.ChangePut:
-		loads.VoidKey(p, r.Target(), r.Key, r.Op == wire.OpDelete && !r.Has(wire.WantOld|wire.IfVersion))
-		e.applyWrite(p, r, &item, old.Record)
+		loads.VoidKey(p, r.Target(), r.Key, answerWaiters)
+		e.applyWrite(p, r, effect, &item, old.Record)
 	}
 	p.AppendWrite(&change, r.Now())
 	if p.LastWrite() <= p.Committed() {
@@ -151,10 +154,10 @@ func (e *Executor) fits(item *store.Item, response *wire.Response) bool {
 }
 
 // applyWrite stores item in place of old, which is empty if r did not need it.
-func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, item *store.Item, old store.Record) {
+func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, effect wire.Op, item *store.Item, old store.Record) {
 	switch {
-	case r.Op == wire.OpLifetimes:
-	case r.Op != wire.OpDelete:
+	case effect == wire.OpLifetimes:
+	case effect != wire.OpDelete:
 		r.Target().Sets.Add(1)
 		e.log.Announce(p.NextVersion(), wire.EventSet, item.Record)
 	case old != "":

@@ -15,7 +15,7 @@ type Config struct {
 	Cluster string
 	// These are the host:port addresses as they will be bound, so that an empty
 	// host means every address. "off" or "" means that there is no listener.
-	Listen, Admin, Gossip, Peer string
+	Listen, Admin, Redis, Gossip, Peer string
 
 	Secrets    []string
 	SecretFile string
@@ -60,6 +60,7 @@ func (c *Config) listeners() []listener {
 	return []listener{
 		{"listen", c.Listen, true, c.hasTokens()},
 		{"admin", c.Admin, true, c.hasTokens()},
+		{"redis", c.Redis, true, c.hasTokens()},
 		{"gossip", c.Gossip, false, c.hasSecret()},
 		{"peer", c.Peer, false, c.hasSecret()},
 	}
@@ -86,7 +87,7 @@ func (c *Config) validate() error {
 	listeners := c.listeners()
 	for _, name := range c.Insecure {
 		if !slices.ContainsFunc(listeners, func(l listener) bool { return l.name == name }) {
-			errs = append(errs, fmt.Errorf("insecure: %.40q is not listen, admin, gossip or peer", name))
+			errs = append(errs, fmt.Errorf("insecure: %.40q is not listen, admin, gossip, peer or redis", name))
 		}
 	}
 	for _, l := range listeners {

@@ -34,6 +34,7 @@ func nodeKeys() []key[Settings] {
 		define("join", words, func(s *s) *[]string { return &s.Node.Join }, "gossip `addresses` or DNS names of other nodes"),
 		define("listen", address, func(s *s) *string { return &s.Node.Listen }, "`address` for clients, or off (default :7400)"),
 		define("admin", address, func(s *s) *string { return &s.Node.Admin }, "`address` of the admin endpoint, or off (default :7401)"),
+		define("redis", address, func(s *s) *string { return &s.Node.Redis }, "`address` for Redis clients, such as :7404 (default off)"),
 		define("gossip", address, func(s *s) *string { return &s.Node.Gossip }, "`address` for gossip (default :7402)"),
 		define("peer", address, func(s *s) *string { return &s.Node.Peer }, "`address` for other nodes (default :7403)"),
 		define("advertise", text, func(s *s) *string { return &s.Node.Advertise }, "`host` at which others reach this node"),
@@ -79,6 +80,7 @@ func cacheKeys() []key[node.CacheConfig] {
 		define("stale_if_error", lifetime, func(c *c) *time.Duration { return &c.StaleIfError }, ""),
 		define("load_timeout", timeout, func(c *c) *time.Duration { return &c.LoadTimeout }, ""),
 		define("max_loads", count, func(c *c) *int { return &c.MaxLoads }, ""),
+		define("redis_db", database, func(c *c) **int { return &c.RedisDB }, ""),
 	}
 }
 

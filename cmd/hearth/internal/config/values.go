@@ -100,6 +100,17 @@ func count(_ *reader, value *yaml.Node) (int, error) {
 	})
 }
 
+// database reads the number of a Redis database, whose range Validate checks.
+func database(_ *reader, value *yaml.Node) (*int, error) {
+	return parsed(value, func(written string) (*int, error) {
+		number, err := strconv.Atoi(written)
+		if err != nil || !wholeNumber.MatchString(written) {
+			return nil, errors.New("is not a database; write a number from 0 to 15")
+		}
+		return &number, nil
+	})
+}
+
 func size(_ *reader, value *yaml.Node) (int64, error) { return positive(value, units.ParseSize) }
 
 func timeout(_ *reader, value *yaml.Node) (time.Duration, error) {

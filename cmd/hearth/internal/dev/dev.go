@@ -14,6 +14,7 @@ import (
 	"github.com/hearthcache/hearth/internal/sample"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/node"
+	"github.com/hearthcache/hearth/node/lua"
 )
 
 const (
@@ -82,10 +83,11 @@ func (c *Cluster) grow(ctx context.Context, logger *slog.Logger) (*node.Node, er
 	config := node.Config{
 		Cluster: "dev",
 		Name:    name,
-		Listen:  anyPort, Admin: anyPort, Gossip: anyPort, Peer: anyPort,
-		MaxMemory: nodeMemory,
+		Listen:  anyPort, Admin: anyPort, Gossip: anyPort, Peer: anyPort, Redis: anyPort,
+		RedisScripts: lua.New(),
+		MaxMemory:    nodeMemory,
 		Caches: map[string]node.CacheConfig{
-			"users": {Origin: c.Origin + "/users/{key}", TTL: 5 * time.Minute, NegativeTTL: 10 * time.Second},
+			"users": {Origin: c.Origin + "/users/{key}", TTL: 5 * time.Minute, NegativeTTL: 10 * time.Second, RedisDB: new(15)},
 		},
 		Logger: logger.With("node", name),
 	}
@@ -109,7 +111,7 @@ func (c *Cluster) start(ctx context.Context, config node.Config) (*node.Node, er
 
 // withUsualPorts gives config each default address that is free.
 func withUsualPorts(ctx context.Context, config node.Config) node.Config {
-	for i, addr := range []*string{&config.Listen, &config.Admin, &config.Gossip, &config.Peer} {
+	for i, addr := range []*string{&config.Listen, &config.Admin, &config.Gossip, &config.Peer, &config.Redis} {
 		usual := fmt.Sprintf("127.0.0.1:%d", 7400+i)
 		if listener, err := new(net.ListenConfig).Listen(ctx, "tcp", usual); err == nil && listener.Close() == nil {
 			*addr = usual

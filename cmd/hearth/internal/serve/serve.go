@@ -14,6 +14,7 @@ import (
 	"github.com/hearthcache/hearth/internal/version"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node"
+	"github.com/hearthcache/hearth/node/lua"
 )
 
 // ErrCutShort means that a drain was ended by a second signal.
@@ -29,6 +30,7 @@ func Run(drain, halt context.Context, config node.Config) error {
 		config.MaxValueSize = largest
 		config.Logger.Info("max_value_size is lowered to what max_memory allows", slog.String("max_value_size", units.FormatSize(largest)))
 	}
+	config.RedisScripts = lua.New()
 	n, err := node.Start(memory.With(drain, memory.NewGovernor(config.MaxMemory)), config)
 	if err != nil {
 		if drain.Err() != nil {
@@ -39,7 +41,7 @@ func Run(drain, halt context.Context, config node.Config) error {
 	addrs, log := n.Addrs(), config.Logger
 	log.Info("serving", slog.String("name", n.Name()),
 		slog.String("listen", addrs.Client), slog.String("admin", addrs.Admin),
-		slog.String("gossip", addrs.Gossip), slog.String("peer", addrs.Peer),
+		slog.String("gossip", addrs.Gossip), slog.String("peer", addrs.Peer), slog.String("redis", addrs.Redis),
 		slog.String("max_memory", units.FormatSize(config.MaxMemory)), slog.String("version", version.String()))
 
 	select {

@@ -32,6 +32,8 @@ type caller struct {
 	host     *simnet.Host
 	node     *process
 	embedded bool
+	// redis, if set, takes the place of caches.
+	redis *redisClient
 
 	// ctx ends the call under way, and stop only the calls after it.
 	ctx, stop context.Context
@@ -41,6 +43,7 @@ type caller struct {
 // work makes bursts of calls. Races live in the few milliseconds around a
 // change of the cluster, so the story starts a burst of calls just before each.
 func (c *caller) work() {
+	defer c.redis.close()
 	for {
 		select {
 		case <-c.stop.Done():
@@ -65,6 +68,8 @@ func (c *caller) work() {
 func (c *caller) act() {
 	d := c.rand
 	switch roll := d.IntN(100); {
+	case c.redis != nil:
+		c.actThroughRedis()
 	case roll < 20:
 		c.single(pick(d, history.Get, history.Get, history.GetOrLoad), c.key())
 	case roll < 42:

@@ -71,7 +71,7 @@ func simulate(t *testing.T, seed uint64, story func(*cluster)) {
 			Admin:    node.Off,
 			Gossip:   "0.0.0.0:7402",
 			Peer:     "0.0.0.0:7403",
-			Security: node.Security{Insecure: []string{"listen", "admin", "gossip", "peer"}},
+			Security: node.Security{Insecure: []string{"listen", "admin", "redis", "gossip", "peer"}},
 		}}
 		defer c.close()
 		story(c)

@@ -11,6 +11,7 @@ import (
 	"github.com/hearthcache/hearth/internal/testing/sim/history"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
+	"github.com/hearthcache/hearth/node/lua"
 )
 
 // run is a seed being played: a cluster, its callers, and the record of both.
@@ -88,10 +89,11 @@ func (r *run) prepareNode(p *process, config *node.Config) {
 		p.env.Capacity = pick[int64](r.rand, 4<<10, 16<<10, 64<<10)
 	}
 	loader := r.newCaller(&caller{name: p.name, caches: p, host: p.host, node: p, embedded: true})
+	config.Redis, config.RedisScripts = fmt.Sprint("0.0.0.0:", redisPort), lua.New()
 	config.Caches = map[string]node.CacheConfig{
 		stillCache:  {},
 		fillerCache: {},
-		busyCache: {Loader: func(ctx context.Context, key string) (node.Loaded, error) {
+		busyCache: {RedisDB: new(0), Loader: func(ctx context.Context, key string) (node.Loaded, error) {
 			lifetimes := drawLifetimes(newRandom(r.seed, r.values.Add(1)))
 			value := loader.load(ctx, key, lifetimes)
 			return node.Loaded{Value: []byte(value), TTL: lifetimes.TTL, Idle: lifetimes.Idle}, nil
@@ -129,6 +131,8 @@ func (r *run) populate(nodes []*process) {
 		stop := r.embed(p)
 		if p == gateway {
 			r.startCaller(stop, &caller{name: "via-" + p.name, caches: through, host: p.host, node: p})
+			redis := &redisClient{network: r.net.NewHost().Env().Network, addr: p.host.Addr(redisPort)}
+			r.startCaller(stop, &caller{name: "redis-" + p.name, redis: redis, host: p.host, node: p})
 		}
 	}
 	r.resting.Store(false)

@@ -44,30 +44,35 @@ type conn struct {
 	free    []uint32
 	watches map[uint64]*attachment
 	closed  bool
+	reading reading
 
-	// These belong to the pipe's reader.
+	// These belong to whoever reads.
 	response wire.Response
 	answered int
 	gotTable bool
+	echo     wire.Time
+	// answeredOne says that the latest frame answered just one call.
+	answeredOne bool
 }
 
-// queue adds call to the open frame, and returns how many calls are then
-// waiting. If it returns 0, it has answered the call instead.
-func (c *conn) queue(ctx context.Context, call *dispatch.Call) (waiting int) {
+// hasRoom waits until the backlog allows for call, or else answers it.
+func (c *conn) hasRoom(ctx context.Context, call *dispatch.Call) bool {
 	if c.Backlog() > maxBacklog && c.WaitRoom(ctx, maxBacklog) != nil {
 		call.Answer(&wire.Response{Status: wire.Retry, Message: "the connection to " + c.addr + " is full"})
-		return 0
+		return false
 	}
-	return c.enqueue(call)
+	return true
 }
 
-// enqueue is queue with no regard for the backlog.
-func (c *conn) enqueue(call *dispatch.Call) (waiting int) {
+// enqueue adds call to the open frame, and returns how many calls are then
+// waiting. If that is 0, it has answered the call instead. A caller that is
+// willing to read its answer may be told to.
+func (c *conn) enqueue(call *dispatch.Call, willing bool) (waiting int, reads bool) {
 	c.mu.Lock()
 	if c.closed {
 		c.mu.Unlock()
 		call.Answer(&wire.Response{Status: wire.Retry, Message: "the connection to " + c.addr + " has ended"})
-		return 0
+		return 0, false
 	}
 	if len(c.free) == 0 {
 		c.free, c.calls = append(c.free, uint32(len(c.calls))), append(c.calls, nil)
@@ -75,21 +80,35 @@ func (c *conn) enqueue(call *dispatch.Call) (waiting int) {
 	place := c.free[len(c.free)-1]
 	c.free, c.calls[place] = c.free[:len(c.free)-1], call
 	call.Place, waiting = place, len(c.calls)-len(c.free)
+	reads = c.reading.claim(willing)
 	c.mu.Unlock()
 	c.Begin().Request(&call.Request, uint64(place)+1, c.Offset())
 	c.Hold()
-	return waiting
+	return waiting, reads
 }
 
 // send has a lone caller write its own frame, which saves a hand-off. With
 // others about, that would only split a batch.
 func (c *conn) send(ctx context.Context, call *dispatch.Call) {
-	switch waiting := c.queue(ctx, call); {
+	if !c.hasRoom(ctx, call) {
+		return
+	}
+	// A read from inside a load has more to do while it waits.
+	switch waiting, reads := c.enqueue(call, !call.Nested()); {
+	case reads:
+		c.Push()
+		c.readAnswer(ctx, call)
 	case waiting == 1 && !c.batched.Load():
 		c.Push()
 	case waiting > 0:
 		c.Kick()
 	}
+}
+
+// post is send for a call whose caller does not wait here, with no regard for the backlog.
+func (c *conn) post(call *dispatch.Call) {
+	c.enqueue(call, false)
+	c.Kick()
 }
 
 // cancel tells the node that nobody waits for call, if that was sent here and
@@ -98,8 +117,8 @@ func (c *conn) cancel(call *dispatch.Call) {
 	c.mu.Lock()
 	open := int(call.Place) < len(c.calls) && c.calls[call.Place] == call
 	c.mu.Unlock()
-	if open && c.enqueue(dispatch.NewCall(wire.Request{Op: wire.OpCancel, Version: uint64(call.Place) + 1})) > 0 {
-		c.Kick()
+	if open {
+		c.post(dispatch.NewCall(wire.Request{Op: wire.OpCancel, Version: uint64(call.Place) + 1}))
 	}
 }
 
@@ -107,8 +126,11 @@ func (c *conn) cancel(call *dispatch.Call) {
 func (c *conn) inUse() bool {
 	c.mu.Lock()
 	defer c.mu.Unlock()
-	return len(c.calls) > len(c.free) || len(c.watches) > 0
+	return c.awaited()
 }
+
+// awaited is inUse under the lock.
+func (c *conn) awaited() bool { return len(c.calls) > len(c.free) || len(c.watches) > 0 }
 
 // Handle implements pipe.Handler.
 func (c *conn) Handle(kind wire.Kind, data []byte, _ wire.Time) error {
@@ -133,9 +155,11 @@ func (c *conn) EndFrame() {
 	if batched := c.answered > 1; c.answered > 0 && batched != c.batched.Load() {
 		c.batched.Store(batched)
 	}
-	if !c.gotTable || c.answered > 0 {
+	if echo := c.Echo(); !c.gotTable || c.answered > 0 || echo != c.echo {
+		c.echo = echo
 		c.alive.Store(int64(c.Heard()))
 	}
+	c.answeredOne = c.answered == 1
 	c.response, c.answered, c.gotTable = wire.Response{}, 0, false
 }
 

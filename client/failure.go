@@ -48,7 +48,7 @@ func describe(err error) string {
 		return op.Err.Error()
 	}
 	switch text := status.Convert(err).Message(); {
-	case errors.Is(err, io.EOF):
+	case errors.Is(err, io.EOF), errors.Is(err, io.ErrUnexpectedEOF):
 		return "the node hung up"
 	case status.Code(err) == codes.Unimplemented:
 		return "that is no client address of a Hearth node"
@@ -61,7 +61,7 @@ func describe(err error) string {
 	}
 }
 
-// isWrongName reports whether a certificate was for another name. gRPC keeps
+// isWrongName reports whether a certificate was for another name. A dial keeps
 // only the text of a failed handshake.
 func isWrongName(err error) bool {
 	return err != nil && (strings.Contains(err.Error(), "x509: certificate is valid for") ||

@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"net"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/pipe"
@@ -40,7 +41,7 @@ func (r *router) dialAs(key targetKey, serverName string, t *target) error {
 	defer cancel(nil)
 	timeout := time.AfterFunc(handshakeTimeout, func() { cancel(errNoAnswer) })
 	defer timeout.Stop()
-	to := pipe.Target{Addr: key.addr, Method: pipepb.Pipe_Open_FullMethodName, TLS: r.tlsFor(serverName)}
+	to := pipe.Target{Addr: key.addr, Method: pipepb.Pipe_Open_FullMethodName, Token: strings.TrimSpace(r.config.Token), TLS: r.tlsFor(serverName)}
 	err := r.endpoint.Dial(ctx, to, func(opened *pipe.Conn) error {
 		c, err := r.greet(opened, key)
 		if err != nil {
@@ -89,7 +90,9 @@ func (r *router) greet(opened *pipe.Conn, key targetKey) (*conn, error) {
 	if key.boot != 0 && t.sender().GetBoot() != key.boot {
 		return nil, errStranger
 	}
-	return &conn{Conn: opened, router: r, addr: key.addr, boot: t.sender().GetBoot(), table: t}, nil
+	c := &conn{Conn: opened, router: r, addr: key.addr, boot: t.sender().GetBoot(), table: t}
+	c.reading.resumed = make(chan struct{}, 1)
+	return c, nil
 }
 
 func (r *router) readTable(data []byte) (*table, error) {
@@ -121,7 +124,7 @@ func (r *router) adopt(c *conn) error {
 
 // serve reads from c until it ends. Its calls then find the routes changed.
 func (r *router) serve(c *conn) {
-	err := c.Run(c)
+	err := c.read()
 	c.Close(err)
 	r.change(func() {
 		r.conns, r.newsCame = slices.DeleteFunc(r.conns, func(other *conn) bool { return other == c }), r.clock.Now()

@@ -3,11 +3,8 @@ package client
 import (
 	"context"
 	"slices"
-	"strings"
 	"sync"
 	"sync/atomic"
-
-	"google.golang.org/grpc/metadata"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/netenv"
@@ -43,10 +40,8 @@ type router struct {
 func newRouter(env netenv.Env, config Config, seeds []seed) *router {
 	r := &router{config: config, env: env, clock: wire.NewClock(env.Skew), kicks: make(chan struct{}, 1)}
 	r.endpoint = pipe.NewEndpoint(env.Network, r.clock, 0)
+	r.endpoint.GRPCOnly = env.GRPCOnly
 	r.ctx, r.cancel = context.WithCancel(context.Background())
-	if token := strings.TrimSpace(config.Token); token != "" {
-		r.ctx = metadata.AppendToOutgoingContext(r.ctx, "authorization", "Bearer "+token)
-	}
 	r.dialer = newDialer(seeds)
 	r.routes.Store(&routes{outdated: make(chan struct{})})
 	r.workers.Go(r.maintain)
@@ -93,7 +88,10 @@ func (r *router) SendAll(ctx context.Context, calls []*dispatch.Call) {
 	for _, call := range calls {
 		call.MarkNested()
 		c := to[call.Request.Partition]
-		if c.queue(ctx, call) > 0 && !slices.Contains(used, c) {
+		if !c.hasRoom(ctx, call) {
+			continue
+		}
+		if c.enqueue(call, false); !slices.Contains(used, c) {
 			used = append(used, c)
 		}
 	}

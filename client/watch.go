@@ -138,9 +138,7 @@ func (a *attachment) detach(ctx context.Context) bool {
 // ask sends its request even if ctx has ended, or a node would keep the watch.
 func (a *attachment) ask(ctx context.Context, op wire.Op) wire.Response {
 	call := dispatch.NewCall(wire.Request{Op: op, Cache: a.watch.cache, Key: a.watch.prefix, Version: a.tag})
-	if a.conn.enqueue(call) > 0 {
-		a.conn.Kick()
-	}
+	a.conn.post(call)
 	if !call.Await(ctx) {
 		return wire.Response{Status: wire.Lost}
 	}

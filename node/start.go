@@ -12,6 +12,7 @@ import (
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/socket"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/admin"
 	"github.com/hearthcache/hearth/node/internal/cluster"
@@ -80,6 +81,10 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	links, sessions := pipe.NewLinkEndpoint(env.Network, clock, plan.LinkAssembly), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
 	links.Governor, sessions.Governor = plan.Governor, plan.Governor
 	interpreter := command.NewInterpreter(config.RedisScripts, int(config.MaxValueSize), plan.Governor)
+	links.GRPCOnly, sessions.GRPCOnly = env.GRPCOnly, env.GRPCOnly
+	if plan.Governor != nil { // Only a server has one. The cores of a host program are not ours to spend.
+		sessions.Poller = socket.NewPoller()
+	}
 	n.cluster, err = cluster.Start(cluster.Config{
 		Config: replication.Config{
 			Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions), Copies: config.Copies, MinMembers: config.MinMembers,
@@ -89,7 +94,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: caches,
 		ImplicitCaches: implicitCaches(),
 		Interpreter:    func(program []byte, draft *operations.Draft) ([]byte, error) { return interpreter.Run(program, draft) },
-		Left:           n.gossip.MarkLeft, Endpoint: links, TLS: n.guard.PeerTLS(),
+		Left:           n.gossip.MarkLeft, Endpoint: links, ClientPipes: sessions.Open, TLS: n.guard.PeerTLS(),
 	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {
 		n.gossip.Close()

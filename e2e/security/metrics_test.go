@@ -83,6 +83,7 @@ func (l ledger) readsAndWrites(t *testing.T, s *site) {
 		`requests_total{op="set"}`: 26, `requests_total{op="lookup"}`: 23, `requests_total{op="delete"}`: 5, `requests_total{op="get"}`: 14 + 8,
 		`request_duration_seconds_count`: 76, `request_duration_seconds_bucket{le="0.008192"}`: 70, `request_duration_seconds_bucket{le="0.016384"}`: 76,
 		`forwarded_requests_total`: 7, `overloaded_requests_total`: 0, `admin_errors_total{code="unknown_route"}`: 2,
+		`client_pipes{form="direct"}`: 2, `client_pipes{form="grpc"}`: 0, `peer_pipes{form="direct"}`: 2, `peer_pipes{form="grpc"}`: 0,
 	})
 	s.must(plain.Flush(ctx))
 	l.scrape(s, s.Members...).expect(figures{

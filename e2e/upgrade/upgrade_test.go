@@ -3,6 +3,7 @@
 package upgrade
 
 import (
+	"fmt"
 	"testing"
 	"time"
 
@@ -64,8 +65,14 @@ func TestUpgradeAndRollbackKeepThePromisesThroughACrash(t *testing.T) {
 			load.await()
 			victim.Start()
 			victim.WaitReady()
+			if to == today {
+				expectPipes(t, n, pipes{1, 1}, pipes{grpc: 2})
+			}
 		}
 		cluster.WaitSettled()
+		if to == today {
+			expectPipes(t, cluster.Nodes[0], pipes{1, 1}, pipes{direct: 2})
+		}
 		load.await()
 	}
 
@@ -75,6 +82,22 @@ func TestUpgradeAndRollbackKeepThePromisesThroughACrash(t *testing.T) {
 			t.Error(err)
 		}
 	}
+}
+
+// pipes counts those of each form.
+type pipes struct{ direct, grpc int64 }
+
+// expectPipes waits until n, which runs today's code, has just these pipes open.
+func expectPipes(t *testing.T, n *testprocess.Node, ofClients, ofPeers pipes) {
+	t.Helper()
+	count := func(byForm map[string]int64) pipes { return pipes{byForm["direct"], byForm["grpc"]} }
+	testprocess.Await(t, "each pipe to take the best form that both ends have", func() error {
+		stats, err := n.Stats()
+		if err == nil && (count(stats.ClientPipes) != ofClients || count(stats.PeerPipes) != ofPeers) {
+			err = fmt.Errorf("clients have %v, and peers %v", stats.ClientPipes, stats.PeerPipes)
+		}
+		return err
+	})
 }
 
 // now gives a time that can be found in the nodes' logs.

@@ -82,6 +82,12 @@ func (c *Call) Await(ctx context.Context) bool {
 // waiting reports whether the attempt under way has yet to be answered.
 func (c *Call) waiting() bool { return len(c.answered) == 0 }
 
+// Answered is for a Route that waits in Send, which it may for a call that is not Nested.
+func (c *Call) Answered() bool { return !c.waiting() }
+
+// Nested reports, after MarkNested, whether the call is made from inside a load.
+func (c *Call) Nested() bool { return c.load != nil }
+
 // peek is Await that leaves the answer to be awaited again.
 func (c *Call) peek(ctx context.Context) {
 	if c.Await(ctx) {

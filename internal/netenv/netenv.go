@@ -36,6 +36,8 @@ type Env struct {
 	Capacity int64
 	// Boot is the node's boot id, which decides who dials whom. Zero means random.
 	Boot uint64
+	// GRPCOnly keeps every pipe on gRPC, as in a release without the direct form.
+	GRPCOnly bool
 }
 
 type envKey struct{}

@@ -6,20 +6,34 @@ import (
 	"sync/atomic"
 	"time"
 
-	"google.golang.org/grpc/mem"
-
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// stream is what both ends of a gRPC stream can do.
+// stream carries the frames of a pipe, in one of its forms. One goroutine at a
+// time sends, and one receives.
 type stream interface {
-	SendMsg(m any) error
-	RecvMsg(m any) error
+	// send sends f, and gives its memory back. It may be told not to wait only
+	// if takesAtOnce has said so.
+	send(f *frame, wait bool) error
+	// sendBytes is send for a small frame that is not pooled.
+	sendBytes(frame []byte, wait bool) error
+	// takesAtOnce reports whether a frame of that size needs no wait for the other end.
+	takesAtOnce(size int) bool
+	// flushed reports whether all that was sent is on its way. If not, flush waits until it is.
+	flushed() bool
+	flush() error
+
+	// receive returns a part of a frame, which it may have put at the start of
+	// spare, or a whole frame with a Total of 0. Either is good until the next call.
+	receive(spare []byte) (wire.Part, error)
+	// hasFrame reports whether receive has a whole frame at hand.
+	hasFrame() bool
 }
 
 // Conn is one end of a pipe.
 type Conn struct {
 	endpoint *Endpoint
+	form     Form
 	stream   stream
 	ctx      context.Context
 	cancel   context.CancelCauseFunc
@@ -35,10 +49,11 @@ type Conn struct {
 	inbox
 }
 
-func (e *Endpoint) newConn(ctx context.Context) *Conn {
-	c := &Conn{endpoint: e}
+func (e *Endpoint) newConn(ctx context.Context, form Form) *Conn {
+	c := &Conn{endpoint: e, form: form}
+	e.open[form].Add(1)
 	c.ctx, c.cancel = context.WithCancelCause(ctx)
-	c.wake, c.open.Grow, c.handed.bufferPool = make(chan struct{}, 1), c.grow, &e.pool
+	c.wake, c.open.Grow = make(chan struct{}, 1), c.grow
 	c.heard.Store(int64(e.clock.Now()))
 	c.writer.Go(c.write)
 	return c
@@ -53,10 +68,14 @@ func (c *Conn) Context() context.Context { return c.ctx }
 // finish runs on the reading goroutine once it is done.
 func (c *Conn) finish() {
 	c.cancel(nil)
-	c.writer.Wait()
 	c.discardQueued()
 	c.dropAssembly()
+	c.writer.Wait()
+	c.endpoint.open[c.form].Add(-1)
 }
+
+// Form returns how the pipe's frames travel.
+func (c *Conn) Form() Form { return c.form }
 
 // Offset is a lower bound on how far the other end's clock is ahead. It is
 // known once a heartbeat has arrived.
@@ -72,22 +91,24 @@ func (c *Conn) Echo() wire.Time { return wire.Time(c.echo.Load()) }
 // StopEcho has our heartbeats echo none of the other end's that arrive after Heard.
 func (c *Conn) StopEcho() { c.echoStopped.Store(true) }
 
-// Heartbeat queues a heartbeat; with ping, one that asks for an answer.
+// Heartbeat sends a heartbeat; with ping, one that asks for an answer. In a busy
+// process, the writer might get its turn too late for that.
 func (c *Conn) Heartbeat(ping bool) {
 	c.beatDue.Store(c.Backlog() >= fullFrame)
 	c.Begin().Heartbeat(c.heartbeat(ping))
-	c.End()
+	c.Hold()
+	c.Push()
 }
 
 // overtake sends a heartbeat ahead of the backlog, if one is waiting in it.
 // Otherwise a large value would end the leases that its own write needs.
-func (c *Conn) overtake() error {
+func (c *Conn) overtake(wait bool) error {
 	if !c.beatDue.Swap(false) {
 		return nil
 	}
 	var beat wire.Buffer
 	beat.Heartbeat(c.heartbeat(false))
-	return c.stream.SendMsg(&encoded{mem.BufferSlice{mem.SliceBuffer(beat.Bytes)}})
+	return c.stream.sendBytes(beat.Bytes, wait)
 }
 
 func (c *Conn) heartbeat(ping bool) wire.Heartbeat {

@@ -23,7 +23,7 @@ func (refusing) Dial(_ context.Context, addr string) (net.Conn, error) {
 
 func TestDialKeepsTheNetworksError(t *testing.T) {
 	simulate(t, func(t *testing.T, b *bench) {
-		err := b.client.Dial(t.Context(), Target{Addr: b.net.NewHost().Addr(1), Method: "/test/Pipe"}, nil)
+		err := b.client.Dial(t.Context(), Target{Addr: b.net.NewHost().Addr(1), Method: testMethod}, nil)
 		if !errors.Is(err, syscall.ECONNREFUSED) {
 			t.Fatalf("got %v", err)
 		}
@@ -33,7 +33,7 @@ func TestDialKeepsTheNetworksError(t *testing.T) {
 func TestEveryFormOfAddressReachesTheNetworkAsItIs(t *testing.T) {
 	e := NewEndpoint(refusing{}, wire.NewClock(0), 0)
 	for _, addr := range []string{"node_1.example.:7400", ":7400", "[::1]:7400", "[fe80::1%eth0]:7400"} {
-		err := e.Dial(t.Context(), Target{Addr: addr, Method: "/test/Pipe"}, nil)
+		err := e.Dial(t.Context(), Target{Addr: addr, Method: testMethod}, nil)
 		if dialed, ok := errors.AsType[*net.AddrError](err); !ok || dialed.Addr != addr {
 			t.Errorf("%s: %v", addr, err)
 		}
@@ -44,7 +44,7 @@ func TestDialReturnsSoonAfterCloseThoughTheSocketIsFull(t *testing.T) {
 	simulate(t, func(t *testing.T, b *bench) {
 		opened, returned := make(chan *end), make(chan error)
 		go func() {
-			returned <- b.client.Dial(t.Context(), Target{Addr: b.addr, Method: "/test/Pipe"}, serveInto(opened))
+			returned <- b.client.Dial(t.Context(), Target{Addr: b.addr, Method: testMethod}, serveInto(opened))
 		}()
 		client, _ := <-opened, <-b.accepted
 		synctest.Wait()

@@ -1,5 +1,10 @@
-// Package pipe is both ends of a batched gRPC stream, as used between the SDK
-// and a node and between two nodes.
+// Package pipe is both ends of a batched stream, as used between the SDK and a
+// node and between two nodes.
+//
+// A pipe has two forms, which carry the same frames on the same port. The
+// direct form puts them straight on the connection (records.go), and the other
+// on a gRPC stream. Two ends take the direct form if both have it and nothing
+// between them speaks HTTP/2 (negotiate.go).
 //
 // Senders append messages to the open frame under a mutex, and never wait for
 // the network. One goroutine at a time sends what has gathered, so batches

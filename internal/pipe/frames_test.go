@@ -39,8 +39,13 @@ func (handlerFunc) EndFrame()                                               {}
 // checks that the pipe then holds no memory.
 func play(t *testing.T, e *Endpoint, frames ...[]byte) (messages []string, end error) {
 	t.Helper()
-	c := e.newConn(context.Background())
-	c.stream = &script{frames}
+	c := e.newConn(context.Background(), GRPC)
+	c.stream = newGRPCStream(c, &script{frames})
+	return run(t, c)
+}
+
+func run(t *testing.T, c *Conn) (messages []string, end error) {
+	t.Helper()
 	end = c.Run(handlerFunc(func(kind wire.Kind, data []byte) error {
 		messages = append(messages, fmt.Sprintf("%d %s", kind, data))
 		return nil
@@ -99,9 +104,9 @@ func TestFramesThatDoNotAddUpEndThePipe(t *testing.T) {
 }
 
 func TestStreamMustOpenWithAGreeting(t *testing.T) {
-	c := newEndpoint().newConn(t.Context())
+	c := newEndpoint().newConn(t.Context(), GRPC)
 	defer c.finish()
-	c.stream = &script{[][]byte{frameOf(wire.KindRequest, "early")}}
+	c.stream = newGRPCStream(c, &script{[][]byte{frameOf(wire.KindRequest, "early")}})
 	if _, err := c.Greeting(wire.KindHello); !errors.Is(err, wire.ErrMalformed) {
 		t.Fatalf("got %v", err)
 	}

@@ -1,7 +1,6 @@
 package pipe
 
 import (
-	"context"
 	"fmt"
 	"sync/atomic"
 	"time"
@@ -21,7 +20,7 @@ type Handler interface {
 	// Handle takes one message of a frame that arrived at now. Its data is
 	// good until Handle returns. An error ends the pipe.
 	Handle(kind wire.Kind, data []byte, now wire.Time) error
-	// EndFrame follows a frame's last message.
+	// EndFrame follows the last message of a frame, or of several that arrived together.
 	EndFrame()
 }
 
@@ -39,7 +38,6 @@ type inbox struct {
 	state atomic.Uint32
 
 	// The rest belongs to the reading goroutine.
-	in              encoded
 	assembly        *[]byte // the parts so far
 	total, received int
 	endTurn         func()
@@ -71,10 +69,7 @@ func (c *Conn) Handling() bool { return c.state.Load() == handling }
 // Run hands messages to handler until the pipe ends, and returns why it did.
 func (c *Conn) Run(handler Handler) error {
 	for {
-		if err := c.receive(handler); err != nil {
-			if c.ctx.Err() != nil {
-				return context.Cause(c.ctx)
-			}
+		if err := c.Receive(handler); err != nil {
 			return err
 		}
 	}
@@ -83,8 +78,8 @@ func (c *Conn) Run(handler Handler) error {
 // Greeting waits for the other end's Greet, and returns a copy of its message.
 func (c *Conn) Greeting(kind wire.Kind) ([]byte, error) {
 	first := greeting{kind: kind}
-	if err := c.receive(&first); err != nil {
-		return nil, err
+	if err := c.receive(&first, false); err != nil {
+		return nil, causeOf(c.ctx, err)
 	}
 	if first.message == nil {
 		return nil, fmt.Errorf("%w: the stream does not open with a greeting", wire.ErrMalformed)
@@ -106,20 +101,23 @@ func (g *greeting) Handle(kind wire.Kind, data []byte, _ wire.Time) error {
 
 func (*greeting) EndFrame() {}
 
-func (c *Conn) receive(handler Handler) error {
-	if err := c.stream.RecvMsg(&c.in); err != nil {
-		return err
-	}
-	buffer := c.in.data.MaterializeToBuffer(&c.endpoint.pool)
-	c.in.data.Free()
-	clear(c.in.data)
-	defer buffer.Free()
-	// Nothing may be handled after Close: the peer may be taken for down.
-	if err := c.ctx.Err(); err != nil {
+// receive handles a frame. With merge, it takes those that have arrived behind
+// it for more of the same, so that their answers share a frame too.
+func (c *Conn) receive(handler Handler, merge bool) error {
+	next, err := c.next()
+	if err != nil {
 		return err
 	}
 	c.state.Store(handling)
-	err := c.handleFrame(buffer.ReadOnlyData(), handler, true)
+	for {
+		err = c.handle(next, handler)
+		if err != nil || !merge || !c.stream.hasFrame() {
+			break
+		}
+		if next, err = c.next(); err != nil {
+			break
+		}
+	}
 	handler.EndFrame()
 	if c.assembly != nil {
 		c.state.Store(awaitingPart)
@@ -127,6 +125,30 @@ func (c *Conn) receive(handler Handler) error {
 		c.state.Store(awaitingFrame)
 	}
 	return err
+}
+
+func (c *Conn) next() (wire.Part, error) {
+	var spare []byte
+	if c.assembly != nil && c.trimmer == nil {
+		spare = (*c.assembly)[c.received:c.total]
+	}
+	next, err := c.stream.receive(spare)
+	if err != nil {
+		return next, err
+	}
+	// Nothing may be handled after Close: the peer may be taken for down.
+	return next, c.ctx.Err()
+}
+
+func (c *Conn) handle(next wire.Part, handler Handler) error {
+	if next.Total == 0 {
+		return c.handleFrame(next.Data, handler, true)
+	}
+	// A part counts as a frame with no messages, which shows the sender alive.
+	if err := c.handleFrame(nil, handler, true); err != nil {
+		return err
+	}
+	return c.addPart(next, handler)
 }
 
 func (c *Conn) handleFrame(data []byte, handler Handler, outer bool) error {
@@ -162,6 +184,10 @@ func (c *Conn) onPart(data []byte, handler Handler) error {
 	if err := part.Decode(data); err != nil {
 		return err
 	}
+	return c.addPart(part, handler)
+}
+
+func (c *Conn) addPart(part wire.Part, handler Handler) error {
 	if _, greets := handler.(*greeting); greets {
 		return fmt.Errorf("%w: a greeting comes in parts", wire.ErrMalformed)
 	}
@@ -174,7 +200,10 @@ func (c *Conn) onPart(data []byte, handler Handler) error {
 		return fmt.Errorf("%w: the parts of a frame do not add up", wire.ErrMalformed)
 	}
 	if c.trimmer == nil {
-		*c.assembly = append(*c.assembly, part.Data...)
+		*c.assembly = (*c.assembly)[:c.received]
+		if into := (*c.assembly)[c.received-len(part.Data):]; len(into) > 0 && &into[0] != &part.Data[0] {
+			copy(into, part.Data)
+		}
 	} else if err := c.trimmer.write(part.Data); err != nil {
 		return err
 	}

@@ -6,10 +6,10 @@ import (
 	"time"
 )
 
-// Listener returns l for a gRPC server to serve. Closing it closes the
+// newListener returns l for a gRPC server to serve. Closing it closes the
 // connections that have yet to finish their handshake. Stop and GracefulStop
 // would wait those out before they told any other connection.
-func Listener(l net.Listener) net.Listener {
+func newListener(l net.Listener) net.Listener {
 	return &listener{Listener: l, shaking: map[*accepted]struct{}{}}
 }
 
@@ -32,7 +32,7 @@ func (l *listener) Accept() (net.Conn, error) {
 		_ = conn.Close()
 		return nil, net.ErrClosed
 	}
-	c := &accepted{conn, l}
+	c := &accepted{Conn: conn, listener: l}
 	l.shaking[c] = struct{}{}
 	return c, nil
 }
@@ -50,10 +50,25 @@ func (l *listener) Close() error {
 type accepted struct {
 	net.Conn
 	listener *listener
+	// dispatched says that the connection is no longer gRPC's.
+	dispatched bool
+}
+
+// NetConn lets a direct pipe reach the socket.
+func (c *accepted) NetConn() net.Conn { return c.Conn }
+
+// dispatch ends the handshake of a direct pipe, on the goroutine that gRPC runs it on.
+func (c *accepted) dispatch() error {
+	err := c.SetDeadline(time.Time{})
+	c.dispatched = true
+	return err
 }
 
 // SetDeadline hears of the handshake's end, good or bad, when gRPC lifts its deadline.
 func (c *accepted) SetDeadline(deadline time.Time) error {
+	if c.dispatched {
+		return nil // The deadlines are the pipe's by now.
+	}
 	if deadline.IsZero() {
 		c.listener.mu.Lock()
 		delete(c.listener.shaking, c)

@@ -5,6 +5,7 @@ import (
 	"runtime"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
 )
@@ -14,6 +15,10 @@ const (
 	fullFrame = 64 << 10
 	// maxYields bounds how often the writer lets senders add to a batch.
 	maxYields = 4
+	// A yield that takes a whole time slice shows that the process has goroutines
+	// which never wait. The writer then yields no more for yieldPause times as long.
+	slowYield  = 10 * time.Millisecond
+	yieldPause = 8
 )
 
 // frame is a wire.Buffer and the pooled memory that it started in.
@@ -22,11 +27,22 @@ type frame struct {
 	pooled *[]byte
 }
 
+// appendPieces lists the stretches of f in order, copying none.
+func (f *frame) appendPieces(pieces [][]byte) [][]byte {
+	from := 0
+	for _, splice := range f.Splices {
+		pieces, from = append(pieces, f.Bytes[from:splice.At], splice.Data), splice.At
+	}
+	return append(pieces, f.Bytes[from:])
+}
+
 type outbox struct {
 	wake    chan struct{}
 	backlog atomic.Int64
 	// beatDue says that a heartbeat is queued behind a full frame.
 	beatDue atomic.Bool
+	// gatherFrom is when the writer may yield again.
+	gatherFrom wire.Time
 
 	mu       sync.Mutex
 	open     frame
@@ -36,8 +52,10 @@ type outbox struct {
 	ended    uint64 // how many frames came before open
 	// sending is set while one goroutine has the sole right to send.
 	sending bool
+	leaving frame         // the frame that it is sending
 	room    chan struct{} // closed, if not nil, when a frame has gone
-	handed  handed
+	// unflushed says that the stream has kept back some of a frame that was pushed.
+	unflushed bool
 }
 
 // Begin locks the open frame for one message, up to End or Hold.
@@ -88,9 +106,13 @@ func (c *Conn) Kick() {
 // the other end. It so saves a hand-off, and gathers no more messages.
 func (c *Conn) Push() {
 	c.mu.Lock()
-	if !c.sending && c.counted > 0 && len(c.full) == 0 && c.handed.idle() {
+	if !c.sending {
 		c.sending = true
-		c.sendNext()
+		// What others queue meanwhile is left to the writer.
+		for last := c.Place(); c.Unsent(last) && c.queued() && c.ctx.Err() == nil && c.stream.takesAtOnce(c.nextSize()); {
+			c.sendNext(false)
+			c.unflushed = !c.stream.flushed()
+		}
 		c.sending = false
 	}
 	c.wakeWriter()
@@ -127,6 +149,14 @@ func (c *Conn) WaitRoom(ctx context.Context, limit int64) error {
 
 func (c *Conn) queued() bool { return c.counted > 0 || len(c.full) > 0 }
 
+// nextSize returns the size of the oldest frame.
+func (c *Conn) nextSize() int {
+	if len(c.full) > 0 {
+		return c.full[0].Len()
+	}
+	return c.counted
+}
+
 func (c *Conn) account() {
 	size := c.open.Len()
 	c.backlog.Add(int64(size - c.counted))
@@ -150,7 +180,7 @@ func (c *Conn) takeOpen() frame {
 }
 
 func (c *Conn) wakeWriter() {
-	if !c.sending && c.queued() {
+	if !c.sending && (c.queued() || c.unflushed) {
 		c.sending = true
 		c.wake <- struct{}{}
 	}
@@ -165,8 +195,14 @@ func (c *Conn) write() {
 		}
 		c.gather()
 		c.mu.Lock()
+		if c.unflushed {
+			c.mu.Unlock()
+			_ = c.stream.flush() // A failure is the reader's to find.
+			c.mu.Lock()
+			c.unflushed = false
+		}
 		for c.queued() && c.ctx.Err() == nil {
-			c.sendNext()
+			c.sendNext(true)
 		}
 		c.sending = c.ctx.Err() != nil
 		c.mu.Unlock()
@@ -176,33 +212,39 @@ func (c *Conn) write() {
 // gather yields while the backlog grows: callers that were woken together
 // then share a frame, and its system calls.
 func (c *Conn) gather() {
-	for size, yields := int64(0), 0; yields < maxYields; yields++ {
+	now := c.endpoint.clock.Now()
+	for size, yields := int64(0), 0; yields < maxYields && now >= c.gatherFrom; yields++ {
 		grown := c.Backlog()
 		if grown == size || grown >= fullFrame {
 			return
 		}
 		size = grown
 		runtime.Gosched()
+		before := now
+		if now = c.endpoint.clock.Now(); now.Sub(before) >= slowYield {
+			c.gatherFrom = now.Add(yieldPause * now.Sub(before))
+		}
 	}
 }
 
 // sendNext sends the oldest frame, with the lock released meanwhile.
-func (c *Conn) sendNext() {
-	var next frame
+func (c *Conn) sendNext(wait bool) {
+	next := &c.leaving
 	sealed := len(c.full) > 0
 	if sealed {
-		next, c.full[0] = c.full[0], frame{}
+		*next, c.full[0] = c.full[0], frame{}
 		c.full = c.full[1:]
 	} else {
-		next = c.takeOpen()
+		*next = c.takeOpen()
 	}
 	c.mu.Unlock()
 	// If the stream has failed, its reader gets the reason and ends the pipe.
-	if c.transmit(&next) == nil && sealed {
-		_ = c.overtake()
+	if c.stream.send(next, wait) == nil && sealed {
+		_ = c.overtake(wait)
 	}
 	c.mu.Lock()
 	c.backlog.Add(-int64(next.Len()))
+	*next = frame{}
 	if c.room != nil {
 		close(c.room)
 		c.room = nil

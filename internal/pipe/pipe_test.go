@@ -3,9 +3,11 @@ package pipe
 import (
 	"bytes"
 	"context"
+	"crypto/tls"
 	"encoding/binary"
 	"errors"
 	"math/rand/v2"
+	"net"
 	"sync"
 	"testing"
 	"testing/synctest"
@@ -18,12 +20,13 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// bench is a gRPC server that hosts pipes, and a client, on a simulated network.
+// bench is a server that hosts pipes, and a client, on a simulated network.
 type bench struct {
 	t              *testing.T
 	net            *simnet.Net
 	server, client *Endpoint
 	addr           string
+	form           Form
 	accepted       chan *end
 	opened         []*end
 }
@@ -71,8 +74,26 @@ const (
 	assemblyLimit = 3 << 20
 )
 
-// simulate runs test, and checks that no memory is held once all pipes have ended.
+const testMethod = "/test/Pipe"
+
+// simulate runs test once for each form.
 func simulate(t *testing.T, test func(t *testing.T, b *bench)) {
+	for form := range numForms {
+		t.Run(form.String(), func(t *testing.T) { simulateForm(t, form, test) })
+	}
+}
+
+// serve starts a server that runs serve on pipes of either form.
+func (e *Endpoint) serve(l net.Listener, config *tls.Config, serve func(*Conn) error) *Server {
+	server := e.NewServer(ServerConfig{TLS: config, Method: testMethod, Serve: func(c *Conn, _ string) error { return serve(c) }},
+		grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error { return e.Host(stream, serve) }))
+	go func() { _ = server.Serve(l) }()
+	return server
+}
+
+// simulateForm runs test, and checks that no memory is held once all pipes have
+// ended. For gRPC, the client still makes its offer, as to an older node.
+func simulateForm(t *testing.T, form Form, test func(t *testing.T, b *bench)) {
 	synctest.Test(t, func(t *testing.T) {
 		b := &bench{t: t, net: simnet.New(1), accepted: make(chan *end)}
 		host := b.net.NewHost()
@@ -82,10 +103,8 @@ func simulate(t *testing.T, test func(t *testing.T, b *bench)) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		server := grpc.NewServer(append(b.server.ServerOptions(nil), grpc.UnknownServiceHandler(func(_ any, stream grpc.ServerStream) error {
-			return b.server.Host(stream, serveInto(b.accepted))
-		}))...)
-		go func() { _ = server.Serve(listener) }()
+		b.form, b.server.GRPCOnly = form, form == GRPC
+		server := b.server.serve(listener, nil, serveInto(b.accepted))
 		t.Cleanup(func() {
 			server.Stop()
 			b.server.Wait()
@@ -102,10 +121,13 @@ func (b *bench) open() (client, server *end) {
 	opened := make(chan *end)
 	var dialer sync.WaitGroup
 	dialer.Go(func() {
-		_ = b.client.Dial(b.t.Context(), Target{Addr: b.addr, Method: "/test/Pipe"}, serveInto(opened))
+		_ = b.client.Dial(b.t.Context(), Target{Addr: b.addr, Method: testMethod}, serveInto(opened))
 	})
 	b.t.Cleanup(dialer.Wait)
 	client, server = <-opened, <-b.accepted
+	if client.Form() != b.form || server.Form() != b.form {
+		b.t.Errorf("the ends are %v and %v", client.Form(), server.Form())
+	}
 	b.opened = append(b.opened, client, server)
 	return client, server
 }
@@ -168,8 +190,8 @@ func TestLoneMessageWaitsForNoTimerAndABurstSharesAFrame(t *testing.T) {
 }
 
 func TestLargeFramesTakeTurnsWithinTheAssemblyLimit(t *testing.T) {
-	value := noise(assemblyLimit * 2 / 3)
 	simulate(t, func(t *testing.T, b *bench) {
+		value := noise(assemblyLimit * 2 / 3)
 		first, firstServer := b.open()
 		second, secondServer := b.open()
 		first.send(value)

@@ -98,6 +98,10 @@ type Node struct {
 	// refused for a limit.
 	Forwarded  uint64 `json:"forwarded"`
 	Overloaded uint64 `json:"overloaded"`
+	// ClientPipes and PeerPipes count the open pipes of SDK clients and to other
+	// nodes, by their form: "direct" or "grpc".
+	ClientPipes map[string]int64 `json:"client_pipes,omitempty"`
+	PeerPipes   map[string]int64 `json:"peer_pipes,omitempty"`
 	// Handovers counts partitions handed to another node, Takeovers those taken
 	// from a failed one, and Merges the copies merged after a split.
 	Handovers    uint64 `json:"handovers"`

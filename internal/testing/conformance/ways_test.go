@@ -21,9 +21,11 @@ const (
 	oneNode  way = "one_node"
 	embedded way = "embedded"
 	near     way = "near"
+	// overGRPC is sdk with no direct pipes. In a simulation the nodes have none either.
+	overGRPC way = "grpc"
 )
 
-var ways = []way{sdk, oneNode, embedded, near}
+var ways = []way{sdk, oneNode, embedded, near, overGRPC}
 
 // nearMaxAge is so long that it never hides a lost invalidation.
 const nearMaxAge = time.Hour
@@ -32,6 +34,8 @@ const nearMaxAge = time.Hour
 func (w way) open(t *testing.T, cluster *testcluster.Cluster, name string) *subject {
 	t.Helper()
 	s := &subject{T: t, way: w, ctx: t.Context(), cluster: cluster, other: cluster.Members[1].Cache(name)}
+	defer func(was bool) { cluster.GRPCOnly = was }(cluster.GRPCOnly)
+	cluster.GRPCOnly = w == overGRPC
 	switch w {
 	case embedded:
 		s.handle = cluster.Members[0].Cache
@@ -39,7 +43,7 @@ func (w way) open(t *testing.T, cluster *testcluster.Cluster, name string) *subj
 		s.client = cluster.Client(client.Config{}, cluster.Members[0])
 	case near:
 		s.client = cluster.Client(client.Config{Near: client.NearConfig{MaxBytes: 8 << 20, MaxAge: nearMaxAge}})
-	case sdk:
+	case sdk, overGRPC:
 		s.client = cluster.Client(client.Config{})
 	}
 	if s.client != nil {
@@ -66,6 +70,7 @@ func (w way) simulate(t *testing.T, config node.CacheConfig, test func(s *subjec
 			config.Origin, config.Loader = "", db.load
 		}
 		cluster.Config.Caches = map[string]node.CacheConfig{"c": config}
+		cluster.GRPCOnly = w == overGRPC
 		for _, change := range settings {
 			change(cluster)
 		}

@@ -36,6 +36,8 @@ type cluster struct {
 	config     node.Config
 	// prepare, if set, adjusts each node before it starts.
 	prepare func(*process, *node.Config)
+	// grpcOnly, if set, says of each new node and client whether it has no direct pipes.
+	grpcOnly func() bool
 
 	// live has the nodes that have been started and not stopped.
 	live []*process
@@ -208,7 +210,7 @@ func (c *cluster) clientThrough(p *process) *client.Client {
 
 func (c *cluster) clientOn(env netenv.Env, addr string) *client.Client {
 	c.t.Helper()
-	env.Partitions = c.partitions
+	env.Partitions, env.GRPCOnly = c.partitions, c.grpcOnly != nil && c.grpcOnly()
 	sdk, err := client.New(netenv.With(c.ctx(), env), client.Config{Addrs: []string{addr}})
 	c.must(err)
 	c.cleanups = append(c.cleanups, func() { _ = sdk.Close() })

@@ -88,6 +88,8 @@ type plan struct {
 	flushes           bool
 	// nests says that loaders read other keys.
 	nests bool
+	// grpcShare is the percentage of nodes and clients that have no direct pipes.
+	grpcShare int
 }
 
 func drawPlan(seed uint64) plan {
@@ -112,6 +114,7 @@ func drawPlan(seed uint64) plan {
 		p.link.Loss = 0.002
 	}
 	p.nests = !d.oneIn(3)
+	p.grpcShare = pick(d, 0, 0, 30, 100)
 	return p
 }
 
@@ -124,6 +127,6 @@ func (p plan) resend() time.Duration {
 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t",
-		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests)
+	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, %d%% on gRPC",
+		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.grpcShare)
 }

@@ -70,7 +70,7 @@ func (c *cluster) launch(name string, host *simnet.Host, config node.Config) (*p
 	c.journal.notef("start %s on %s", name, host.IP())
 	p := &process{name: name, host: host, env: host.Env(), launched: make(chan struct{})}
 	defer close(p.launched)
-	p.env.Partitions = c.partitions
+	p.env.Partitions, p.env.GRPCOnly = c.partitions, c.grpcOnly != nil && c.grpcOnly()
 	config.Name, config.Advertise, config.Logger = name, host.IP(), c.journal.logger(name)
 	if c.prepare != nil {
 		c.prepare(p, &config)

@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"fmt"
+	"math"
 	"slices"
 	"sync"
 	"sync/atomic"
@@ -57,6 +58,8 @@ func (r *run) play(c *cluster) {
 		r.stillKeys = append(r.stillKeys, fmt.Sprint(stillCache, i))
 	}
 	c.partitions, c.prepare = r.plan.partitions, r.prepareNode
+	forms := newRandom(r.seed, math.MaxUint64)
+	c.grpcOnly = func() bool { return forms.IntN(100) < r.grpcShare }
 	c.config.Copies, c.config.MinMembers = r.copies, r.minMembers
 	c.net.SetDefaultLink(r.link)
 

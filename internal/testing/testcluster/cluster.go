@@ -31,6 +31,8 @@ type Cluster struct {
 	Config node.Config
 	// Partitions, a power of two, makes the nodes use only that many. Zero means all.
 	Partitions int
+	// GRPCOnly keeps the pipes of the nodes and clients added from now on on gRPC.
+	GRPCOnly bool
 	// Net is the simulated network, or nil on loopback.
 	Net *simnet.Net
 	// Members are the nodes that run, oldest first.
@@ -135,7 +137,7 @@ func (c *Cluster) machine(host **simnet.Host) (env netenv.Env, addr string) {
 		*host = c.Net.NewHost()
 		env, addr = (*host).Env(), (*host).Addr(0)
 	}
-	env.Partitions = c.Partitions
+	env.Partitions, env.GRPCOnly = c.Partitions, c.GRPCOnly
 	return env, addr
 }
 

@@ -356,6 +356,8 @@ components:
         latency: {$ref: "#/components/schemas/Histogram"}
         forwarded: {type: integer}
         overloaded: {type: integer}
+        client_pipes: {type: object, additionalProperties: {type: integer}, description: "Open pipes of SDK clients, by form: direct or grpc."}
+        peer_pipes: {type: object, additionalProperties: {type: integer}, description: "Open pipes to other nodes, by form."}
         handovers: {type: integer}
         takeovers: {type: integer}
         merges: {type: integer}

@@ -37,7 +37,9 @@ type Config struct {
 	// Left, if not nil, hears of each member that says goodbye on its link.
 	Left     func(membership.Member)
 	Endpoint *pipe.Endpoint
-	TLS      *tls.Config
+	// ClientPipes, if set, counts the open pipes of clients by their form.
+	ClientPipes func() map[string]int64
+	TLS         *tls.Config
 }
 
 // Cluster is one node's part in its cluster.
@@ -95,6 +97,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 		Backend: c.BorrowingBackend(), Clock: config.Clock, Pause: config.Pause,
 	}, c.replicator, c.store, c.operations, c.admission)
 	c.status = status.New(config.Name, config.Config, c.replicator, c.mesh, c.store, c.caches, &c.admission.Statistics)
+	c.status.ClientPipes = config.ClientPipes
 	c.mesh.Serve(listener)
 	return c, nil
 }

@@ -110,6 +110,9 @@ func (c *conn) Close() error {
 	return c.Conn.Close()
 }
 
+// NetConn lets a direct pipe reach the socket.
+func (c *conn) NetConn() net.Conn { return c.Conn }
+
 // CloseWrite lets net/http end a refused upload without a reset.
 func (c *conn) CloseWrite() error { return closeWrite(c.Conn) }
 

@@ -138,21 +138,23 @@ type acceptor struct {
 }
 
 func (a acceptor) Link(stream grpc.BidiStreamingServer[peerpb.Frame, peerpb.Frame]) error {
-	m := a.mesh
-	return m.Endpoint.Host(stream, func(conn *pipe.Conn) error {
-		timeout := time.AfterFunc(dialTimeout, func() { conn.Close(errNoGreeting) })
-		member, attempt, err := m.readHello(conn)
-		timeout.Stop()
-		if err != nil {
-			return err
-		}
-		link := &Link{Conn: conn, Member: member, ended: make(chan struct{})}
-		p, err := m.accept(link, attempt)
-		if err != nil {
-			return err
-		}
-		return m.run(p, link)
-	})
+	return a.mesh.Endpoint.Host(stream, a.mesh.host)
+}
+
+// host serves a pipe that a peer has opened, in either form.
+func (m *Mesh) host(conn *pipe.Conn) error {
+	timeout := time.AfterFunc(dialTimeout, func() { conn.Close(errNoGreeting) })
+	member, attempt, err := m.readHello(conn)
+	timeout.Stop()
+	if err != nil {
+		return err
+	}
+	link := &Link{Conn: conn, Member: member, ended: make(chan struct{})}
+	p, err := m.accept(link, attempt)
+	if err != nil {
+		return err
+	}
+	return m.run(p, link)
 }
 
 // accept makes link its peer's, once the peer's earlier link has ended.

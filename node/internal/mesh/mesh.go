@@ -120,7 +120,7 @@ type Mesh struct {
 	Config
 	ctx     context.Context
 	cancel  context.CancelFunc
-	server  *grpc.Server
+	server  *pipe.Server
 	workers sync.WaitGroup
 	roster  atomic.Pointer[Roster]
 	started wire.Time
@@ -159,18 +159,19 @@ func New(config Config) *Mesh {
 	m.stalls.Grace = stallGrace
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.roster.Store(&Roster{})
-	m.server = grpc.NewServer(append(config.Endpoint.ServerOptions(config.TLS),
+	m.server = config.Endpoint.NewServer(
+		pipe.ServerConfig{TLS: config.TLS, Method: peerpb.Peer_Link_FullMethodName, Serve: func(conn *pipe.Conn, _ string) error { return m.host(conn) }},
 		grpc.ConnectionTimeout(2*dialTimeout),
 		grpc.MaxConcurrentStreams(1),
 		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: 2 * dialTimeout, Time: time.Minute}),
-	)...)
+	)
 	peerpb.RegisterPeerServer(m.server, acceptor{mesh: m})
 	return m
 }
 
 // Serve accepts links in the background, until Close.
 func (m *Mesh) Serve(listener net.Listener) {
-	m.workers.Go(func() { _ = m.server.Serve(pipe.Listener(listener)) })
+	m.workers.Go(func() { _ = m.server.Serve(listener) })
 }
 
 // Roster returns the current peers.

@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/security"
@@ -120,6 +121,7 @@ func (s *Server) maintain(ctx context.Context) {
 		for session := range s.clients.sessions {
 			s.clients.update(session)
 			session.keepAlive(now)
+			session.dropIfSilent(now)
 			if tokens != before && s.Guard.ClientRole(session.token) == security.None {
 				session.conn.Close(refusal(cache.ErrUnauthorized, badToken))
 			}
@@ -145,5 +147,17 @@ func (s *session) keepAlive(now wire.Time) {
 		s.conn.Close(status.Errorf(codes.ResourceExhausted, "the client has held up a frame for %v", stallLimit))
 	case s.conn.Backlog() == 0:
 		s.conn.Heartbeat(false)
+	}
+}
+
+// dropIfSilent ends the direct pipe of a client that has frozen or vanished, as gRPC ends the others.
+func (s *session) dropIfSilent(now wire.Time) {
+	switch heard := s.conn.Heard(); {
+	case s.conn.Form() != pipe.Direct || now.Sub(heard) < pingAfter:
+	case s.pinged <= heard:
+		s.pinged = now
+		s.conn.Heartbeat(true)
+	case now.Sub(s.pinged) >= pingTimeout:
+		s.conn.Close(status.Errorf(codes.Unavailable, "the client has not answered a ping for %v", pingTimeout))
 	}
 }

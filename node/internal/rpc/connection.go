@@ -50,6 +50,9 @@ func connectionOf(ctx context.Context) *connection {
 	return from.LocalAddr.(localAddr).connection
 }
 
+// NetConn lets a direct pipe reach the socket.
+func (c *connection) NetConn() net.Conn { return c.Conn }
+
 // Read announces what it reads, since gRPC keeps that until a handler asks for it.
 func (c *connection) Read(p []byte) (int, error) {
 	n, err := c.Conn.Read(p)

@@ -34,6 +34,9 @@ const (
 	handshakeTimeout = 10 * time.Second
 	// unusedTimeout ends a connection with no call or stream open.
 	unusedTimeout = 5 * time.Minute
+	// A client that has been silent for pingAfter has pingTimeout to answer a ping.
+	pingAfter   = time.Minute
+	pingTimeout = 20 * time.Second
 	// spareStreams is how far HTTP/2's limit on streams is above ours, so that a
 	// call past ours can be told so. Only HTTP/2's counts a call that has ended
 	// with its answers unread, which gRPC keeps for as long as the client likes.
@@ -59,7 +62,7 @@ type Config struct {
 // Server is a running client listener.
 type Server struct {
 	Config
-	grpc      *grpc.Server
+	grpc      *pipe.Server
 	health    *health.Server
 	cancel    context.CancelFunc
 	workers   sync.WaitGroup
@@ -79,15 +82,19 @@ type Server struct {
 func Serve(l net.Listener, config Config) *Server {
 	s := &Server{Config: config, health: health.NewServer(), stopping: make(chan struct{}), unary: map[string]bool{}}
 	s.room = semaphore.NewWeighted(s.roomSize())
-	s.grpc = grpc.NewServer(append(config.Endpoint.ServerOptions(config.Guard.ServerTLS()),
+	s.grpc = config.Endpoint.NewServer(
+		pipe.ServerConfig{
+			TLS: config.Guard.ServerTLS(), Method: pipepb.Pipe_Open_FullMethodName, Serve: s.serveDirect,
+			Received: func(n int) { s.allocating(int64(n)) },
+		},
 		grpc.InTapHandle(s.begin),
 		grpc.StreamInterceptor(s.intercept),
 		grpc.ConnectionTimeout(handshakeTimeout),
 		grpc.MaxConcurrentStreams(uint32(min(config.MaxStreams, math.MaxInt32-spareStreams)+spareStreams)),
 		grpc.MaxRecvMsgSize(int(s.largestRequest())),
-		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: unusedTimeout, Time: time.Minute}),
+		grpc.KeepaliveParams(keepalive.ServerParameters{MaxConnectionIdle: unusedTimeout, Time: pingAfter, Timeout: pingTimeout}),
 		grpc.KeepaliveEnforcementPolicy(keepalive.EnforcementPolicy{MinTime: 5 * time.Second, PermitWithoutStream: true}),
-	)...)
+	)
 	pipepb.RegisterPipeServer(s.grpc, pipeService{server: s})
 	unary.Register(s, config.Caches)
 	s.RegisterService(s.healthService(), s.health)
@@ -98,7 +105,7 @@ func Serve(l net.Listener, config Config) *Server {
 	var ctx context.Context
 	ctx, s.cancel = context.WithCancel(context.Background())
 	l = limit.Within(l, config.MaxConnections, config.Memory.Governor.Connecting, s.refuse)
-	s.workers.Go(func() { _ = s.grpc.Serve(listener{pipe.Listener(l), s}) })
+	s.workers.Go(func() { _ = s.grpc.Serve(listener{l, s}) })
 	s.workers.Go(func() { s.followReadiness(ctx) })
 	s.workers.Go(func() { s.followTable(ctx) })
 	s.workers.Go(func() { s.maintain(ctx) })

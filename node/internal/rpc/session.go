@@ -10,6 +10,7 @@ import (
 	"google.golang.org/grpc/status"
 	"google.golang.org/protobuf/proto"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/internal/wire"
@@ -32,6 +33,8 @@ type session struct {
 	token  string
 	// resumed is the wire.Time at which the latest wait for room ended.
 	resumed atomic.Int64
+	// pinged is when the latest ping was sent. The lock of the clients guards it.
+	pinged wire.Time
 
 	// The rest belongs to the pipe's reader.
 	role       security.Role
@@ -54,20 +57,33 @@ type session struct {
 
 func (p pipeService) Open(stream grpc.BidiStreamingServer[pipepb.Frame, pipepb.Frame]) error {
 	header, _ := metadata.FromIncomingContext(stream.Context())
-	return p.server.Endpoint.Host(stream, func(conn *pipe.Conn) error {
-		if err := readHello(conn); err != nil {
-			return err
-		}
-		s := &session{server: p.server, conn: conn, token: bearerToken(header), watches: map[uint64]uint64{}}
-		s.refreshRole()
-		// A change that is waiting for its turn must not reach a new client late.
-		if len(p.server.Cluster.Rerouted()) > 0 {
-			p.server.publishTable()
-		}
-		p.server.clients.add(s)
-		defer s.close()
-		return conn.Run(s)
-	})
+	return p.server.Endpoint.Host(stream, func(conn *pipe.Conn) error { return p.server.servePipe(conn, bearerToken(header)) })
+}
+
+// serveDirect does for a direct pipe what admit has done for one on gRPC.
+func (s *Server) serveDirect(conn *pipe.Conn, token string) error {
+	switch {
+	case s.Guard.ClientRole(token) == security.None:
+		return refusal(cache.ErrUnauthorized, badToken)
+	case s.Memory.Governor.Exhausted():
+		return s.overloaded(noMemory)
+	}
+	return s.servePipe(conn, token)
+}
+
+func (s *Server) servePipe(conn *pipe.Conn, token string) error {
+	if err := readHello(conn); err != nil {
+		return err
+	}
+	opened := &session{server: s, conn: conn, token: token, watches: map[uint64]uint64{}}
+	opened.refreshRole()
+	// A change that is waiting for its turn must not reach a new client late.
+	if len(s.Cluster.Rerouted()) > 0 {
+		s.publishTable()
+	}
+	s.clients.add(opened)
+	defer opened.close()
+	return conn.Run(opened)
 }
 
 func readHello(conn *pipe.Conn) error {

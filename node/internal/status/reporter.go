@@ -13,6 +13,9 @@ import (
 
 // Reporter describes one node.
 type Reporter struct {
+	// ClientPipes, if set before use, counts the open pipes of clients by their form.
+	ClientPipes func() map[string]int64
+
 	cluster    string
 	config     replication.Config
 	replicator *replication.Replicator
@@ -35,6 +38,9 @@ func (r *Reporter) Stats() report.Node {
 	node := report.Node{
 		Name: r.config.Self.Name, Caches: map[string]report.Cache{},
 		StoredBytes: r.store.Bytes(), CapacityBytes: r.store.Capacity(), MaxMemory: r.config.Memory.Total,
+	}
+	if node.PeerPipes = r.mesh.Endpoint.Open(); r.ClientPipes != nil {
+		node.ClientPipes = r.ClientPipes()
 	}
 	r.requests.Report(&node)
 	r.replicator.Report(&node)

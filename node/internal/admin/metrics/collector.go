@@ -68,6 +68,12 @@ func (s samples) requests(stats *report.Node) {
 	s.histogram("request_duration_seconds", "Time to answer the operations asked of this node.", stats.Latency)
 	s.counter("forwarded_requests", "Requests passed to another node.", float64(stats.Forwarded))
 	s.counter("overloaded_requests", "Requests refused for a limit.", float64(stats.Overloaded))
+	for form, n := range stats.ClientPipes {
+		s.with("form", form).gauge("client_pipes", "Open pipes of SDK clients, by form.", float64(n))
+	}
+	for form, n := range stats.PeerPipes {
+		s.with("form", form).gauge("peer_pipes", "Open pipes to other nodes, by form.", float64(n))
+	}
 }
 
 func (s samples) moves(stats *report.Node) {

@@ -38,8 +38,14 @@ type connector func(ctx context.Context, addrs []string, w workload) (driver, er
 // ratios are about. Rueidis takes part once for each of its settings.
 func (w workload) contenders(flushDelays []time.Duration) []contender {
 	hearth, redis := hearthNode, redisNode
-	if w.setting == threeNodes {
+	switch w.setting {
+	case threeNodes:
 		hearth, redis = hearthTwoCopies, redisCluster
+	case overTLS:
+		hearth, redis = hearthTLS, redisTLS
+	case fullNode:
+		hearth, redis = hearthFull, redisFull
+	case oneNode, nearCache:
 	}
 	list := []contender{{"hearth", hearth, connectSDK}}
 	if w.callers == 1 || w.setting == nearCache {
@@ -48,12 +54,15 @@ func (w workload) contenders(flushDelays []time.Duration) []contender {
 	for _, delay := range flushDelays {
 		list = append(list, contender{fmt.Sprintf("rueidis-%dus", delay.Microseconds()), redis, connectRueidis(0, delay)})
 	}
-	if w.dataset != small || w.setting == nearCache {
+	if w.dataset.valueSize > small.valueSize || w.setting == nearCache {
 		list = append(list, contender{"rueidis-4conns", redis, connectRueidis(2, 0)})
 	}
 	switch w.setting {
 	case threeNodes:
 		list = append(list, contender{"hearth-1copy", hearthOneCopy, connectSDK})
+		if w.writes > 0 {
+			list = append(list, contender{"redis-wait", redis, connectWaiting})
+		}
 	case oneNode:
 		list = append(list, contender{"go-redis", redis, connectGoRedis})
 		if w.batch > 0 {
@@ -63,7 +72,7 @@ func (w workload) contenders(flushDelays []time.Duration) []contender {
 		if w.writes == 0 {
 			list = append(list, contender{"groupcache", groupcacheNode, connectGroupcache})
 		}
-	case nearCache:
+	case nearCache, overTLS, fullNode:
 	}
 	return list
 }

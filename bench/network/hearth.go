@@ -24,7 +24,7 @@ type sdkDriver struct {
 }
 
 func connectSDK(ctx context.Context, addrs []string, w workload) (driver, error) {
-	config := client.Config{Addrs: addrs}
+	config := client.Config{Addrs: addrs, TLS: w.tls}
 	if w.setting == nearCache {
 		config.Near = client.NearConfig{MaxBytes: nearBytes, MaxAge: nearAge}
 	}

@@ -29,7 +29,8 @@ import (
 const legend = `A workload's name ends in its callers. Values have 128 B unless it says otherwise; "mixed" is 90% Get and
 10% Set, and a batch has 100 keys. "paced" ends in the calls that fall due each second, and times each from then.
 "cluster" is three Hearth nodes with two copies, whose Set waits for the backup, against Redis Cluster with three
-primaries and three replicas, whose Set does not wait. "unary" is Hearth's plain gRPC service. Rueidis is named for
+primaries and three replicas, whose Set does not wait but in "redis-wait", which adds WAIT 1. "tls" has TLS on both
+sides, and "full" writes 1.5 million keys to servers of 128 MiB. "unary" is Hearth's plain gRPC service. Rueidis is named for
 its MaxFlushDelay on one connection, or for its connections. Spread is the range of the rounds' rates.
 `
 

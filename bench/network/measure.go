@@ -76,6 +76,7 @@ func enter(ctx context.Context, all *services, c contender, w workload, data *lo
 		return nil, err
 	}
 	connect := func(w workload) (*entrant, error) {
+		w.tls = service.certificate.Client()
 		d, err := c.connect(ctx, service.group.Addrs(), w)
 		if err != nil {
 			return nil, err

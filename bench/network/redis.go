@@ -2,6 +2,7 @@ package main
 
 import (
 	"context"
+	"errors"
 	"time"
 
 	"github.com/redis/go-redis/v9"
@@ -25,7 +26,7 @@ func connectRueidis(multiplex int, flushDelay time.Duration) connector {
 		near := w.setting == nearCache
 		c, err := rueidis.NewClient(rueidis.ClientOption{
 			InitAddress: addrs, ForceSingleClient: len(addrs) == 1, PipelineMultiplex: multiplex, MaxFlushDelay: flushDelay,
-			DisableCache: !near, CacheSizeEachConn: nearBytes,
+			DisableCache: !near, CacheSizeEachConn: nearBytes, TLSConfig: w.tls,
 		})
 		return &rueidisDriver{c, near}, err
 	}
@@ -58,6 +59,25 @@ func (d *rueidisDriver) setMany(keys []string, values [][]byte) error {
 		command = command.KeyValue(key, rueidis.BinaryString(values[i]))
 	}
 	return d.client.Do(context.Background(), command.Build()).Error()
+}
+
+// waitingDriver follows each Set with WAIT 1, and so makes Hearth's promise.
+type waitingDriver struct{ *rueidisDriver }
+
+func connectWaiting(ctx context.Context, addrs []string, w workload) (driver, error) {
+	d, err := connectRueidis(0, 0)(ctx, addrs, w)
+	return waitingDriver{d.(*rueidisDriver)}, err
+}
+
+// set has a connection to itself, since WAIT holds up all that follows it on one.
+func (d waitingDriver) set(key string, value []byte) error {
+	replies := d.client.DoMulti(context.Background(),
+		d.client.B().Set().Key(key).Value(rueidis.BinaryString(value)).Build(), d.client.B().Wait().Numreplicas(1).Timeout(0).Build())
+	replicas, err := replies[1].AsInt64()
+	if err == nil && replicas < 1 {
+		err = errors.New("no replica has the write")
+	}
+	return errors.Join(replies[0].Error(), err)
 }
 
 type goRedisDriver struct{ client *redis.Client }

@@ -1,13 +1,18 @@
 package main
 
 import (
+	"cmp"
 	"context"
 	"os"
 	"slices"
+	"strconv"
 
 	"github.com/hearthcache/hearth/bench/internal/servers"
 	"github.com/hearthcache/hearth/internal/units"
 )
+
+// fullMemory holds well under the keys of the overflowing dataset.
+const fullMemory = 128 * units.MiB
 
 type serviceKind int
 
@@ -15,7 +20,11 @@ const (
 	hearthNode serviceKind = iota
 	hearthOneCopy
 	hearthTwoCopies
+	hearthTLS
+	hearthFull
 	redisNode
+	redisTLS
+	redisFull
 	redisCluster
 	memcachedNode
 	groupcacheNode
@@ -27,6 +36,8 @@ type service struct {
 	// nodes is empty unless they are Hearth's.
 	nodes        []*servers.Node
 	stored, warm map[dataset]bool
+	// certificate is nil unless they take TLS.
+	certificate *servers.Certificate
 }
 
 // services starts servers when a workload needs them, and stops the others.
@@ -39,7 +50,9 @@ type services struct {
 func (s *services) keepOnly(needed []contender) {
 	for kind, running := range s.running {
 		if !slices.ContainsFunc(needed, func(c contender) bool { return c.service == kind }) {
-			running.group.Kill()
+			if running.group.Kill(); running.certificate != nil {
+				running.certificate.Remove()
+			}
 			delete(s.running, kind)
 		}
 	}
@@ -62,11 +75,21 @@ func (s *services) start(ctx context.Context, kind serviceKind) (*service, error
 	single := func(p *servers.Process, err error) (*service, error) { return &service{group: servers.Group{p}}, err }
 	switch kind {
 	case hearthNode:
-		return s.startHearth(ctx, 1, 2)
+		return s.startHearth(ctx, servers.Hearth{Nodes: 1, Copies: 2})
 	case hearthOneCopy:
-		return s.startHearth(ctx, 3, 1)
+		return s.startHearth(ctx, servers.Hearth{Nodes: 3, Copies: 1})
 	case hearthTwoCopies:
-		return s.startHearth(ctx, 3, 2)
+		return s.startHearth(ctx, servers.Hearth{Nodes: 3, Copies: 2})
+	case hearthFull:
+		return s.startHearth(ctx, servers.Hearth{Nodes: 1, Copies: 2, MaxMemory: fullMemory})
+	case redisFull:
+		return single(servers.Redis(ctx, "--maxmemory", strconv.Itoa(fullMemory), "--maxmemory-policy", "allkeys-lru"))
+	case hearthTLS:
+		return withTLS(func(c *servers.Certificate) (*service, error) {
+			return s.startHearth(ctx, servers.Hearth{Nodes: 1, Copies: 2, TLS: c})
+		})
+	case redisTLS:
+		return withTLS(func(c *servers.Certificate) (*service, error) { return single(servers.RedisTLS(ctx, c)) })
 	case redisNode:
 		return single(servers.Redis(ctx))
 	case redisCluster:
@@ -79,8 +102,23 @@ func (s *services) start(ctx context.Context, kind serviceKind) (*service, error
 	}
 }
 
-func (s *services) startHearth(ctx context.Context, nodes, copies int) (*service, error) {
-	cluster, err := servers.Hearth{Binary: s.binary, Nodes: nodes, Copies: copies, MaxMemory: s.maxMemory}.Start(ctx)
+func withTLS(start func(*servers.Certificate) (*service, error)) (*service, error) {
+	certificate, err := servers.NewCertificate()
+	if err != nil {
+		return nil, err
+	}
+	started, err := start(certificate)
+	if err != nil {
+		certificate.Remove()
+		return nil, err
+	}
+	started.certificate = certificate
+	return started, nil
+}
+
+func (s *services) startHearth(ctx context.Context, config servers.Hearth) (*service, error) {
+	config.Binary, config.MaxMemory = s.binary, cmp.Or(config.MaxMemory, s.maxMemory)
+	cluster, err := config.Start(ctx)
 	if err != nil {
 		return nil, err
 	}

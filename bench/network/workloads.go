@@ -1,6 +1,7 @@
 package main
 
 import (
+	"crypto/tls"
 	"fmt"
 	"strings"
 	"time"
@@ -16,10 +17,12 @@ type dataset struct {
 }
 
 var (
-	small    = dataset{"small:__", 100_000, 128}
-	medium   = dataset{"medium:_", 10_000, 4 * units.KiB}
-	large    = dataset{"large:__", 64, units.MiB}
-	datasets = []dataset{small, medium, large}
+	small  = dataset{"small:__", 100_000, 128}
+	medium = dataset{"medium:_", 10_000, 4 * units.KiB}
+	large  = dataset{"large:__", 64, units.MiB}
+	// overflowing is for servers of fullMemory, on which most Sets then evict.
+	overflowing = dataset{"full:___", 1_500_000, 128}
+	datasets    = []dataset{small, medium, large}
 )
 
 func (d dataset) generate() *loadgen.Data { return loadgen.NewData(d.prefix, d.keys, d.valueSize) }
@@ -31,6 +34,8 @@ const (
 	oneNode setting = iota
 	nearCache
 	threeNodes
+	overTLS
+	fullNode
 )
 
 type workload struct {
@@ -44,6 +49,8 @@ type workload struct {
 	// batch is the keys in a call, and rate the calls in a second; zero means
 	// single keys, and as fast as they are answered.
 	batch, rate int
+	// tls is what a driver connects with, or nil.
+	tls *tls.Config
 }
 
 func allWorkloads(rates []int) (all []workload) {
@@ -63,6 +70,8 @@ func allWorkloads(rates []int) (all []workload) {
 	add("get set", "-4KiB", workload{dataset: medium}, 64)
 	add("get set", "-1MiB", workload{dataset: large}, 4)
 	add("get set", "-batch", workload{dataset: small, batch: 100}, 8)
+	add("get set", "-tls", workload{dataset: small, setting: overTLS}, 64)
+	add("set", "-full", workload{dataset: overflowing, setting: fullNode}, 64)
 	for _, rate := range rates {
 		add("get", "-paced", workload{dataset: small, rate: rate}, 256)
 	}

@@ -39,12 +39,15 @@ type Hearth struct {
 	MaxMemory     int64
 	// Caches is the "caches" key of a config file, if any.
 	Caches string
+	// TLS, if set, is shown to clients.
+	TLS *Certificate
 }
 
 // Node is one running member.
 type Node struct {
 	*Process
 	admin, gossip string
+	tls           *Certificate
 }
 
 // Cluster is running nodes.
@@ -93,8 +96,11 @@ func (c *Cluster) start(ctx context.Context, i int) (*Node, error) {
 		"HEARTH_CLUSTER=" + c.name, "HEARTH_CACHES=" + c.config.Caches,
 		fmt.Sprint("HEARTH_COPIES=", c.config.Copies), fmt.Sprint("HEARTH_MAX_MEMORY=", c.config.MaxMemory),
 	}
+	if c.config.TLS != nil {
+		env = append(env, "HEARTH_CERT_FILE="+c.config.TLS.file, "HEARTH_KEY_FILE="+c.config.TLS.file)
+	}
 	p, err := Start(ctx, addrs[0], env, c.config.Binary, args...)
-	return &Node{Process: p, admin: addrs[1], gossip: addrs[2]}, err
+	return &Node{Process: p, admin: addrs[1], gossip: addrs[2], tls: c.config.TLS}, err
 }
 
 func (c *Cluster) settle(ctx context.Context) error {
@@ -146,12 +152,16 @@ func (c *Cluster) Kill() { c.Group().Kill() }
 
 // Get returns the answer of the admin endpoint to path.
 func (n *Node) Get(ctx context.Context, path string) ([]byte, error) {
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, "http://"+n.admin+path, nil)
+	scheme := "http://"
+	if n.tls != nil {
+		scheme = "https://"
+	}
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, scheme+n.admin+path, nil)
 	if err != nil {
 		return nil, err
 	}
 	request.Close = true
-	response, err := http.DefaultClient.Do(request)
+	response, err := (&http.Transport{TLSClientConfig: n.tls.Client()}).RoundTrip(request)
 	if err != nil {
 		return nil, err
 	}

@@ -23,6 +23,17 @@ func Redis(ctx context.Context, args ...string) (*Process, error) {
 	}, args...)...)
 }
 
+// RedisTLS is Redis that takes only TLS. Its cipher is the one that Go picks.
+func RedisTLS(ctx context.Context, c *Certificate) (*Process, error) {
+	addrs, err := FreeAddrs(1)
+	if err != nil {
+		return nil, err
+	}
+	return Start(ctx, addrs[0], nil, "redis-server", "--bind", "127.0.0.1", "--port", "0", "--save", "", "--appendonly", "no",
+		"--tls-port", port(addrs[0]), "--tls-cert-file", c.file, "--tls-key-file", c.file, "--tls-auth-clients", "no",
+		"--tls-ciphersuites", "TLS_AES_128_GCM_SHA256")
+}
+
 // Memcached starts memcached with so many MiB for items, of up to 2 MiB each.
 func Memcached(ctx context.Context, mebibytes int64, more ...string) (*Process, error) {
 	addrs, err := FreeAddrs(1)

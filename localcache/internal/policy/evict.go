@@ -5,6 +5,8 @@ const (
 	establishedFrequency = 4
 	// deadTicks is the age from which an entry gives way to any other.
 	deadTicks = 32 * ticksPerFill
+	// reprieveTicks is the age from which an entry gets no reprieve.
+	reprieveTicks = 4 * ticksPerFill
 	// maxPromotions bounds the entries that pass to the main area unopposed in one eviction.
 	maxPromotions = 4096
 	// maxRecords, times the entries, bounds the length of the window.
@@ -47,6 +49,16 @@ func (p *Policy) Choose(spare ID) (Entry, bool) {
 			return candidate, true
 		}
 	}
+}
+
+// Reprieve sends an entry that Choose has just returned through the window once more, and reports
+// whether it has. It refuses one of the main area, and one that has long lain unused.
+func (p *Policy) Reprieve(e Entry) bool {
+	if e.Usage.InMain() || e.Usage.age(p.now) >= reprieveTicks {
+		return false
+	}
+	p.window.push(e.ID, p.now.tick())
+	return true
 }
 
 // worthless reports whether an entry of the main area should go even if the window is too large.

@@ -175,8 +175,8 @@ func TestWindowYieldsIDsByTickAndThenInOrder(t *testing.T) {
 	for round := range 5 * windowTicks {
 		now++
 		w.advance()
-		for range random.IntN(chunkLen / 2) {
-			next++
+		for range random.IntN(lookahead) {
+			next += 1 + next>>8 // through every width
 			used := now - random.IntN(3)*random.IntN(5)
 			w.push(next, tick(used))
 			model = append(model, record{next, used})
@@ -185,7 +185,7 @@ func TestWindowYieldsIDsByTickAndThenInOrder(t *testing.T) {
 			continue // so that the oldest queues are merged
 		}
 		slices.SortStableFunc(model, func(a, b record) int { return a.tick - b.tick })
-		for range min(random.IntN(3*chunkLen), len(model)) {
+		for range min(random.IntN(6*lookahead), len(model)) {
 			if got := w.pop(); got != model[0].id {
 				t.Fatalf("got %d, want %d", got, model[0].id)
 			}

@@ -19,6 +19,9 @@ const (
 	hitsShift = 30
 	standing  = frozen - 1
 
+	// StandingBits is how many of the low bits matter to a store that counts hits by itself.
+	StandingBits = 29
+
 	// MaxHits is the highest count to put in a Usage. It leaves room for readers to go on
 	// counting while the excess is moved elsewhere.
 	MaxHits = 1<<(63-hitsShift) - 1
@@ -76,6 +79,11 @@ func (u Usage) Promoted() Usage { return u | inMain }
 
 // Requeued returns u once the window has taken note of its last use.
 func (u Usage) Requeued() Usage { return u &^ reused }
+
+// LeavesBefore reports whether the window would come to u before other.
+func (u Usage) LeavesBefore(other Usage, now Epoch) bool {
+	return !u.InMain() && (other.InMain() || u.age(now) > other.age(now))
+}
 
 // expendable reports whether the entry is a write that has at most its age to speak for it. While
 // reads come late, that holds for those that have had their read as much as for the others.

@@ -1,12 +1,17 @@
 package policy
 
+import (
+	"encoding/binary"
+	"math/bits"
+)
+
 const (
 	// windowTicks is how far back the window tells uses apart. Older ones count as that old.
 	windowTicks = 4 * ticksPerFill
-	// chunkLen makes a chunk 256 bytes.
-	chunkLen = 30
+	// chunkBytes makes a chunk 256 bytes.
+	chunkBytes = 245
 	// lookahead is how many entries at the front are fetched together.
-	lookahead = chunkLen / 2
+	lookahead = 15
 )
 
 // A window lists IDs by the tick of their last known use, in one queue for each tick. A hit does
@@ -18,15 +23,23 @@ type window struct {
 	now    tick
 	len    int
 	spare  *chunk
+	width  uint8 // of the largest ID so far, in bytes
+	pops   int   // until upcoming next returns something
+	ahead  [lookahead]ID
 }
 
 // A queue is made of chunks, so it never pauses to grow and gives memory back as it shrinks.
 type queue struct{ head, tail *chunk }
 
+// A chunk keeps each ID in width bytes.
 type chunk struct {
-	next        *chunk
-	read, write int32
-	ids         [chunkLen]ID
+	next               *chunk
+	read, write, width uint8
+	ids                [chunkBytes]byte
+}
+
+func (c *chunk) at(offset uint8) ID {
+	return ID(binary.LittleEndian.Uint64(c.ids[offset:]) << (64 - 8*c.width) >> (64 - 8*c.width))
 }
 
 func (w *window) queue(t tick) *queue { return &w.queues[t%windowTicks] }
@@ -53,7 +66,8 @@ func (w *window) push(id ID, used tick) {
 		w.oldest = w.now - age
 	}
 	q := w.queue(w.now - age)
-	if q.tail == nil || q.tail.write == chunkLen {
+	w.width = max(w.width, uint8(bits.Len64(uint64(id))+7)/8, 1)
+	if q.tail == nil || q.tail.write > chunkBytes-8 || q.tail.width < w.width {
 		next := w.spare
 		if w.spare = nil; next == nil {
 			next = new(chunk)
@@ -63,10 +77,10 @@ func (w *window) push(id ID, used tick) {
 		} else {
 			q.tail.next = next
 		}
-		q.tail = next
+		q.tail, next.width = next, w.width
 	}
-	q.tail.ids[q.tail.write] = id
-	q.tail.write++
+	binary.LittleEndian.PutUint64(q.tail.ids[q.tail.write:], uint64(id))
+	q.tail.write += q.tail.width
 	w.len++
 }
 
@@ -80,18 +94,23 @@ func (w *window) front() tick {
 
 // upcoming returns the next few IDs once in as many pops, and otherwise none.
 func (w *window) upcoming() []ID {
-	first := w.queue(w.front()).head
-	if first.read%lookahead != 0 {
+	if w.pops > 0 {
 		return nil
 	}
-	return first.ids[first.read:min(first.read+lookahead, first.write)]
+	first := w.queue(w.front()).head
+	for at := first.read; at < first.write && w.pops < lookahead; at += first.width {
+		w.ahead[w.pops] = first.at(at)
+		w.pops++
+	}
+	return w.ahead[:w.pops]
 }
 
 func (w *window) pop() ID {
 	q := w.queue(w.front())
 	first := q.head
-	id := first.ids[first.read]
-	if first.read++; first.read == first.write {
+	id := first.at(first.read)
+	w.pops = max(w.pops-1, 0)
+	if first.read += first.width; first.read == first.write {
 		if q.head = first.next; q.head == nil {
 			q.tail = nil
 		}

@@ -19,6 +19,8 @@ const (
 	clientsLeave, peersLeave = 3, 5
 	// recheckAfter is how long a shortage is believed without a new collection.
 	recheckAfter = time.Second
+	// remeasureAfter is the same for work that takes much memory, short of a shortage.
+	remeasureAfter = 10 * time.Second
 	// largeMemory is how long room is kept for another value like a large one.
 	largeMemory = 10 * time.Second
 	// linkPatience is well within a lease.
@@ -29,35 +31,52 @@ const (
 
 // Entries is the memory that a Governor can take back.
 type Entries interface {
-	Bytes() int64
-	Resize(capacity int64) error
+	Footprint() Footprint
+	// Resize evicts down to capacity. Usual is the capacity but for a passing shortage.
+	Resize(capacity, usual int64)
+}
+
+// Footprint says where the memory of entries is.
+type Footprint struct {
+	// Mapped is outside the Go heap, and Heap within it.
+	Mapped, Heap int64
+	// Slack is by how much the two may pass the capacity.
+	Slack int64
 }
 
 // Governor keeps a process that runs one node within its limit. In rising order
-// of need it paces the collector, evicts entries, makes those who allocate wait
+// of need it limits the heap, evicts entries, makes those who allocate wait
 // for a collection, and has connections and then calls refused.
 //
 // A nil Governor does nothing, and always has room. No method may be called
 // under a lock of the local cache, the event log or a pipe, since it may evict.
 type Governor struct {
-	// limit bounds the memory that the runtime has in use.
+	// limit bounds the runtime's memory and that of the entries together.
 	limit   int64
 	runtime collector
 	// unseen is the bytes announced since the latest look.
 	unseen    atomic.Int64
 	exhausted atomic.Bool
 
-	mu       sync.Mutex
-	entries  Entries
-	capacity int64
-	growth   int
-	now      usage
-	cycle    cycle
+	mu      sync.Mutex
+	entries Entries
+	now     usage
+	stored  Footprint
+	cycle   cycle
 	// other is the live heap that is not entries.
 	other int64
-	// ceiling, if not zero, bounds entries while the heap is too fragmented to
-	// hold what would fit by its live bytes.
-	ceiling int64
+	// mostHeap is the most that entries have had of the heap since free memory was last given back.
+	mostHeap int64
+
+	// headroom is left for garbage, and for the gaps between objects.
+	headroom int64
+	judgedAt time.Time
+	judged   time.Duration // usage.collecting at that time
+
+	// These are as last set.
+	capacity, usual, heapLimit int64
+	usualAt                    time.Time
+
 	// largest is the largest recent allocation.
 	largest   int64
 	largestAt time.Time
@@ -66,7 +85,15 @@ type Governor struct {
 // NewGovernor takes charge of the runtime, to keep the process within total.
 func NewGovernor(total int64) *Governor {
 	LimitRuntime(total)
-	return &Governor{limit: total - programSize, runtime: newGoRuntime(), growth: mostGrowth}
+	return &Governor{limit: total - programSize, runtime: newGoRuntime()}
+}
+
+// Limit returns more than entries can ever get, or 0 for a nil Governor.
+func (g *Governor) Limit() int64 {
+	if g == nil {
+		return 0
+	}
+	return g.limit
 }
 
 // Govern puts entries in its charge. It comes before any other method.
@@ -76,7 +103,7 @@ func (g *Governor) Govern(entries Entries) {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	g.entries = entries
+	g.entries, g.headroom, g.judgedAt = entries, g.leastHeadroom(), time.Now()
 	g.look()
 }
 
@@ -87,8 +114,13 @@ func (g *Governor) Tick() {
 	}
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	if g.exhausted.Load() && time.Since(g.cycle.began) > recheckAfter {
-		g.collect()
+	// Few calls make garbage, so nothing else might start the collection that shows memory to be free.
+	switch since := time.Since(g.cycle.began); {
+	case since <= recheckAfter:
+	case g.stored.Heap < g.mostHeap/2-g.leastHeadroom():
+		g.collect(true)
+	case g.exhausted.Load(), since > remeasureAfter && g.other > g.limit/16:
+		g.collect(false)
 	}
 	g.makeRoom(0)
 }
@@ -175,9 +207,9 @@ func (g *Governor) connect(leave int64) bool {
 	g.Allocating(connectionSize)
 	g.mu.Lock()
 	defer g.mu.Unlock()
-	fits := func() bool { return g.budget()-g.other-g.cycle.connected > g.limit/leave }
+	fits := func() bool { return g.spare()-g.cycle.connected > g.limit/leave }
 	if !fits() && (g.cycle.connected > g.limit/32 || time.Since(g.cycle.began) > recheckAfter) {
-		g.collect()
+		g.collect(false)
 	}
 	if !fits() {
 		return false
@@ -190,26 +222,31 @@ func (g *Governor) connect(leave int64) bool {
 func (g *Governor) makeRoom(size int64) bool {
 	defer g.unseen.Store(0)
 	g.look()
-	excess := func() int64 { return g.now.inUse + 2*size - g.limit }
+	excess := func() int64 { return g.stored.Mapped + g.now.inUse + 2*size - g.limit }
 	for rescue := 0; excess() > 0 && rescue < maxRescues; rescue++ {
 		if rescue > 0 {
-			// It was not garbage. Evicting a small entry may free no page, so each try evicts more.
-			stored := g.entries.Bytes()
-			if stored <= g.floor() {
+			// It was not garbage, so the heap has gaps, or holds what was evicted.
+			if g.capacity <= g.floor() {
 				break
 			}
-			g.ceiling = max(stored-(excess()+g.headroom())<<(rescue-1), g.floor())
+			g.headroom = min(g.headroom+(excess()+g.limit/128)<<(rescue-1), g.limit)
 			g.resize()
 		}
-		g.collect()
+		g.collect(false)
+	}
+	// The runtime gives pages back as it allocates. When it is the entries that grow, it must be told to.
+	if g.stored.Mapped+g.now.inUse+g.now.free > g.limit+g.heapLimit*runtimeMargin/100+g.limit/looksPerLimit && excess() <= 0 {
+		g.collect(true)
 	}
 	return excess() <= 0 && !g.exhausted.Load()
 }
 
 // collect runs a whole collection, which leaves no doubt about what is live.
-func (g *Governor) collect() {
-	stored := g.entries.Bytes()
-	g.cycle.least, g.cycle.most, g.cycle.forced = stored, stored, true
-	g.runtime.collect()
+func (g *Governor) collect(release bool) {
+	heap := g.entries.Footprint().Heap
+	if g.cycle.least, g.cycle.most = heap, heap; release {
+		g.mostHeap = heap
+	}
+	g.runtime.collect(release)
 	g.look()
 }

@@ -14,35 +14,42 @@ const (
 // process stands for the runtime and the store, with sizes that a test sets.
 type process struct {
 	*Governor
-	stored, capacity int64
-	// other is live, garbage goes with a collection, and gaps stay.
-	other, garbage, gaps int64
-	cycles, allocated    int64
-	live                 int64
-	growth               int
+	// The entries are mapped, but for onHeap.
+	mapped, onHeap, capacity, usual int64
+	// other is live, garbage becomes free with a collection, and gaps stay.
+	other, garbage, free, gaps int64
+	cycles, live, heapLimit    int64
+	collecting                 time.Duration
 }
 
-func (p *process) Bytes() int64          { return p.stored }
-func (p *process) setGrowth(percent int) { p.growth = percent }
-func (p *process) inUse() int64          { return p.stored + p.other + p.garbage + p.gaps }
+func (p *process) Footprint() Footprint { return Footprint{Mapped: p.mapped, Heap: p.onHeap} }
+func (p *process) setLimit(bytes int64) { p.heapLimit = bytes }
+func (p *process) inUse() int64         { return p.onHeap + p.other + p.garbage + p.gaps }
+func (p *process) resident() int64      { return p.mapped + p.inUse() + p.free }
 
-func (p *process) Resize(capacity int64) error {
-	p.garbage += max(p.stored-capacity, 0)
-	p.stored, p.capacity = min(p.stored, capacity), capacity
-	return nil
+func (p *process) Resize(capacity, usual int64) {
+	p.mapped, p.capacity, p.usual = min(p.mapped, capacity-p.onHeap), capacity, usual
 }
 
 func (p *process) usage() usage {
-	return usage{cycles: p.cycles, allocated: p.allocated, live: p.live, inUse: p.inUse()}
+	return usage{cycles: p.cycles, collecting: p.collecting, live: p.live, inUse: p.inUse(), free: p.free}
 }
 
-func (p *process) collect() { p.cycles, p.garbage, p.live = p.cycles+1, 0, p.stored+p.other }
+func (p *process) collect(release bool) {
+	if p.cycles, p.garbage, p.free, p.live = p.cycles+1, 0, p.free+p.garbage, p.onHeap+p.other; release {
+		p.free = 0
+	}
+}
 
-// run passes one collection that frees so many bytes.
-func (p *process) run(runway int64) {
-	p.allocated += runway
-	p.collect()
-	p.Tick()
+// run passes some time, of which collections take a share.
+func (p *process) run(duration time.Duration, share float64) {
+	for range duration / judgeEvery {
+		if time.Sleep(judgeEvery); share > 0 {
+			p.collecting += time.Duration(share * float64(judgeEvery))
+			p.collect(false)
+		}
+		p.Tick()
+	}
 }
 
 func withFullProcess(t *testing.T, test func(t *testing.T, p *process)) {
@@ -50,10 +57,9 @@ func withFullProcess(t *testing.T, test func(t *testing.T, p *process)) {
 		p := &process{other: 5 * mebibyte}
 		p.Governor = &Governor{limit: limit, runtime: p}
 		p.Govern(p)
-		for range 3 {
-			p.stored = p.capacity
-			p.run(20 * mebibyte)
-		}
+		p.run(time.Second, 0.01)
+		p.mapped = p.capacity
+		p.Tick()
 		test(t, p)
 	})
 }
@@ -61,16 +67,19 @@ func withFullProcess(t *testing.T, test func(t *testing.T, p *process)) {
 func TestEntriesGetWhatNothingElseUses(t *testing.T) {
 	withFullProcess(t, func(t *testing.T, p *process) {
 		full := p.capacity
-		if goal := p.live + p.live*int64(p.growth)/100; full < limit*8/10 || goal > p.budget() || goal < p.budget()-limit/50 {
-			t.Fatalf("entries get %d and the heap may grow to %d, of a budget of %d", full, goal, p.budget())
+		if full < limit*95/100 || p.heapLimit != limit-full || p.heapLimit <= p.other {
+			t.Fatalf("entries get %d and the heap %d", full, p.heapLimit)
 		}
-		p.other += 10 * mebibyte
-		if p.run(20 * mebibyte); p.capacity != full-10*mebibyte {
-			t.Errorf("entries get %d, want 10 MiB less than %d", p.capacity, full)
+		p.other += 20 * mebibyte
+		if p.run(time.Second, 0.01); p.capacity != full-20*mebibyte || p.usual < full || p.heapLimit != limit-p.capacity {
+			t.Errorf("entries get %d, usually %d, and the heap %d; want 20 MiB less than %d", p.capacity, p.usual, p.heapLimit, full)
 		}
-		p.other -= 10 * mebibyte
-		if p.run(20 * mebibyte); p.capacity != full {
-			t.Errorf("entries get %d, want %d back", p.capacity, full)
+		if p.run(usualMemory, 0); p.usual != p.capacity {
+			t.Errorf("entries have long had %d, and are said to have %d usually", p.capacity, p.usual)
+		}
+		p.other -= 20 * mebibyte
+		if p.run(remeasureAfter+time.Second, 0); p.capacity != full {
+			t.Errorf("entries get %d, want %d back though nothing makes garbage", p.capacity, full)
 		}
 	})
 }
@@ -80,8 +89,8 @@ func TestALargeAllocationWaitsForRoomThatIsLaterGivenBack(t *testing.T) {
 		const size = 16 * mebibyte
 		full := p.capacity
 		p.garbage = 15 * mebibyte
-		if !p.Allocating(size) || p.inUse()+2*size > limit {
-			t.Fatalf("%d bytes are in use, which leaves no room for the value and its copy", p.inUse())
+		if !p.Allocating(size) || p.mapped+p.inUse()+2*size > limit {
+			t.Fatalf("%d bytes are in use, which leaves no room for the value and its copy", p.mapped+p.inUse())
 		}
 		time.Sleep(largeMemory + time.Second)
 		if p.Tick(); p.capacity != full {
@@ -90,20 +99,33 @@ func TestALargeAllocationWaitsForRoomThatIsLaterGivenBack(t *testing.T) {
 	})
 }
 
-func TestGapsCostEntriesOnlyIfCollectionsComeFast(t *testing.T) {
+func TestGarbageAndGapsCostEntriesOnlyWhileTheyLast(t *testing.T) {
 	withFullProcess(t, func(t *testing.T, p *process) {
 		full := p.capacity
-		p.gaps = limit - p.inUse()
-		time.Sleep(2 * time.Minute)
-		if p.run(0); p.capacity != full {
-			t.Errorf("an idle process has cut entries from %d to %d", full, p.capacity)
+		if p.run(2*time.Second, 0.3); p.capacity > full-limit/10 || p.capacity < full-limit/8 {
+			t.Errorf("entries get %d of %d while the collector is busy", p.capacity, full)
 		}
-		if p.run(mebibyte); p.capacity >= full {
-			t.Errorf("entries keep %d while collections free nothing", p.capacity)
-		}
-		p.gaps = 0
-		if p.run(20 * mebibyte); p.capacity != full {
+		if p.run(20*time.Second, 0); differ(p.capacity, full, limit/512) {
 			t.Errorf("entries get %d, want %d back", p.capacity, full)
+		}
+		p.mapped, p.gaps = p.capacity, 50*mebibyte
+		if p.run(5*time.Second, 0); p.resident() > limit {
+			t.Errorf("with gaps, %d bytes are resident", p.resident())
+		}
+	})
+}
+
+func TestFreeHeapGoesBackWhenEntriesNeedItOrHaveLeftIt(t *testing.T) {
+	withFullProcess(t, func(t *testing.T, p *process) {
+		p.garbage = 40 * mebibyte
+		if p.Allocating(2 * mebibyte); p.resident() > limit {
+			t.Errorf("%d bytes are resident", p.resident())
+		}
+		p.mapped, p.onHeap = 0, 100*mebibyte
+		p.run(time.Second, 0.01)
+		p.onHeap, p.garbage = 0, p.onHeap
+		if p.run(2*time.Second, 0); p.resident() != p.other {
+			t.Errorf("%d bytes are resident after a flush", p.resident())
 		}
 	})
 }

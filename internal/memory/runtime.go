@@ -4,41 +4,46 @@ import (
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
+	"time"
 )
 
 const (
 	// programSize is the resident part of the executable, which the runtime's
 	// limit leaves out.
 	programSize = 21 << 20
-	// The heap grows by between so many percent from one collection to the next.
-	leastGrowth, mostGrowth = 3, 400
+	// growth is by how many percent the heap grows between collections, far below its limit.
+	growth = 400
+	// runtimeMargin is how many percent the runtime stays below the limit that it is given.
+	runtimeMargin = 3
 )
 
 // LimitRuntime has the garbage collector aim to keep the whole process within
 // total. Far below that it collects seldom, since the memory is there to be used.
 func LimitRuntime(total int64) {
-	// The runtime itself stays three percent below what it is given.
-	debug.SetMemoryLimit((total - programSize) * 103 / 100)
-	debug.SetGCPercent(mostGrowth)
+	goRuntime{}.setLimit(total - programSize)
+	debug.SetGCPercent(growth)
 }
 
-// usage is the state of the process's memory.
+// usage is the state of the memory that the runtime manages.
 type usage struct {
-	// cycles and allocated count collections and bytes since the start.
-	cycles, allocated int64
-	// live is the heap that the latest collection kept, and roots the stacks
-	// and globals that it scanned.
-	live, roots int64
+	// cycles counts collections, and collecting is the time that they have taken of each processor.
+	cycles     int64
+	collecting time.Duration
+	// live is the heap that the latest collection kept.
+	live int64
 	// inUse is all that the runtime cannot give back, garbage and gaps between
 	// objects included, and overhead the part of it that is not heap.
 	inUse, overhead int64
+	// free is what it could give back, and has not.
+	free int64
 }
 
 // collector is the runtime, as a Governor uses it.
 type collector interface {
 	usage() usage
-	collect()
-	setGrowth(percent int)
+	// collect runs a whole collection. With release, it gives what is free back to the system.
+	collect(release bool)
+	setLimit(bytes int64)
 }
 
 type goRuntime struct{ samples []metrics.Sample }
@@ -46,24 +51,35 @@ type goRuntime struct{ samples []metrics.Sample }
 func newGoRuntime() goRuntime {
 	return goRuntime{[]metrics.Sample{
 		{Name: "/gc/cycles/total:gc-cycles"},
-		{Name: "/gc/heap/allocs:bytes"},
 		{Name: "/gc/heap/live:bytes"},
-		{Name: "/gc/scan/stack:bytes"},
-		{Name: "/gc/scan/globals:bytes"},
 		{Name: "/memory/classes/total:bytes"},
 		{Name: "/memory/classes/heap/released:bytes"},
 		{Name: "/memory/classes/heap/free:bytes"},
 		{Name: "/memory/classes/heap/objects:bytes"},
 		{Name: "/memory/classes/heap/unused:bytes"},
+		{Name: "/sched/gomaxprocs:threads"},
+		{Name: "/cpu/classes/gc/total:cpu-seconds"},
+		{Name: "/cpu/classes/gc/mark/idle:cpu-seconds"},
 	}}
 }
 
 func (r goRuntime) usage() usage {
 	metrics.Read(r.samples)
 	at := func(i int) int64 { return int64(r.samples[i].Value.Uint64()) }
-	inUse := at(5) - at(6) - at(7)
-	return usage{cycles: at(0), allocated: at(1), live: at(2), roots: at(3) + at(4), inUse: inUse, overhead: inUse - at(8) - at(9)}
+	inUse := at(2) - at(3) - at(4)
+	seconds := (r.samples[8].Value.Float64() - r.samples[9].Value.Float64()) / float64(at(7))
+	return usage{
+		cycles: at(0), collecting: time.Duration(seconds * float64(time.Second)),
+		live: at(1), inUse: inUse, overhead: inUse - at(5) - at(6), free: at(4),
+	}
 }
 
-func (goRuntime) collect()              { runtime.GC() }
-func (goRuntime) setGrowth(percent int) { debug.SetGCPercent(percent) }
+func (goRuntime) collect(release bool) {
+	if release {
+		debug.FreeOSMemory()
+	} else {
+		runtime.GC()
+	}
+}
+
+func (goRuntime) setLimit(bytes int64) { debug.SetMemoryLimit(bytes * (100 + runtimeMargin) / 100) }

@@ -41,9 +41,9 @@ const (
 	KindHealth        Kind = 15
 )
 
-// spliceFrom is the size from which an unchanging value is not copied into a
+// SpliceFrom is the size from which an unchanging value is not copied into a
 // Buffer. That also keeps a backlog of large answers from taking memory.
-const spliceFrom = 8 << 10
+const SpliceFrom = 8 << 10
 
 // Buffer is a Frame being written.
 type Buffer struct {
@@ -81,7 +81,7 @@ func (b *Buffer) open(kind Kind, content int) []byte {
 
 // copied returns how much of a value close will copy.
 func copied(value []byte, shared bool) int {
-	if shared && len(value) >= spliceFrom {
+	if shared && len(value) >= SpliceFrom {
 		return 0
 	}
 	return len(value)

@@ -97,7 +97,7 @@ func TestMemoryGoesBackSoonAfterAFlushOrAnExpiry(t *testing.T) {
 			kept.Put(e)
 		}
 		for group := range 8 {
-			flushed.Flush(group)
+			flushed.Flush(group, nil)
 		}
 		if flushed.Bytes() != 0 || held(t, flushed, 0, 50_000) != 0 {
 			t.Fatalf("%d bytes are left after the flush", flushed.Bytes())
@@ -154,7 +154,7 @@ func TestAClosedCacheHoldsNoMemoryAndStoresNothing(t *testing.T) {
 	c := newCache(t, Config{Groups: 4, Capacity: mebibyte})
 	s := c.NewSpace(0, Share{})
 	fill(s, 0, 100, 3000)
-	s.Flush(0)
+	s.Flush(0, nil)
 	c.Close()
 	if fill(s, 100, 200, 10); held(t, s, 0, 200) != 0 || resident(c) != 0 || c.Sweep() != 0 {
 		t.Errorf("%d entries and %d bytes are left", held(t, s, 0, 200), resident(c))

@@ -126,7 +126,7 @@ func (m *model) step(version uint64, phase int) {
 		s.Delete(k.group, k.key)
 		m.with(func() { delete(m.entries, k) })
 	case n < 1853:
-		s.Flush(k.group)
+		s.Flush(k.group, nil)
 		m.with(func() {
 			maps.DeleteFunc(m.entries, func(of modelKey, _ Entry) bool { return of.space == k.space && of.group == k.group })
 		})
@@ -204,7 +204,7 @@ func TestNoReaderSeesAnotherKeysBytesWhileMemoryIsReusedAndMoved(t *testing.T) {
 					e.Idle = pick(random, 0, 0, 0, time.Millisecond)
 					s.Put(e)
 				case n == 0:
-					s.Flush(group)
+					s.Flush(group, nil)
 				case n == 1 && writer == 0:
 					c.Resize(int64(1+random.IntN(4))*mebibyte/2, 0)
 				case n < 5:

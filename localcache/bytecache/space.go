@@ -97,12 +97,16 @@ func (s *Space) Range(group int, buffer *Buffer, limit int, visit func(*Entry) b
 		return
 	}
 	s.Sweep(group)
+	s.cache.visit(t, buffer, limit, visit)
+}
+
+func (c *Cache) visit(t *table, buffer *Buffer, limit int, visit func(*Entry) bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
 	if t.index == nil {
 		return
 	}
-	c, e := s.cache, new(Entry)
+	e := new(Entry)
 	for i := range t.index {
 		for _, ref := range c.bucketOfWalk(t.index, i).refs {
 			if ref == 0 {
@@ -117,9 +121,9 @@ func (s *Space) Range(group int, buffer *Buffer, limit int, visit func(*Entry) b
 	}
 }
 
-// Flush deletes a group's entries without looking at them. Their memory is freed in the
-// background, or sooner if a write needs it.
-func (s *Space) Flush(group int) {
+// Flush deletes a group's entries. Their memory is freed in the background, or sooner if a write
+// needs it. It looks at none of them unless removing is set, which is then called like OnLoss.
+func (s *Space) Flush(group int, removing func(Record)) {
 	t, c := s.tables[group].Load(), s.cache
 	if t == nil {
 		return
@@ -128,6 +132,12 @@ func (s *Space) Flush(group int) {
 	defer c.mu.Unlock()
 	if t.entries == 0 {
 		return
+	}
+	if removing != nil {
+		c.visit(t, &c.lost, Whole, func(e *Entry) bool {
+			removing(e.Record)
+			return true
+		})
 	}
 	if c.flushed == nil {
 		c.flushed = map[*table][]flushedIndex{}

@@ -142,7 +142,7 @@ func TestEveryEntryThatIsEvictedIsReportedOnce(t *testing.T) {
 				}
 			}
 		})
-		keys, value := numbered("k", 600), make([]byte, 64<<10)
+		keys, value := numbered("k", 700), make([]byte, 64<<10)
 		for _, key := range keys {
 			s.ok(s.other.Set(s.ctx, key, value))
 		}

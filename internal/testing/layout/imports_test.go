@@ -118,8 +118,18 @@ func TestNodeLinksNoSQLDriverAndNoLua(t *testing.T) {
 
 func TestLocalcacheAndRingKnowNothingOfTheRest(t *testing.T) {
 	g := readGraph(t)
-	for _, pkg := range []string{"./localcache", "./ring"} {
-		g.forbid(t, pkg, func(p string) bool { return within(p, ".", "net") && !within(p, pkg) })
+	for pkg, tree := range map[string]string{"./localcache": "./localcache", "./localcache/bytecache": "./localcache", "./ring": "./ring"} {
+		g.forbid(t, pkg, func(p string) bool { return within(p, ".", "net") && !within(p, tree) })
+	}
+}
+
+// Memory that is reused in place is mapped and addressed in one package.
+func TestOnlyTheSlabHandlesRawMemory(t *testing.T) {
+	g := readGraph(t)
+	for _, pkg := range []string{"./localcache/bytecache", "./node/internal/store"} {
+		if i := slices.IndexFunc(g[pkg], func(p string) bool { return within(p, "unsafe", "syscall", "golang.org/x/sys") }); i >= 0 {
+			t.Errorf("%s imports %s", pkg, g[pkg][i])
+		}
 	}
 }
 

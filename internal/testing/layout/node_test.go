@@ -12,7 +12,7 @@ const parts = "./node/internal/"
 // mesh through replication, so these rules are about direct imports.
 func TestEachPartOfANodeImportsOnlyThoseThatItMay(t *testing.T) {
 	allowed := map[string][]string{
-		"rpc":         {"cluster", "events", "limit", "replication", "request", "security", "unary"},
+		"rpc":         {"cluster", "events", "limit", "replication", "request", "security", "store", "unary"},
 		"admin":       {"limit", "security"},
 		"redis":       {"limit", "security"},
 		"cluster":     {"caches", "cowlist", "events", "forward", "loads", "membership", "mesh", "operations", "peerpb", "replication", "request", "status", "store"},
@@ -21,7 +21,7 @@ func TestEachPartOfANodeImportsOnlyThoseThatItMay(t *testing.T) {
 		"status":      {"caches", "mesh", "peerpb", "replication", "request", "store"},
 		"events":      {"cowlist", "mesh", "peerpb", "store"},
 		"forward":     {"mesh", "request"},
-		"request":     {"caches"},
+		"request":     {"caches", "store"},
 		"caches":      {"origin", "store"},
 		"replication": {"cowlist", "membership", "mesh", "peerpb", "receipts", "store"},
 		"mesh":        {"membership", "peerpb"},

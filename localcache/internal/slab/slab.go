@@ -125,8 +125,11 @@ func (s *Slab) Free(r Ref) {
 }
 
 func (s *Slab) poison(b []byte) {
-	for i := 0; s.Poison && i < len(b); i++ {
-		b[i] = poisonByte
+	if s.Poison {
+		b[0] = poisonByte
+		for n := 1; n < len(b); n *= 2 {
+			copy(b[n:], b[:n])
+		}
 	}
 }
 

@@ -20,7 +20,7 @@ type local struct {
 func (c *Cluster) Backend() dispatch.Backend { return c.newLocal(false) }
 
 // BorrowingBackend returns the way in for the admin endpoint and the unary RPCs.
-// It lends stored values: a copy for each of a thousand readers could be gigabytes.
+// It lends large values: a copy for each of a thousand readers could be gigabytes.
 func (c *Cluster) BorrowingBackend() dispatch.Backend { return c.newLocal(true) }
 
 func (c *Cluster) newLocal(borrows bool) *local {
@@ -46,8 +46,13 @@ func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	}
 	c.admission.CountRequests(call.Request.Op, count)
 	var response wire.Response
-	if c.Serve(&call.Request, request.Caller{Call: call}, now, &response) {
+	buffer := c.Buffer()
+	defer buffer.Release()
+	if c.Serve(&call.Request, request.Caller{Call: call, Buffer: buffer}, now, &response) {
 		c.admission.TimeRequests(now, count)
+		if !response.Shared && len(response.Value) >= wire.SpliceFrom {
+			c.config.Memory.Governor.Allocating(int64(len(response.Value)))
+		}
 		call.Answer(&response)
 	}
 }

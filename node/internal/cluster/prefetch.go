@@ -55,5 +55,5 @@ func (c *Cluster) Prefetch(frame []byte) {
 
 func (f *prefetch) run(c *Cluster) {
 	f.partitions.Run(c.replicator)
-	f.records.Run(c.store)
+	f.records.Run()
 }

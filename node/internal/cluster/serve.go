@@ -8,6 +8,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/events"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/request"
+	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // maxHops ends the journey of a request between nodes that each believe the
@@ -31,6 +32,9 @@ func (c *Cluster) Serve(message *wire.Request, caller request.Caller, now wire.T
 	}
 	return answered
 }
+
+// Buffer returns a buffer for Caller.Buffer, to be released once the response has been copied.
+func (c *Cluster) Buffer() *store.Buffer { return c.store.Buffer() }
 
 // validate sets the partition of message, and returns its cache and the hash of
 // its key. If it cannot be served, the cache is nil and response says why.

@@ -122,6 +122,8 @@ func (s *session) onRequest(data []byte, now wire.Time) error {
 		return err
 	}
 	var response wire.Response
+	buffer := s.cluster.Buffer()
+	defer buffer.Release()
 	switch c, conn := s.cluster, s.link.Conn; {
 	case message.Op == wire.OpCancel:
 		c.Cancel(request.Caller{Conn: conn, ID: message.Version})
@@ -129,7 +131,11 @@ func (s *session) onRequest(data []byte, now wire.Time) error {
 		s.canAdopt.Store(true)
 	case message.Op == wire.OpAdopt:
 		s.onAdopt(&message, now)
-	case c.Serve(&message, request.Caller{Conn: conn, ID: message.ID, Batch: &s.batch, Forwarded: true}, now, &response):
+	case c.Serve(&message, request.Caller{Conn: conn, ID: message.ID, Batch: &s.batch, Buffer: buffer, Forwarded: true}, now, &response):
+		// A link never waits, so this is what bounds the copies of values that it holds.
+		if !response.Shared && len(response.Value) >= wire.SpliceFrom && conn.Backlog() > 2*c.config.Memory.InFlight {
+			request.Retry(&response, "the holder has too many bytes in flight")
+		}
 		conn.Begin().Response(&response, message.ID)
 		s.batch.End(conn)
 	}

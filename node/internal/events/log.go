@@ -43,6 +43,9 @@ func NewLog(partitions int, records *store.Store, watches *Watches, onLoss func(
 	return &Log{store: records, watches: watches, onLoss: onLoss, partitions: make([]partitionLog, partitions), holdsBack: make([]bool, partitions)}
 }
 
+// Watched reports whether anybody could hear of an event.
+func (l *Log) Watched() bool { return l.watches.Any() }
+
 // Announce queues the event of the change with that version, which is about
 // record. It comes before the store has the change, so that an expiry cannot overtake it.
 func (l *Log) Announce(version uint64, kind wire.EventKind, record store.Record) {
@@ -52,7 +55,7 @@ func (l *Log) Announce(version uint64, kind wire.EventKind, record store.Record)
 	log := &l.partitions[record.Partition()]
 	log.mu.Lock()
 	defer log.mu.Unlock()
-	log.pending = append(log.pending, pendingEvent{version, kind, record})
+	log.pending = append(log.pending, pendingEvent{version, kind, record.Clone()})
 	l.holdsBack[record.Partition()] = true
 }
 
@@ -86,7 +89,7 @@ func (l *Log) reportLoss(log *partitionLog, record store.Record, why wire.EventK
 	if at == 0 {
 		l.publish(log, why, record)
 	} else {
-		log.pending = slices.Insert(log.pending, at, pendingEvent{log.pending[at-1].need, why, record})
+		log.pending = slices.Insert(log.pending, at, pendingEvent{log.pending[at-1].need, why, record.Clone()})
 	}
 }
 
@@ -112,6 +115,7 @@ func (l *Log) publish(log *partitionLog, kind wire.EventKind, record store.Recor
 		return
 	}
 	log.order++
+	record = record.Clone() // watchers share its value
 	event := wire.Event{Kind: kind, Partition: record.Partition(), Order: log.order, Key: record.Key(), Version: record.Version()}
 	_, event.Value = record.Content()
 	l.watches.publish(l.store.CacheOf(record).Name, &event)
@@ -138,8 +142,7 @@ func (l *Log) Stop(partition int) {
 // for the last holder to report, unless that passed it on as expiring.
 func (l *Log) Resume(partition int, order uint64, expiring []store.Record) {
 	if l.watches.Any() {
-		for range l.store.Walk(partition) { // The walk removes what has expired.
-		}
+		l.store.SweepPartition(partition)
 	}
 	owed := slices.DeleteFunc(expiring, func(record store.Record) bool {
 		_, found := l.store.Peek(partition, l.store.CacheOf(record), record.Key())

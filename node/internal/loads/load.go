@@ -41,7 +41,7 @@ func (m *Manager) find(p *replication.Partition, r *request.Request) *load {
 }
 
 func (m *Manager) add(p *replication.Partition, cache *caches.Cache, key string, previous store.Record, now wire.Time) *load {
-	l := &load{loadKey: loadKey{cache, strings.Clone(key)}, id: rand.Uint64() | 1, previous: previous, started: now}
+	l := &load{loadKey: loadKey{cache, strings.Clone(key)}, id: rand.Uint64() | 1, previous: previous.Clone(), started: now}
 	if m.active[p.Index()] == nil {
 		m.active[p.Index()] = map[loadKey]*load{}
 	}

@@ -70,7 +70,7 @@ func (m *Manager) Wait() { m.workers.Wait() }
 
 // Read serves a read, and has a miss loaded if the request and the cache allow that.
 func (m *Manager) Read(p *replication.Partition, r *request.Request, response *wire.Response) bool {
-	record, found := m.store.Read(p.Index(), r.Target().Stored(), r.Key)
+	record, found := m.store.Read(p.Index(), r.Target().Stored(), r.Key, r.Now(), r.Buffer())
 	if found && record.Fresh(r.Now()) {
 		if _, refreshAt := record.Times(); refreshAt != 0 && r.Now() >= refreshAt && r.Op != wire.OpLookup {
 			m.refresh(p, r, record)

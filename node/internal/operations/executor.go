@@ -8,6 +8,7 @@ package operations
 import (
 	"math"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/events"
 	"github.com/hearthcache/hearth/node/internal/replication"
@@ -39,6 +40,8 @@ type waiter struct {
 	need     uint64
 	pending  request.Pending
 	response wire.Response
+	// copied is the bytes of a value that was copied for it.
+	copied int64
 }
 
 // New returns an Executor that stores no entry of more than largestEntry bytes.
@@ -59,6 +62,9 @@ func (e *Executor) answerAfter(version uint64, p *replication.Partition, r *requ
 	if need <= p.Committed() || !e.admission.Admit(r, response) {
 		return true
 	}
+	if !response.Shared && len(response.Value) >= wire.SpliceFrom && e.admission.Crowded() {
+		return request.Retry(response, "the holder has too many bytes in flight")
+	}
 	e.holdBack(need, p, e.admission.Postpone(r), response)
 	return false
 }
@@ -73,7 +79,13 @@ func (e *Executor) Finish(p *replication.Partition, pending request.Pending, res
 }
 
 func (e *Executor) holdBack(need uint64, p *replication.Partition, pending request.Pending, response *wire.Response) {
-	e.waiters[p.Index()] = append(e.waiters[p.Index()], waiter{need, pending, *response})
+	w := waiter{need: need, pending: pending, response: *response}
+	if !response.Shared {
+		w.response.Own()
+		w.response.Shared, w.copied = true, int64(len(response.Value))
+		e.admission.Charge(w.copied)
+	}
+	e.waiters[p.Index()] = append(e.waiters[p.Index()], w)
 }
 
 // Release gives the answers that waited for what is now committed.
@@ -87,7 +99,7 @@ func (e *Executor) Release(p *replication.Partition) {
 			waiters[kept] = *w
 			kept++
 		} else {
-			e.admission.Finish(&w.pending, &w.response, p.Batch())
+			e.finish(w, &w.response, p.Batch())
 		}
 	}
 	clear(waiters[kept:])
@@ -97,10 +109,17 @@ func (e *Executor) Release(p *replication.Partition) {
 	e.waiters[p.Index()] = waiters
 }
 
+func (e *Executor) finish(w *waiter, response *wire.Response, batch *pipe.Batch) {
+	if w.copied != 0 {
+		e.admission.Charge(-w.copied)
+	}
+	e.admission.Finish(&w.pending, response, batch)
+}
+
 // Fail has all who wait try again. A write's receipt says what became of it.
 func (e *Executor) Fail(p *replication.Partition) {
 	for _, w := range e.waiters[p.Index()] {
-		e.admission.Finish(&w.pending, &wire.Response{Status: wire.Lost, Message: "the holder lost touch with a backup"}, nil)
+		e.finish(&w, &wire.Response{Status: wire.Lost, Message: "the holder lost touch with a backup"}, nil)
 	}
 	e.waiters[p.Index()] = nil
 }

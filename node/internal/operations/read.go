@@ -20,12 +20,13 @@ func (e *Executor) Miss(p *replication.Partition, r *request.Request, response *
 	return e.Answer(p, r, response)
 }
 
-// Hit answers a read with a record that is fresh.
+// Hit answers a read with a record that is fresh, and that may be in the request's buffer.
 func (e *Executor) Hit(p *replication.Partition, r *request.Request, record store.Record, response *wire.Response) bool {
 	r.Target().Hits.Add(1)
 	*response = wire.Response{}
 	if r.Op != wire.OpTouch {
 		Present(record, r.Flags, response)
+		response.Shared = r.Buffer() == nil || record.Large()
 	}
 	if p.HasBackups() {
 		p.ReportRead(r.Target().Stored(), record, r.Hash(), r.Now())
@@ -38,8 +39,10 @@ func (e *Executor) Hit(p *replication.Partition, r *request.Request, record stor
 
 // trackHit lets the caller keep the entry in its near cache, and says for how long.
 func (e *Executor) trackHit(p *replication.Partition, r *request.Request, record store.Record, response *wire.Response) {
-	item, found := e.current(p, r)
-	if !found {
+	buffer := e.store.Buffer()
+	defer buffer.Release()
+	item, found := e.store.PeekInto(p.Index(), r.Target().Stored(), r.Key, buffer)
+	if !found || !item.Fresh(r.Now()) {
 		return
 	}
 	e.nearCaches.Track(p.Index(), r.Conn(), r.Hash())
@@ -92,12 +95,8 @@ func (e *Executor) Inspect(p *replication.Partition, r *request.Request, respons
 
 // Count counts the entries of one cache.
 func (e *Executor) Count(p *replication.Partition, r *request.Request, response *wire.Response) bool {
-	*response = wire.Response{Size: int64(e.store.Len(p.Index()))}
-	for item := range e.store.Walk(p.Index()) {
-		if e.store.CacheOf(item.Record) == r.Target().Stored() && item.Fresh(r.Now()) {
-			response.Number++
-		}
-	}
+	cache := r.Target().Stored()
+	*response = wire.Response{Number: e.store.Count(p.Index(), cache, r.Now()), Size: int64(cache.Len(p.Index()))}
 	return e.Answer(p, r, response)
 }
 
@@ -105,11 +104,9 @@ func (e *Executor) Count(p *replication.Partition, r *request.Request, response 
 // same on whichever node holds the partition next.
 func (e *Executor) Scan(p *replication.Partition, r *request.Request, response *wire.Response) bool {
 	var keys []string
-	for item := range e.store.Walk(p.Index()) {
-		key := item.Key()
-		if e.store.CacheOf(item.Record) == r.Target().Stored() && item.Fresh(r.Now()) &&
-			strings.HasPrefix(key, r.Key) && key > wire.String(r.Value) {
-			keys = append(keys, key)
+	for item := range e.store.Skim(p.Index(), r.Target().Stored()) {
+		if key := item.Key(); item.Fresh(r.Now()) && strings.HasPrefix(key, r.Key) && key > wire.String(r.Value) {
+			keys = append(keys, strings.Clone(key))
 		}
 	}
 	slices.Sort(keys)

@@ -43,7 +43,9 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 	}
 	var item store.Item
 	if change.Kind == wire.ChangePut {
-		if item = p.Prepare(r.Target().Stored(), &change); !e.fits(&item, response) {
+		buffer := e.store.Buffer()
+		defer buffer.Release()
+		if item = p.Prepare(r.Target().Stored(), &change, buffer); !e.fits(&item, response) {
 			change.Kind, change.Entry = wire.ChangeNothing, wire.Entry{}
 		}
 	}
@@ -54,7 +56,7 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 
 	switch {
 	case r.Op == wire.OpFlush:
-		response.Size = int64(e.store.Len(p.Index()))
+		response.Size = int64(r.Target().Stored().Len(p.Index()))
 		loads.VoidCache(p, r.Target())
 		e.flush(p, r, &change)
 	case change.Kind == wire.ChangePut:
@@ -146,11 +148,15 @@ func (e *Executor) withLifetimes(r *request.Request, old *store.Item) wire.Entry
 
 // fits reports whether there can be room for item, and fills response if not.
 func (e *Executor) fits(item *store.Item, response *wire.Response) bool {
-	size, capacity := e.store.SizeOf(item.Record), e.largestEntry
-	if size > capacity {
-		*response = wire.Failure(wire.TooLarge, "the entry takes %d bytes; max_memory allows %d for one", size, capacity)
+	switch size, share := item.Size(), e.store.MaxShare(e.store.CacheOf(item.Record)); {
+	case size > e.largestEntry:
+		*response = wire.Failure(wire.TooLarge, "the entry takes %d bytes; max_memory allows %d for one", size, e.largestEntry)
+	case share != 0 && size > share:
+		*response = wire.Failure(wire.TooLarge, "the entry takes %d bytes; max_share allows %d for its whole cache", size, share)
+	default:
+		return true
 	}
-	return size <= capacity
+	return false
 }
 
 // applyWrite stores item in place of old, which is empty if r did not need it.
@@ -169,13 +175,18 @@ func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, effe
 }
 
 func (e *Executor) flush(p *replication.Partition, r *request.Request, change *wire.Change) {
-	change.Kind, change.Cache = wire.ChangeFlush, r.Target().Stored().Name
-	e.store.Flush(p.Index(), r.Target().Stored(), p.NextVersion(), func(record store.Record) {
-		if record.Fresh(r.Now()) {
-			r.Target().Deletes.Add(1)
-			e.log.Announce(p.NextVersion(), wire.EventDelete, record)
-		}
-	})
+	cache := r.Target().Stored()
+	change.Kind, change.Cache = wire.ChangeFlush, cache.Name
+	r.Target().Deletes.Add(uint64(e.store.Count(p.Index(), cache, r.Now())))
+	if e.log.Watched() {
+		e.store.FlushEach(p.Index(), cache, p.NextVersion(), func(record store.Record) {
+			if record.Fresh(r.Now()) {
+				e.log.Announce(p.NextVersion(), wire.EventDelete, record)
+			}
+		})
+	} else {
+		e.store.Flush(p.Index(), cache, p.NextVersion())
+	}
 	e.nearCaches.Invalidate(p.Index(), events.AllBuckets)
 }
 
@@ -187,7 +198,7 @@ func (e *Executor) PutLoaded(p *replication.Partition, cache *store.Cache, entry
 		entry.Traits |= wire.Loaded
 	}
 	change := wire.Change{Partition: p.Index(), Kind: wire.ChangePut, Entry: entry}
-	item := p.Prepare(cache, &change)
+	item := p.Prepare(cache, &change, nil)
 	e.log.AnnounceReplacement(old.Record, item.Record)
 	e.store.Put(&item)
 	if found && old.HasValue() {

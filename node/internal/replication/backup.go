@@ -27,10 +27,12 @@ func (from *Peer) onChange(p *Partition, change *wire.Change, now wire.Time) {
 		if change.Traits&wire.Loaded != 0 {
 			from.forgetWrite(p, cache, change.Key)
 		}
-		item := store.NewItem(p.index, cache, &change.Entry)
+		buffer := p.node.store.Buffer()
+		item := buffer.NewItem(p.index, cache, &change.Entry)
 		p.node.store.Put(&item)
+		buffer.Release()
 	case wire.ChangeFlush:
-		p.node.store.Flush(p.index, cache, change.Version, nil)
+		p.node.store.Flush(p.index, cache, change.Version)
 	case wire.ChangeForget:
 		from.onForget(p, cache, change)
 	case wire.ChangeTouch:
@@ -58,7 +60,9 @@ func (from *Peer) forgetWrite(p *Partition, cache *store.Cache, key string) {
 }
 
 func (from *Peer) onTouch(p *Partition, cache *store.Cache, change *wire.Change) {
-	item, found := p.node.store.Peek(p.index, cache, change.Key)
+	buffer := p.node.store.Buffer()
+	defer buffer.Release()
+	item, found := p.node.store.PeekInto(p.index, cache, change.Key, buffer)
 	if !found || item.Version() != change.Version {
 		from.control(&peerpb.Control{
 			Partition: uint32(p.index),
@@ -66,7 +70,7 @@ func (from *Peer) onTouch(p *Partition, cache *store.Cache, change *wire.Change)
 		})
 		return
 	}
-	p.node.store.Read(p.index, cache, change.Key) // so that eviction takes it for read
+	p.node.store.Touch(p.index, cache, change.Key) // so that eviction takes it for read
 	item.Hits, item.LastAccess = change.Hits, max(item.LastAccess, change.LastAccess)
 	p.node.store.Put(&item)
 }

@@ -27,14 +27,15 @@ func (m *move) freeze(p *Partition, now wire.Time) {
 	r := p.node
 	m.frozen = true
 	p.sendTouches()
-	tellExpiring := r.mover.NeedsExpiring()
-	for item := range r.store.Walk(p.index) {
-		if item.Hits > 0 {
-			m.to.sendTouch(p, item)
+	for cache := range r.store.Caches() {
+		for item := range r.store.Skim(p.index, cache) {
+			if item.Hits > 0 {
+				m.to.sendTouch(p, item)
+			}
 		}
-		if deadline := item.End(); tellExpiring && item.HasValue() && deadline != 0 && deadline.Sub(now) < expiringWithin {
-			m.to.change(&wire.Change{Partition: p.index, Kind: wire.ChangeExpiring, Entry: r.store.Entry(item)}, nil)
-		}
+	}
+	if r.mover.NeedsExpiring() {
+		m.sendExpiring(p, now)
 	}
 	// Only now, since the walk removes what has expired, and that is ours to report.
 	r.mover.Frozen(p)
@@ -47,6 +48,18 @@ func (m *move) freeze(p *Partition, now wire.Time) {
 	m.afterBarriers(p, backups, func() {
 		m.afterBarriers(p, r.mover.Followers(), func() { m.handOver(p) })
 	})
+}
+
+func (m *move) sendExpiring(p *Partition, now wire.Time) {
+	records := p.node.store
+	for cache := range records.Caches() {
+		for item := range records.Lend(p.index, cache) {
+			if deadline := item.End(); item.HasValue() && deadline != 0 && deadline.Sub(now) < expiringWithin {
+				item.Record = item.Clone()
+				m.to.change(&wire.Change{Partition: p.index, Kind: wire.ChangeExpiring, Entry: records.Entry(item)}, nil)
+			}
+		}
+	}
 }
 
 // afterBarriers calls next, under p's lock, once all of links have caught up,

@@ -106,9 +106,9 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
 	for item := range p.node.store.Walk(p.index) {
 		keys[recordKey{p.node.store.CacheOf(item.Record), item.Key()}] = bothSides{mine: *item}
 	}
-	for _, item := range s.items {
+	for item := range s.items.All() {
 		key := recordKey{p.node.store.CacheOf(item.Record), item.Key()}
-		keys[key] = bothSides{mine: keys[key].mine, theirs: item}
+		keys[key] = bothSides{mine: keys[key].mine, theirs: *item}
 	}
 	forgotten := map[*store.Cache][wire.ForgetBuckets]uint64{}
 	for cache := range p.node.store.Caches() {
@@ -131,7 +131,7 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
 		case lineage.Drop:
 			change.Entry = store.Tombstone(key.key, now)
 		}
-		item := p.Prepare(key.cache, &change)
+		item := p.Prepare(key.cache, &change, nil)
 		if outcome != lineage.RenewMine {
 			p.node.observer.Merging(p, both.mine.Record, item.Record)
 		}

@@ -59,6 +59,9 @@ func (from *Peer) Detach(left bool) {
 		r.losses.note(from.boot(), r.clock.Now())
 	}
 	r.peers.Remove(func(p *Peer) bool { return p == from })
+	for index := range from.snapshots {
+		from.endSnapshot(index)
+	}
 	for p := range r.All() {
 		from.onLinkEnd(p, left)
 	}
@@ -150,6 +153,7 @@ func (from *Peer) onPartitionControl(p *Partition, message *peerpb.Control, now 
 	case *peerpb.Control_Attach:
 		from.onAttach(p, body.Attach)
 	case *peerpb.Control_Snapshot:
+		from.endSnapshot(p.index)
 		from.snapshots[p.index] = &incoming{header: body.Snapshot}
 	case *peerpb.Control_SnapshotEnd:
 		from.onSnapshotEnd(p, body.SnapshotEnd, now)

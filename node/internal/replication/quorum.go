@@ -72,7 +72,7 @@ func (p *Partition) forgetDeadEpoch() {
 func (p *Partition) discardOutdated(now wire.Time) {
 	p.node.observer.Superseded(p)
 	for cache := range p.node.store.Caches() {
-		p.node.store.Flush(p.index, cache, p.line.Version, nil)
+		p.node.store.Flush(p.index, cache, p.line.Version)
 	}
 	p.receipts.Start = now
 }

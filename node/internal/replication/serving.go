@@ -79,10 +79,14 @@ func (p *Partition) Recall(request *wire.Request, response *wire.Response) bool 
 }
 
 // Prepare gives the entry of change the next version and makes its record, to
-// which change then refers instead of the memory of a request.
-func (p *Partition) Prepare(cache *store.Cache, change *wire.Change) store.Item {
+// which change then refers instead of the memory of a request. The record may be
+// in buffer, unless that is nil.
+func (p *Partition) Prepare(cache *store.Cache, change *wire.Change, buffer *store.Buffer) store.Item {
+	if p.HasBackups() && len(change.Value) >= wire.SpliceFrom {
+		buffer = nil // the links send it from where it is
+	}
 	change.Cache, change.Version = cache.Name, p.NextVersion()
-	item := store.NewItem(p.index, cache, &change.Entry)
+	item := buffer.NewItem(p.index, cache, &change.Entry)
 	change.Metadata, change.Value = item.Content()
 	return item
 }

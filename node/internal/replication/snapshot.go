@@ -14,6 +14,9 @@ import (
 // snapshotOverhead is about the bytes of the messages around a snapshot's records.
 const snapshotOverhead = 256
 
+// changeOverhead is about how much larger a record is on a link than in the store.
+const changeOverhead = 64
+
 // sendSnapshot queues all of p's copy, and returns about how many bytes that
 // is. Later changes follow it on the link, so the receiver needs no catching up.
 func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.Time) int64 {
@@ -23,13 +26,17 @@ func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.T
 
 	cost, entries := int64(snapshotOverhead), uint64(0)
 	change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
-	for item := range p.node.store.Walk(p.index) {
-		change.Entry = p.node.store.Entry(item)
-		from.link.Begin().Change(&change, from.link.Offset())
-		from.link.Hold()
-		cost += p.node.store.SizeOf(item.Record)
-		if item.HasValue() {
-			entries++
+	for cache := range p.node.store.Caches() {
+		for item := range p.node.store.Lend(p.index, cache) {
+			if len(item.Record) >= wire.SpliceFrom {
+				item.Record = item.Clone() // the link sends it from where it is
+			}
+			change.Entry = p.node.store.Entry(item)
+			from.link.Begin().Change(&change, from.link.Offset())
+			from.link.Hold()
+			if cost += item.Size() + changeOverhead; item.HasValue() {
+				entries++
+			}
 		}
 	}
 	for receipt := range p.receipts.All(now) {
@@ -68,23 +75,19 @@ func timeOf(age int64, now wire.Time) wire.Time {
 // that a node never has half a copy.
 type incoming struct {
 	header    *peerpb.Snapshot
-	items     []store.Item
-	bytes     int64 // of items
+	items     store.Arrivals
 	receipts  []wire.Receipt
 	forgotten map[*store.Cache][wire.ForgetBuckets]uint64
 }
 
-// add counts an entry as evicted if the snapshot has outgrown the store, as one
-// from a larger node may. Until the snapshot ends, nothing else can evict it.
+// add counts an entry as evicted if the store has no room for it.
 func (s *incoming) add(p *Partition, cache *store.Cache, change *wire.Change, into *store.Store) {
-	switch {
-	case change.Kind != wire.ChangePut:
-	case s.bytes+int64(len(change.Value)) <= into.Capacity():
-		item := store.NewItem(p.index, cache, &change.Entry)
-		s.items, s.bytes = append(s.items, item), s.bytes+into.SizeOf(item.Record)
-		into.Announce(item.Record)
-	case change.Traits&wire.Loaded == 0:
-		s.forget(cache, wire.ForgetBucketOf(change.Key), change.Version)
+	if change.Kind == wire.ChangePut {
+		s.items.Add(into, p.index, cache, &change.Entry, func(cut store.Record) {
+			if cut.Traits()&wire.Loaded == 0 {
+				s.forget(into.CacheOf(cut), wire.ForgetBucketOf(cut.Key()), cut.Version())
+			}
+		})
 	}
 	if change.Receipt.Writer != 0 {
 		change.Receipt.Old = bytes.Clone(change.Receipt.Old)
@@ -106,7 +109,7 @@ func (from *Peer) onSnapshotEnd(p *Partition, end *peerpb.SnapshotEnd, now wire.
 	if snapshot == nil {
 		return
 	}
-	delete(from.snapshots, p.index)
+	defer from.endSnapshot(p.index)
 	for _, forgotten := range end.GetForgotten() {
 		if cache := p.node.store.Cache(forgotten.GetCache()); cache != nil && len(forgotten.GetVersions()) == wire.ForgetBuckets {
 			for bucket, version := range forgotten.GetVersions() {
@@ -129,6 +132,14 @@ func (from *Peer) onSnapshotEnd(p *Partition, end *peerpb.SnapshotEnd, now wire.
 	from.reply(p, snapshot.header.GetToken(), following)
 }
 
+// endSnapshot drops what is left of the snapshot of a partition, if one was being received.
+func (from *Peer) endSnapshot(partition int) {
+	if snapshot := from.snapshots[partition]; snapshot != nil {
+		snapshot.items.Discard(from.node.store)
+		delete(from.snapshots, partition)
+	}
+}
+
 func (s *incoming) install(p *Partition, now wire.Time) {
 	p.drop()
 	for cache, versions := range s.forgotten {
@@ -136,10 +147,7 @@ func (s *incoming) install(p *Partition, now wire.Time) {
 			cache.Forget(p.index, 1<<bucket, version)
 		}
 	}
-	for i := range s.items {
-		p.node.store.Put(&s.items[i])
-		s.items[i] = store.Item{} // or evicting it would free nothing
-	}
+	s.items.Install(p.node.store, p.index)
 	p.receipts.Start = timeOf(s.header.GetStartAgeNanos(), now)
 	p.receipts.Horizon = timeOf(s.header.GetHorizonAgeNanos(), now)
 	for i := range s.receipts {

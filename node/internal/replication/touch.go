@@ -43,7 +43,9 @@ func (p *Partition) ReportRead(cache *store.Cache, record store.Record, hash uin
 	if !p.node.hotKeys.Read(hash, len(record)) {
 		return
 	}
-	if item, found := p.node.store.Peek(p.index, cache, record.Key()); found {
+	buffer := p.node.store.Buffer()
+	defer buffer.Release()
+	if item, found := p.node.store.PeekInto(p.index, cache, record.Key(), buffer); found {
 		for i := range p.backups {
 			p.backups[i].peer.sendTouch(p, &item)
 		}
@@ -55,13 +57,15 @@ func (p *Partition) noteTouch(cache *store.Cache, record store.Record, now wire.
 	if _, noted := p.touched.keys[key]; noted {
 		return
 	}
-	item, _ := p.node.store.Peek(p.index, cache, record.Key())
+	buffer := p.node.store.Buffer()
+	defer buffer.Release()
+	item, _ := p.node.store.PeekInto(p.index, cache, record.Key(), buffer)
 	due := now.Add(min(item.Idle/touchShare, maxTouchDelay))
 	if p.touched.keys == nil {
 		p.touched = touchSet{keys: map[recordKey]struct{}{}, due: due}
 		p.node.touches.add(p)
 	}
-	key.key = strings.Clone(key.key) // so as not to keep the record alive
+	key.key = strings.Clone(key.key) // the record is borrowed
 	p.touched.keys[key], p.touched.due = struct{}{}, min(p.touched.due, due)
 }
 
@@ -83,8 +87,10 @@ func (r *Replicator) sendDueTouches(now wire.Time) {
 }
 
 func (p *Partition) sendTouches() {
+	buffer := p.node.store.Buffer()
+	defer buffer.Release()
 	for key := range p.touched.keys {
-		if item, found := p.node.store.Peek(p.index, key.cache, key.key); found {
+		if item, found := p.node.store.PeekInto(p.index, key.cache, key.key, buffer); found {
 			for i := range p.backups {
 				p.backups[i].peer.sendTouch(p, &item)
 			}

@@ -7,6 +7,7 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/caches"
+	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // Caller is where an answer goes: a request on a pipe, or a call in this process.
@@ -16,6 +17,8 @@ type Caller struct {
 	Call *dispatch.Call
 	// Batch, if set, takes what serving the request queues for other nodes.
 	Batch *pipe.Batch
+	// Buffer, if set, may hold the value of an answer that is given at once.
+	Buffer *store.Buffer
 	// Forwarded says that Conn is a link, so another node times the request.
 	Forwarded bool
 }
@@ -45,6 +48,9 @@ func (r *Request) Now() wire.Time { return r.now }
 
 // Conn returns the pipe that it came on, or nil.
 func (r *Request) Conn() *pipe.Conn { return r.caller.Conn }
+
+// Buffer returns where a record may be read to, or nil.
+func (r *Request) Buffer() *store.Buffer { return r.caller.Buffer }
 
 // MarkNested completes a read from this process that turns out to be no hit here.
 func (r *Request) MarkNested() {

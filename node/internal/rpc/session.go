@@ -16,6 +16,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/request"
 	"github.com/hearthcache/hearth/node/internal/security"
+	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // maxBacklog is how much a client may leave unread before its requests wait.
@@ -142,7 +143,9 @@ func (s *session) Handle(kind wire.Kind, data []byte, now wire.Time) error {
 	if counted {
 		s.requests[s.request.Op]++
 	}
-	if s.serve(max(now, wire.Time(s.resumed.Load()))) {
+	buffer := s.server.Cluster.Buffer()
+	defer buffer.Release()
+	if s.serve(max(now, wire.Time(s.resumed.Load())), buffer) {
 		if s.held = true; counted {
 			s.answered++
 		}
@@ -172,7 +175,7 @@ func (s *session) awaitRoom() error {
 }
 
 // serve reports whether it has filled s.response. If not, the answer follows.
-func (s *session) serve(now wire.Time) bool {
+func (s *session) serve(now wire.Time, buffer *store.Buffer) bool {
 	if s.tokensSeen != s.server.Guard.TokensChanged() {
 		s.refreshRole()
 	}
@@ -195,7 +198,7 @@ func (s *session) serve(now wire.Time) bool {
 	default:
 		message.Hops = 0
 		s.tracked = s.tracked || message.Has(wire.Track)
-		return s.server.Cluster.Serve(message, request.Caller{Conn: s.conn, ID: message.ID, Batch: &s.batch}, now, &s.response)
+		return s.server.Cluster.Serve(message, request.Caller{Conn: s.conn, ID: message.ID, Batch: &s.batch, Buffer: buffer}, now, &s.response)
 	}
 	return true
 }

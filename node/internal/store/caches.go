@@ -9,6 +9,7 @@ import (
 	"sync/atomic"
 
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/localcache/bytecache"
 )
 
 // AllBuckets has a bit for each of the parts that are forgotten separately.
@@ -17,15 +18,12 @@ const AllBuckets = 1<<wire.ForgetBuckets - 1
 // Cache is what the store knows of one named cache. A node also stores caches
 // that its config lacks, as a backup for nodes that are ahead of it.
 type Cache struct {
-	Name       string
-	id         uint16
-	bytes      atomic.Int64
-	partitions []cachePartition
-}
-
-type cachePartition struct {
-	entries   atomic.Int64
-	forgotten atomic.Pointer[[wire.ForgetBuckets]atomic.Uint64]
+	Name    string
+	id      uint16
+	share   Share
+	records *bytecache.Space
+	// forgotten has a slot for each partition.
+	forgotten []atomic.Pointer[[wire.ForgetBuckets]atomic.Uint64]
 }
 
 // directory is replaced, never changed.
@@ -41,7 +39,9 @@ func (s *Store) Cache(name string) *Cache {
 		if cache := old.byName[name]; cache != nil || len(old.byID) > math.MaxUint16 || wire.CheckCacheName(name) != nil {
 			return cache
 		}
-		cache := &Cache{Name: strings.Clone(name), id: uint16(len(old.byID)), partitions: make([]cachePartition, s.partitions)}
+		cache := &Cache{Name: strings.Clone(name), id: uint16(len(old.byID)), share: s.shares[name]}
+		cache.records = s.records.NewSpace(cache.id, cache.share)
+		cache.forgotten = make([]atomic.Pointer[[wire.ForgetBuckets]atomic.Uint64], s.partitions)
 		grown := &directory{byName: maps.Clone(old.byName), byID: append(slices.Clip(old.byID), cache)}
 		grown.byName[cache.Name] = cache
 		s.directory.CompareAndSwap(old, grown)
@@ -52,18 +52,27 @@ func (s *Store) Cache(name string) *Cache {
 func (s *Store) Caches() iter.Seq[*Cache] { return slices.Values(s.directory.Load().byID) }
 
 // CacheOf returns the cache that r belongs to.
-func (s *Store) CacheOf(r Record) *Cache { return s.directory.Load().byID[r.cacheID()] }
+func (s *Store) CacheOf(r Record) *Cache { return s.directory.Load().byID[r.raw().Space()] }
 
 // Bytes returns the memory of the cache's records.
-func (c *Cache) Bytes() int64 { return c.bytes.Load() }
+func (c *Cache) Bytes() int64 { return c.records.Bytes() }
 
 // Entries returns how many records with a value the cache has in a partition.
-func (c *Cache) Entries(partition int) int64 { return c.partitions[partition].entries.Load() }
+func (c *Cache) Entries(partition int) int64 {
+	counts := c.records.Counts(partition)
+	return int64(counts[kindValue] + counts[kindMayStale])
+}
+
+// Len is Entries with tombstones and negative records.
+func (c *Cache) Len(partition int) int {
+	counts := c.records.Counts(partition)
+	return counts[kindValue] + counts[kindMayStale] + counts[kindValueless]
+}
 
 // Forget notes that writes up to version, to keys in the buckets that have a
 // bit in mask, may have left no record.
 func (c *Cache) Forget(partition int, mask, version uint64) {
-	slot := &c.partitions[partition].forgotten
+	slot := &c.forgotten[partition]
 	marks := slot.Load()
 	for ; marks == nil; marks = slot.Load() {
 		slot.CompareAndSwap(nil, new([wire.ForgetBuckets]atomic.Uint64))
@@ -80,7 +89,7 @@ func (c *Cache) Forget(partition int, mask, version uint64) {
 // Forgotten returns the highest version forgotten in each bucket. Read after a
 // Walk, it accounts for every write that the walk did not meet.
 func (c *Cache) Forgotten(partition int) (versions [wire.ForgetBuckets]uint64) {
-	if marks := c.partitions[partition].forgotten.Load(); marks != nil {
+	if marks := c.forgotten[partition].Load(); marks != nil {
 		for bucket := range marks {
 			versions[bucket] = marks[bucket].Load()
 		}

@@ -2,51 +2,50 @@ package store
 
 import (
 	"encoding/binary"
+	"strings"
 
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/localcache/bytecache"
 )
 
-// Record is the part of an entry that never changes, key and value included,
-// in one allocation with no pointers:
+// Record is the part of an entry that only a write changes. It is a bytecache.Record, whose value is
 //
-//	flags(1) version(8) keyLength(2) | partition(2) cache(2) key |
-//	[staleAt(8) refreshAt(8)] [metadataLength(2) metadata] value
+//	flags(1) [staleAt(8) refreshAt(8)] [metadataLength(2) metadata] value
 //
-// The stretch between the bars is its key in the local cache.
+// It is always a copy of what is stored, or too large ever to be overwritten. One that is in a
+// Buffer, or that the store passes to a function, is borrowed, and must be cloned to be kept.
 type Record string
 
 const (
-	versionAt   = 1
-	keyLengthAt = 9
-	headerSize  = 11
-	keyPrefix   = 4
-
 	traitsMask  = byte(wire.Tombstone | wire.Negative | wire.Loaded)
 	hasIdle     = 1 << 5
 	hasTimes    = 1 << 6
 	hasMetadata = 1 << 7
+
+	timesSize = 16
+	// withoutContent is enough of a record's value for all but Content.
+	withoutContent = 1 + timesSize
 )
 
-func appendKey(out []byte, partition int, cache *Cache, key string) []byte {
-	out = binary.LittleEndian.AppendUint16(out, uint16(partition))
-	return append(binary.LittleEndian.AppendUint16(out, cache.id), key...)
-}
+// The kinds by which the store counts records.
+const (
+	kindValue    = iota
+	kindMayStale // a value that stays past its ttl
+	kindValueless
+)
 
-func newRecord(partition int, cache *Cache, e *wire.Entry) Record {
-	flags, size := byte(e.Traits), headerSize+keyPrefix+len(e.Key)+len(e.Value)
+func newRecord(buffer *Buffer, partition int, cache *Cache, e *wire.Entry) Record {
+	flags, size := byte(e.Traits), 1+len(e.Value)
 	if e.Idle > 0 {
 		flags |= hasIdle
 	}
 	if e.StaleAt != 0 || e.RefreshAt != 0 {
-		flags, size = flags|hasTimes, size+16
+		flags, size = flags|hasTimes, size+timesSize
 	}
 	if len(e.Metadata) > 0 {
 		flags, size = flags|hasMetadata, size+2+len(e.Metadata)
 	}
-	out := append(make([]byte, 0, size), flags)
-	out = binary.LittleEndian.AppendUint64(out, e.Version)
-	out = binary.LittleEndian.AppendUint16(out, uint16(keyPrefix+len(e.Key)))
-	out = appendKey(out, partition, cache, e.Key)
+	out := append(bytecache.NewRecord(buffer.bytes(), cache.id, partition, e.Version, e.Key, size), flags)
 	if flags&hasTimes != 0 {
 		out = binary.LittleEndian.AppendUint64(out, uint64(e.StaleAt))
 		out = binary.LittleEndian.AppendUint64(out, uint64(e.RefreshAt))
@@ -54,40 +53,62 @@ func newRecord(partition int, cache *Cache, e *wire.Entry) Record {
 	if flags&hasMetadata != 0 {
 		out = append(binary.LittleEndian.AppendUint16(out, uint16(len(e.Metadata))), e.Metadata...)
 	}
-	return Record(wire.String(append(out, e.Value...)))
+	return recordOf(append(out, e.Value...))
 }
 
-func (r Record) bytes() []byte       { return wire.Bytes(string(r)) }
-func (r Record) uint16At(at int) int { return int(binary.LittleEndian.Uint16(r.bytes()[at:])) }
-func (r Record) keyEnd() int         { return headerSize + r.uint16At(keyLengthAt) }
-func (r Record) storeKey() string    { return string(r[headerSize:r.keyEnd()]) }
-func (r Record) cacheID() int        { return r.uint16At(headerSize + 2) }
+func recordOf(r bytecache.Record) Record { return Record(wire.String(r)) }
+func (r Record) raw() bytecache.Record   { return wire.Bytes(string(r)) }
+func (r Record) flags() byte             { return r.raw().Value()[0] }
+
+func (r Record) kind() uint8 {
+	if !r.HasValue() {
+		return kindValueless
+	}
+	if staleAt, _ := r.Times(); staleAt != 0 {
+		return kindMayStale
+	}
+	return kindValue
+}
+
+// Large reports whether r is never borrowed, however it was come by.
+func (r Record) Large() bool { return len(r) > bytecache.MaxInline }
+
+// Clone returns r in memory that never changes.
+func (r Record) Clone() Record {
+	if r.Large() {
+		return r
+	}
+	return Record(strings.Clone(string(r)))
+}
+
+// Size returns about how much memory r takes when stored.
+func (r Record) Size() int64 { return bytecache.SizeOf(len(r)) }
 
 // Partition returns the partition that the record is in.
-func (r Record) Partition() int { return r.uint16At(headerSize) }
+func (r Record) Partition() int { return r.raw().Group() }
 
-// Key returns the user's key. It keeps the whole record alive.
-func (r Record) Key() string { return r.storeKey()[keyPrefix:] }
+// Key returns the user's key, in the record's memory.
+func (r Record) Key() string { return wire.String(r.raw().Key()) }
 
 // Version returns the version of the change that made the record.
-func (r Record) Version() uint64 { return binary.LittleEndian.Uint64(r.bytes()[versionAt:]) }
+func (r Record) Version() uint64 { return r.raw().Version() }
 
 // Traits says what sort of record it is.
-func (r Record) Traits() wire.Traits { return wire.Traits(r[0] & traitsMask) }
+func (r Record) Traits() wire.Traits { return wire.Traits(r.flags() & traitsMask) }
 
 // HasValue reports whether r is neither a tombstone nor negative.
 func (r Record) HasValue() bool { return r.Traits()&(wire.Tombstone|wire.Negative) == 0 }
 
 // HasIdle reports whether reads extend the record's life.
-func (r Record) HasIdle() bool { return r[0]&hasIdle != 0 }
+func (r Record) HasIdle() bool { return r.flags()&hasIdle != 0 }
 
 // Times returns when the value turns stale and when it is due for a refresh.
 func (r Record) Times() (staleAt, refreshAt wire.Time) {
-	if r[0]&hasTimes == 0 {
+	b := r.raw().Value()
+	if b[0]&hasTimes == 0 {
 		return 0, 0
 	}
-	times := r.bytes()[r.keyEnd():]
-	return wire.Time(binary.LittleEndian.Uint64(times)), wire.Time(binary.LittleEndian.Uint64(times[8:]))
+	return wire.Time(binary.LittleEndian.Uint64(b[1:])), wire.Time(binary.LittleEndian.Uint64(b[9:]))
 }
 
 // Fresh reports whether r has a value that is within its ttl.
@@ -98,13 +119,14 @@ func (r Record) Fresh(now wire.Time) bool {
 
 // Content returns the metadata and the value, which nobody may change.
 func (r Record) Content() (metadata, value []byte) {
-	at := r.keyEnd()
-	if r[0]&hasTimes != 0 {
-		at += 16
+	b := r.raw().Value()
+	flags, b := b[0], b[1:]
+	if flags&hasTimes != 0 {
+		b = b[timesSize:]
 	}
-	if r[0]&hasMetadata != 0 {
-		end := at + 2 + r.uint16At(at)
-		metadata, at = r.bytes()[at+2:end], end
+	if flags&hasMetadata != 0 {
+		end := 2 + int(binary.LittleEndian.Uint16(b))
+		return b[2:end], b[end:]
 	}
-	return metadata, r.bytes()[at:]
+	return nil, b
 }

@@ -1,71 +1,63 @@
 // Package store keeps a node's records, of all caches and partitions, in one
-// localcache under one memory bound. Writes to a partition need the caller's
+// bytecache under one memory bound. Writes to a partition need the caller's
 // lock on it; eviction and expiry go on without.
 package store
 
 import (
-	"iter"
 	"sync"
 	"sync/atomic"
-	"time"
 
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/wire"
-	"github.com/hearthcache/hearth/localcache"
+	"github.com/hearthcache/hearth/localcache/bytecache"
 )
+
+// Share is a cache's part of the store's capacity, as fractions of it. The cache never loses Min to
+// another, and lends what it does not use of that. Past Max, unless that is zero, it evicts its own.
+type Share = bytecache.Share
 
 // Config describes a Store.
 type Config struct {
 	Partitions int
 	Capacity   int64
+	// Shares has the caches that have one, by name. Their minimums add up to at most 1.
+	Shares map[string]Share
 	// Governor, if not nil, decides the capacity from then on.
 	Governor *memory.Governor
 	Clock    wire.Clock
-	// Lost hears of each value that expires or is evicted. It runs under the
-	// local cache's locks, on any goroutine, and may take only leaf locks.
+	// Lost hears of each value that expires or is evicted, and borrows its record. It runs
+	// under the local cache's locks, on any goroutine, and may take only leaf locks.
 	Lost func(record Record, why wire.EventKind)
 }
 
 // Store is a node's records.
 type Store struct {
-	records    *localcache.Cache[string, Record]
+	records    *bytecache.Cache
 	partitions int
 	clock      wire.Clock
+	shares     map[string]Share
 	lost       func(Record, wire.EventKind)
-	sizer      sizer
 	governor   *memory.Governor
 	capacity   atomic.Int64
 	directory  atomic.Pointer[directory]
-	keys       sync.Pool
-}
-
-// Item is a record with the parts of its entry that reads change, or that the
-// local cache keeps.
-type Item struct {
-	Record
-	Hits                         uint64
-	TTL, Idle                    time.Duration
-	Created, LastAccess, Expires wire.Time
+	buffers    sync.Pool
+	// arriving is the bytes in all Arrivals.
+	arriving atomic.Int64
 }
 
 // New returns an empty Store.
 func New(config Config) (*Store, error) {
-	s := &Store{partitions: config.Partitions, clock: config.Clock, lost: config.Lost, sizer: newSizer(), governor: config.Governor}
-	s.capacity.Store(config.Capacity)
+	s := &Store{partitions: config.Partitions, clock: config.Clock, shares: config.Shares, lost: config.Lost, governor: config.Governor}
 	s.directory.Store(&directory{byName: map[string]*Cache{}})
-	s.keys.New = func() any { return new([]byte) }
 	var err error
-	s.records, err = localcache.New(localcache.Config[string, Record]{
-		MaxBytes:  config.Capacity,
-		Size:      func(_ string, r Record) int64 { return s.SizeOf(r) },
-		Groups:    config.Partitions,
-		GroupOf:   func(key string) int { return int(key[0]) | int(key[1])<<8 },
-		OnRemove:  s.onRemove,
-		ExactHits: true,
+	s.records, err = bytecache.New(bytecache.Config{
+		Groups: config.Partitions, Capacity: config.Capacity, MaxCapacity: config.Governor.Limit(),
+		Now: func() int64 { return int64(config.Clock.Now()) }, OnLoss: s.onLoss,
 	})
 	if err != nil {
 		return nil, err
 	}
+	s.capacity.Store(s.records.Memory().Capacity)
 	s.governor.Govern(s)
 	return s, nil
 }
@@ -73,192 +65,74 @@ func New(config Config) (*Store, error) {
 // Close drops every record.
 func (s *Store) Close() { s.records.Close() }
 
-// SizeOf returns the memory that r takes when stored.
-func (s *Store) SizeOf(r Record) int64 { return s.sizer.of(len(r)) }
-
 // Bytes returns the memory of all records.
-func (s *Store) Bytes() (total int64) {
-	for cache := range s.Caches() {
-		total += cache.Bytes()
-	}
-	return total
-}
+func (s *Store) Bytes() int64 { return s.records.Memory().Entries }
 
-// Capacity returns the bound on the memory of all records.
+// Capacity returns the bound on Bytes, of which shares are fractions.
 func (s *Store) Capacity() int64 { return s.capacity.Load() }
 
-// Resize changes the bound, and evicts down to it.
-func (s *Store) Resize(capacity int64) error {
-	s.capacity.Store(capacity)
-	return s.records.Resize(0, capacity)
+// MaxShare returns the bound that a cache's share puts on its bytes, or 0 if it puts none.
+func (s *Store) MaxShare(cache *Cache) int64 { return int64(cache.share.Max * float64(s.Capacity())) }
+
+// Footprint implements memory.Entries.
+func (s *Store) Footprint() memory.Footprint {
+	m, arriving := s.records.Memory(), s.arriving.Load()
+	return memory.Footprint{Mapped: m.Mapped, Heap: m.Heap + arriving, Slack: m.Slack + arriving}
+}
+
+// Resize implements memory.Entries.
+func (s *Store) Resize(capacity, usual int64) {
+	s.records.Resize(capacity, usual)
+	s.capacity.Store(s.records.Memory().Capacity)
 }
 
 // Sweep removes what has expired, and returns how many records that was.
 func (s *Store) Sweep() int { return s.records.Sweep() }
 
-func (s *Store) onRemove(_ string, r Record, cause localcache.Cause) {
-	cache := s.count(r, -1)
-	if cause != localcache.Expired && cause != localcache.Evicted {
-		return
-	}
+func (s *Store) onLoss(lost bytecache.Record, cause bytecache.Cause) {
+	r := recordOf(lost)
 	if r.Traits()&wire.Loaded == 0 {
-		cache.Forget(r.Partition(), 1<<wire.ForgetBucketOf(r.Key()), r.Version())
+		s.CacheOf(r).Forget(r.Partition(), 1<<wire.ForgetBucketOf(r.Key()), r.Version())
 	}
 	switch {
 	case !r.HasValue():
-	case cause == localcache.Expired:
+	case cause == bytecache.Expired:
 		s.lost(r, wire.EventExpire)
 	default:
 		s.lost(r, wire.EventEvict)
 	}
 }
 
-func (s *Store) count(r Record, n int64) *Cache {
-	cache := s.CacheOf(r)
-	cache.bytes.Add(n * s.SizeOf(r))
-	if r.HasValue() {
-		cache.partitions[r.Partition()].entries.Add(n)
-	}
-	return cache
+// Read returns the record of key, in buffer, and counts as a read at now.
+func (s *Store) Read(partition int, cache *Cache, key string, now wire.Time, buffer *Buffer) (Record, bool) {
+	record := cache.records.Get(partition, key, int64(now), buffer.bytes())
+	return recordOf(record), record != nil
 }
 
-// borrowKey builds a key of the local cache in a buffer that goes back to s.keys.
-func (s *Store) borrowKey(partition int, cache *Cache, key string) *[]byte {
-	buffer, _ := s.keys.Get().(*[]byte)
-	*buffer = appendKey((*buffer)[:0], partition, cache, key)
-	return buffer
+// Touch counts as a read of key.
+func (s *Store) Touch(partition int, cache *Cache, key string) {
+	buffer := s.Buffer()
+	defer buffer.Release()
+	s.Read(partition, cache, key, s.clock.Now(), buffer)
 }
 
-// Read returns the record of key, and counts as a read.
-func (s *Store) Read(partition int, cache *Cache, key string) (Record, bool) {
-	buffer := s.borrowKey(partition, cache, key)
-	record, found := s.records.Lookup(wire.String(*buffer))
-	s.keys.Put(buffer)
-	return record, found
-}
-
-// Peek returns the item of key, and does not count as a read.
+// Peek returns a copy of the item of key, and does not count as a read.
 func (s *Store) Peek(partition int, cache *Cache, key string) (Item, bool) {
-	buffer := s.borrowKey(partition, cache, key)
-	snapshot, found := s.records.Inspect(wire.String(*buffer))
-	s.keys.Put(buffer)
-	if !found {
-		return Item{}, false
-	}
-	return s.item(&snapshot), true
+	return s.PeekInto(partition, cache, key, nil)
 }
 
-func (s *Store) item(from *localcache.Snapshot[string, Record]) Item {
-	return Item{
-		Record: from.Value, Hits: from.Hits, TTL: from.TTL, Idle: from.Idle,
-		Created: s.clock.Of(from.Created), LastAccess: s.clock.Of(from.LastAccess), Expires: s.clock.Of(from.TTLExpires),
-	}
+// PeekInto is Peek with the record in buffer.
+func (s *Store) PeekInto(partition int, cache *Cache, key string, buffer *Buffer) (Item, bool) {
+	e, found := cache.records.Peek(partition, key, buffer.bytes())
+	return itemOf(&e), found
 }
 
-// NewItem copies e into an item of a partition.
-func NewItem(partition int, cache *Cache, e *wire.Entry) Item {
-	return Item{
-		Record: newRecord(partition, cache, e), Hits: e.Hits, TTL: e.TTL, Idle: e.Idle,
-		Created: e.Created, LastAccess: e.LastAccess, Expires: e.Expires,
-	}
-}
-
-// Entry undoes NewItem, copying nothing.
-func (s *Store) Entry(item *Item) wire.Entry {
-	e := wire.Entry{
-		Cache: s.CacheOf(item.Record).Name, Key: item.Key(), Version: item.Version(), Traits: item.Traits(),
-		Hits: item.Hits, TTL: item.TTL, Idle: item.Idle,
-		Created: item.Created, LastAccess: item.LastAccess, Expires: item.Expires,
-	}
-	e.Metadata, e.Value = item.Content()
-	e.StaleAt, e.RefreshAt = item.Times()
-	return e
-}
-
-// End returns when the item goes unless it is read; 0 if never.
-func (item *Item) End() wire.Time { return item.firstOf(item.Expires) }
-
-// Deadline is End for the time in which the value is fresh.
-func (item *Item) Deadline() wire.Time {
-	if staleAt, _ := item.Times(); staleAt != 0 {
-		return item.firstOf(staleAt)
-	}
-	return item.End()
-}
-
-func (item *Item) firstOf(deadline wire.Time) wire.Time {
-	if idleEnd := item.LastAccess.Add(item.Idle); item.Idle > 0 && (deadline == 0 || idleEnd < deadline) {
-		return idleEnd
-	}
-	return deadline
-}
-
-// Put stores item. One that cannot fit counts as stored and evicted at once,
-// so that the key's older record never outlives it.
+// Put stores a copy of item. One that cannot fit counts as stored and evicted
+// at once, so that the key's older record never outlives it.
 func (s *Store) Put(item *Item) {
-	s.count(item.Record, +1)
-	err := s.records.Restore(localcache.Snapshot[string, Record]{
-		Key: item.storeKey(), Value: item.Record, Hits: item.Hits, TTL: item.TTL, Idle: item.Idle,
-		Created: s.clock.At(item.Created), LastAccess: s.clock.At(item.LastAccess), TTLExpires: s.clock.At(item.Expires),
-	})
-	if err != nil {
-		s.Remove(item.Record)
-		s.onRemove("", item.Record, localcache.Evicted)
-	}
-	s.Announce(item.Record)
+	s.CacheOf(item.Record).records.Put(item.stored())
+	s.governor.Copying(item.Size())
 }
-
-// Announce tells the governor of the memory that r takes, which may evict.
-func (s *Store) Announce(r Record) { s.governor.Copying(int64(len(r) + entryOverhead)) }
 
 // Remove deletes whatever is stored under the key of r, and leaves no trace.
-func (s *Store) Remove(r Record) { s.records.Delete(r.storeKey()) }
-
-// Walk yields the items of a partition, and removes those that have expired.
-func (s *Store) Walk(partition int) iter.Seq[*Item] {
-	return func(yield func(*Item) bool) {
-		var item Item
-		for snapshot := range s.records.Group(partition).Entries() {
-			if item = s.item(&snapshot); !yield(&item) {
-				return
-			}
-		}
-	}
-}
-
-// Flush removes one cache from a partition, and tells removing, unless it is
-// nil, of each record. It needs no tombstones: to a merge, a flush at that
-// version is a write to every key, all forgotten.
-func (s *Store) Flush(partition int, cache *Cache, version uint64, removing func(Record)) {
-	cache.Forget(partition, AllBuckets, version)
-	s.removeAll(partition, cache, removing)
-}
-
-// Evict removes one cache from this copy of a partition alone. As after any
-// eviction, a merge must know that writes may be missing.
-func (s *Store) Evict(partition int, cache *Cache) {
-	s.removeAll(partition, cache, func(r Record) { cache.Forget(partition, 1<<wire.ForgetBucketOf(r.Key()), r.Version()) })
-}
-
-func (s *Store) removeAll(partition int, cache *Cache, removing func(Record)) {
-	for item := range s.Walk(partition) {
-		if s.CacheOf(item.Record) != cache {
-			continue
-		}
-		if removing != nil {
-			removing(item.Record)
-		}
-		s.Remove(item.Record)
-	}
-}
-
-// Len returns how many records a partition has.
-func (s *Store) Len(partition int) int { return s.records.Group(partition).Len() }
-
-// Drop removes a partition and all memory of it.
-func (s *Store) Drop(partition int) {
-	s.records.Group(partition).Clear()
-	for cache := range s.Caches() {
-		cache.partitions[partition].forgotten.Store(nil)
-	}
-}
+func (s *Store) Remove(r Record) { s.CacheOf(r).records.Delete(r.Partition(), r.Key()) }

@@ -24,14 +24,16 @@ type fixture struct {
 	losses map[string][]wire.EventKind // by key
 }
 
+// In a simulated store, the cache "reserved" has a minimum share of a half.
 func simulate(t *testing.T, capacity int64, test func(t *testing.T, s *fixture)) {
 	synctest.Test(t, func(t *testing.T) {
 		s := &fixture{losses: map[string][]wire.EventKind{}}
 		var err error
-		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Clock: wire.NewClock(0), Lost: func(r Record, why wire.EventKind) {
+		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Shares: map[string]Share{"reserved": {Min: 0.5}}, Clock: wire.NewClock(0), Lost: func(r Record, why wire.EventKind) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
-			s.losses[r.Key()] = append(s.losses[r.Key()], why)
+			key := r.Clone().Key()
+			s.losses[key] = append(s.losses[key], why)
 		}})
 		if err != nil {
 			t.Fatal(err)
@@ -104,13 +106,14 @@ func TestStoreAgreesWithAMapAndCountsExactly(t *testing.T) {
 					if want := model[place{partition, got.Cache, got.Key}]; !reflect.DeepEqual(got, want) || peeked != *item || item.Partition() != partition {
 						t.Fatalf("step %d: got %+v, want %+v", version, got, want)
 					}
-					if walked, size = walked+1, size+s.SizeOf(item.Record); got.HasValue() {
+					if walked, size = walked+1, size+item.Size(); got.HasValue() {
 						values++
 					}
 				}
 				values -= s.Cache("a").Entries(partition) + s.Cache("ab").Entries(partition)
 			}
-			if size -= s.Cache("a").Bytes() + s.Cache("ab").Bytes(); walked != int64(len(model)) || values != 0 || size != 0 || len(s.losses) > 0 {
+			// Size is an estimate.
+			if size -= s.Cache("a").Bytes() + s.Cache("ab").Bytes(); walked != int64(len(model)) || values != 0 || max(size, -size) > 32*walked || len(s.losses) > 0 {
 				t.Fatalf("step %d: %d of %d records; the counts are off by %d entries and %d bytes; lost %v", version, walked, len(model), values, size, s.losses)
 			}
 		}
@@ -123,14 +126,14 @@ func TestReadExtendsTheIdleLifetimeAndPeekDoesNot(t *testing.T) {
 		s.put(0, wire.Entry{Cache: "c", Key: "read", Idle: time.Minute, TTL: 2 * time.Minute})
 		s.put(0, wire.Entry{Cache: "c", Key: "peeked", Idle: time.Minute})
 		time.Sleep(40 * time.Second)
-		s.Read(0, c, "read")
+		s.Read(0, c, "read", s.clock.Now(), nil)
 		s.Peek(0, c, "peeked")
 		time.Sleep(40 * time.Second)
 		item, _ := s.Peek(0, c, "read")
-		if _, found := s.Read(0, c, "peeked"); found || item.Hits != 1 || item.End().Sub(s.clock.Now()).Round(time.Second) != 20*time.Second {
+		if _, found := s.Read(0, c, "peeked", s.clock.Now(), nil); found || item.Hits != 1 || item.End().Sub(s.clock.Now()).Round(time.Second) != 20*time.Second {
 			t.Fatalf("the peeked entry is there: %v; the other is %+v", found, item)
 		}
-		s.Read(0, c, "read")
+		s.Read(0, c, "read", s.clock.Now(), nil)
 		if item, _ = s.Peek(0, c, "read"); item.End() != item.Expires || item.Deadline() != item.Expires {
 			t.Fatalf("the ttl does not end %+v first", item)
 		}
@@ -170,8 +173,8 @@ func TestEveryWriteIsEitherKeptOrReportedAndRememberedWithinTheBound(t *testing.
 				t.Fatalf("%d bytes are stored", c.Bytes())
 			}
 		}
-		if err := s.Resize(capacity); err != nil || c.Bytes() > capacity || c.Bytes() < capacity/2 {
-			t.Fatalf("%d bytes are stored after Resize: %v", c.Bytes(), err)
+		if s.Resize(capacity, capacity); c.Bytes() > capacity || c.Bytes() < capacity/2 {
+			t.Fatalf("%d bytes are stored after Resize", c.Bytes())
 		}
 		for i := range writes {
 			key := fmt.Sprint(i)
@@ -214,11 +217,44 @@ func TestCachesAreMadeOnceAndOnlyUnderLegalNames(t *testing.T) {
 	})
 }
 
-func TestSizeIsWhatTheAllocatorGives(t *testing.T) {
-	sizer := newSizer()
-	for length := 16; length < 100<<10; length += 1 + length/7 {
-		if got, want := sizer.of(length)-entryOverhead, cap(slices.Grow([]byte(nil), length)); got != int64(want) {
-			t.Errorf("%d bytes count as %d and take %d", length, got, want)
+func TestCountLeavesOutWhatIsExpiredStaleOrDeleted(t *testing.T) {
+	simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+		count := func() int64 { return s.Count(0, s.Cache("c"), s.clock.Now()) }
+		s.put(0, wire.Entry{Cache: "other", Key: "k"})
+		s.put(0, wire.Entry{Cache: "c", Key: "eternal"})
+		s.put(0, wire.Entry{Cache: "c", Key: "deleted", Traits: wire.Tombstone})
+		s.put(0, wire.Entry{Cache: "c", Key: "brief", TTL: time.Millisecond})
+		before := count()
+		time.Sleep(time.Millisecond) // too soon for the background sweep
+		expired := count()
+		s.put(0, wire.Entry{Cache: "c", Key: "stale", Value: make([]byte, 9000), TTL: time.Hour, StaleAt: s.clock.Now().Add(time.Second)})
+		fresh := count()
+		time.Sleep(time.Second)
+		if got := []int64{before, expired, fresh, count()}; !slices.Equal(got, []int64{2, 1, 2, 1}) {
+			t.Errorf("the counts are %v", got)
 		}
+	})
+}
+
+func TestAPartitionIsCutToFitButNotWithinAMinimumShare(t *testing.T) {
+	for _, order := range [][]string{{"flood", "reserved"}, {"reserved", "flood"}} {
+		simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+			var arrivals Arrivals
+			sent, cut := map[string]int{"flood": 2000, "reserved": 400}, map[string]int{}
+			for _, name := range order {
+				for i := range sent[name] {
+					e := wire.Entry{Key: fmt.Sprint(i), Value: make([]byte, 1000)}
+					arrivals.Add(s.Store, 0, s.Cache(name), &e, func(r Record) { cut[s.CacheOf(r).Name]++ })
+				}
+			}
+			held := s.arriving.Load()
+			if arrivals.Install(s.Store, 0); held == 0 || s.arriving.Load() != 0 {
+				t.Errorf("%d bytes counted as arriving, and %d still do", held, s.arriving.Load())
+			}
+			flood, reserved := s.Cache("flood").Entries(0), s.Cache("reserved").Entries(0)
+			if held > s.Capacity() || reserved != 400 || flood < 550 || int(flood)+cut["flood"]+len(s.losses) != sent["flood"] {
+				t.Errorf("%v: %d bytes were held and %v cut, which leaves %d of the flood and %d reserved", order, held, cut, flood, reserved)
+			}
+		})
 	}
 }

@@ -21,7 +21,7 @@ type Item struct {
 // Result is the outcome for one key of a batch.
 type Result struct {
 	Key string
-	// Value and Stale are set by GetMany, as in an Entry.
+	// Value and Stale are set by GetMany and GetOrLoadMany, as in an Entry.
 	Value []byte
 	Stale bool
 	Err   error
@@ -50,25 +50,32 @@ func (c *Cache) DeleteMany(ctx context.Context, keys []string) ([]Result, error)
 
 func (c *Cache) many(ctx context.Context, n int, build func(i int) *dispatch.Call) ([]Result, error) {
 	results := make([]Result, n)
-	var first error
-	failed := 0
 	c.each(ctx, n, build, func(i int, request *wire.Request, response *wire.Response, err error) {
 		result := &results[i]
 		result.Key, result.Err = request.Key, err
-		switch {
-		case err == nil && request.Op == wire.OpGet:
+		if err == nil && request.Op == wire.OpGet {
 			result.Value, _ = valueOf(response, nil)
 			result.Stale = response.Has(wire.Stale)
-		case err != nil && !errors.Is(err, ErrNotFound):
+		}
+	})
+	return results, summarize(results)
+}
+
+// summarize returns the error of a batch.
+func summarize(results []Result) error {
+	var first error
+	failed := 0
+	for i := range results {
+		if err := results[i].Err; err != nil && !errors.Is(err, ErrNotFound) {
 			if failed++; first == nil {
 				first = err
 			}
 		}
-	})
-	if first != nil {
-		return results, fmt.Errorf("%d of %d keys failed, the first with: %w", failed, n, first)
 	}
-	return results, nil
+	if first == nil {
+		return nil
+	}
+	return fmt.Errorf("%d of %d keys failed, the first with: %w", failed, len(results), first)
 }
 
 // each runs n calls, a window at a time, and reports how each ended. The

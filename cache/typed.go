@@ -71,7 +71,30 @@ func (t *Typed[V]) GetOrLoad(ctx context.Context, key string, load func(ctx cont
 // GetMany is [Cache.GetMany]. It returns the values that it found, even beside
 // an error; an absent key is left out and is no error.
 func (t *Typed[V]) GetMany(ctx context.Context, keys []string) (map[string]V, error) {
-	results, failure := t.cache.GetMany(ctx, keys)
+	return t.decodeAll(t.cache.GetMany(ctx, keys))
+}
+
+// GetOrLoadMany is [Cache.GetOrLoadMany], with results as those of [Typed.GetMany].
+func (t *Typed[V]) GetOrLoadMany(ctx context.Context, keys []string,
+	load func(ctx context.Context, keys []string) (map[string]V, error), options ...Option,
+) (map[string]V, error) {
+	return t.decodeAll(t.cache.GetOrLoadMany(ctx, keys, func(ctx context.Context, keys []string) (map[string][]byte, error) {
+		values, failure := load(ctx, keys)
+		encoded, failed := make(map[string][]byte, len(values)), KeyErrors{}
+		for _, key := range keys {
+			value, err := outcomeOf(key, values, failure)
+			if err == nil {
+				encoded[key], err = t.encode(value)
+			}
+			if err != nil {
+				failed[key] = err
+			}
+		}
+		return encoded, failed
+	}, options...))
+}
+
+func (t *Typed[V]) decodeAll(results []Result, failure error) (map[string]V, error) {
 	values := make(map[string]V, len(results))
 	for _, result := range results {
 		if value, err := t.decode(result.Value, result.Err); err == nil {

@@ -80,7 +80,7 @@ func (n *near) DoAll(ctx context.Context, calls []*dispatch.Call) error {
 }
 
 func readsValue(op wire.Op) bool {
-	return op == wire.OpGet || op == wire.OpLookup || op == wire.OpAcquire
+	return op == wire.OpGet || op == wire.OpLookup || op.Acquires()
 }
 
 func slotOf(call *dispatch.Call) uint64 {

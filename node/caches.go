@@ -2,8 +2,11 @@ package node
 
 import (
 	"context"
+	"errors"
 	"fmt"
+	"slices"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/wire"
@@ -26,8 +29,10 @@ func (n *Node) openCaches(network netenv.Network, plan memory.Plan) (map[string]
 		case c.Loader != nil:
 			opened.Load = func(ctx context.Context, request origin.Request) (origin.Result, error) {
 				loaded, err := c.Loader(ctx, request.Key)
-				return origin.Result{Value: loaded.Value, Metadata: loaded.Metadata, TTL: loaded.TTL, Idle: loaded.Idle, NoStore: loaded.NoStore}, err
+				return loaded.result(), err
 			}
+		case c.BatchLoader != nil:
+			opened.Batch = origin.BatchConfig{Load: c.loadBatch, MaxKeys: c.MaxBatch}
 		case c.Origin != "":
 			web, err := origin.NewHTTP(origin.HTTPConfig{
 				URL: c.Origin, Headers: c.OriginHeaders, TTL: c.TTL, Timeout: c.LoadTimeout,
@@ -41,6 +46,25 @@ func (n *Node) openCaches(network netenv.Network, plan memory.Plan) (map[string]
 		configs[name] = opened
 	}
 	return configs, nil
+}
+
+func (l *Loaded) result() origin.Result {
+	return origin.Result{Value: l.Value, Metadata: l.Metadata, TTL: l.TTL, Idle: l.Idle, NoStore: l.NoStore}
+}
+
+// loadBatch makes an origin.BatchFunc of the BatchLoader.
+func (c *CacheConfig) loadBatch(ctx context.Context, keys []string, answer func(int, origin.Result, error)) error {
+	values, err := c.BatchLoader(ctx, slices.Clone(keys)) // It may well sort them.
+	failed, some := errors.AsType[cache.KeyErrors](err)
+	if err != nil && !some {
+		return err
+	}
+	for i, key := range keys {
+		if loaded, found := values[key]; found || failed[key] != nil {
+			answer(i, loaded.result(), failed[key])
+		}
+	}
+	return nil
 }
 
 func (n *Node) closeOrigins() {
@@ -57,7 +81,7 @@ func (c *Config) fingerprints() map[string]uint64 {
 	}
 	for name, s := range c.Caches {
 		hashes[cluster.CacheSetting(name)] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",
-			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
+			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil || s.BatchLoader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
 		if s.RedisDB != nil {
 			hashes[cluster.CacheSetting(name)] += 2 * uint64(1+*s.RedisDB)
 		}

@@ -78,6 +78,12 @@ type CacheConfig struct {
 	// Loader loads a miss in place of an Origin. It returns ErrNotFound if the
 	// key has no value.
 	Loader func(ctx context.Context, key string) (Loaded, error)
+	// BatchLoader is a Loader that takes the misses which arrive together. It
+	// leaves out a key that has no value. Its error fails all its keys, unless
+	// that is a cache.KeyErrors.
+	BatchLoader func(ctx context.Context, keys []string) (map[string]Loaded, error)
+	// MaxBatch bounds the keys in one call of a BatchLoader, or in one query. The default is 128.
+	MaxBatch int
 
 	// NegativeTTL is how long to remember that the origin has no value.
 	NegativeTTL time.Duration
@@ -87,7 +93,7 @@ type CacheConfig struct {
 	StaleIfError time.Duration
 	// LoadTimeout bounds a load. The default is 5 s.
 	LoadTimeout time.Duration
-	// MaxLoads bounds the loads that one node runs at once. The default is 256.
+	// MaxLoads bounds the loads that one node runs at once, each of one key. The default is 256.
 	MaxLoads int
 
 	// RedisDB, if set, is the number from 0 to 15 by which Redis clients select the cache.

@@ -45,6 +45,7 @@ func (c Config) withDefaults() Config {
 		settings.OriginHeaders = maps.Clone(settings.OriginHeaders)
 		settings.LoadTimeout = cmp.Or(settings.LoadTimeout, 5*time.Second)
 		settings.MaxLoads = cmp.Or(settings.MaxLoads, 256)
+		settings.MaxBatch = cmp.Or(settings.MaxBatch, 128)
 		if settings.RedisDB != nil {
 			settings.RedisDB = new(*settings.RedisDB)
 		}

@@ -70,9 +70,10 @@ func (c CacheConfig) effective() map[string]any {
 		"stale_if_error": units.FormatDuration(c.StaleIfError),
 		"load_timeout":   units.FormatDuration(c.LoadTimeout),
 		"max_loads":      c.MaxLoads,
+		"max_batch":      c.MaxBatch,
 		"redis_db":       c.RedisDB,
 	}
-	if c.Loader != nil {
+	if c.Loader != nil || c.BatchLoader != nil {
 		settings["loader"] = true
 	}
 	return settings

@@ -159,6 +159,7 @@ func (f *faults) checkCache(name string, c CacheConfig) {
 	checkSign(f, prefix+"stale_if_error", c.StaleIfError)
 	checkSign(f, prefix+"load_timeout", c.LoadTimeout)
 	checkSign(f, prefix+"max_loads", c.MaxLoads)
+	checkSign(f, prefix+"max_batch", c.MaxBatch)
 	if inRange := c.Jitter >= 0 && c.Jitter <= 1; !inRange { // NaN is not
 		f.add(prefix+"jitter", fmt.Errorf("%v is out of range; use 0 to 1, such as 0.1 for a tenth", c.Jitter))
 	}
@@ -170,13 +171,16 @@ func (f *faults) checkCache(name string, c CacheConfig) {
 }
 
 func (f *faults) checkOrigin(prefix string, c CacheConfig) {
+	if c.Loader != nil && c.BatchLoader != nil {
+		f.add(prefix+"origin", errors.New("the cache has a Loader and a BatchLoader; keep one of the two"))
+	}
 	if c.Origin == "" {
 		if len(c.OriginHeaders) > 0 {
 			f.add(prefix+"origin_headers", errors.New("there is no origin to send them to; set origin, or remove them"))
 		}
 		return
 	}
-	if c.Loader != nil {
+	if c.Loader != nil || c.BatchLoader != nil {
 		f.add(prefix+"origin", errors.New("the cache has a Loader too; keep one of the two"))
 	}
 	if err := origin.CheckURL(c.Origin); err != nil {

@@ -38,9 +38,13 @@ func (l *Load) chain(ctx context.Context) Chain {
 	if l.parent != nil {
 		longest = l.parent.chain(ctx)
 	}
-	if told := l.ask(ctx, wire.OpWaitedBy).Value; len(told) > len(longest) {
-		longest = told
+	// Of loads that run together, it goes on by the one that it has reached.
+	id := l.ID
+	for _, asked := range l.ask(ctx, wire.OpWaitedBy) {
+		if asked.Ended && len(asked.Response.Value) > len(longest) {
+			longest, id = asked.Response.Value, asked.Request.Version
+		}
 	}
-	longest = binary.LittleEndian.AppendUint64(slices.Clip(longest), l.ID)
+	longest = binary.LittleEndian.AppendUint64(slices.Clip(longest), id)
 	return longest[max(len(longest)-MaxChain, 0):]
 }

@@ -2,6 +2,7 @@ package dispatch
 
 import (
 	"context"
+	"slices"
 	"sync/atomic"
 	"time"
 
@@ -34,13 +35,15 @@ type Load struct {
 	// the outermost of those, or this one.
 	parent, root *Load
 	ended        atomic.Bool
+	// members is set by Together.
+	members []*Load
 }
 
 type loadKey struct{}
 
 // Begin returns the context for the loader.
 func (l *Load) Begin(ctx context.Context) context.Context {
-	if l.parent, l.root = loadOf(ctx), l; l.parent != nil {
+	if l.parent, l.root = LoadOf(ctx), l; l.parent != nil {
 		l.root, l.Depth = l.parent.root, l.parent.Depth+1
 	}
 	return context.WithValue(ctx, loadKey{}, l)
@@ -49,14 +52,15 @@ func (l *Load) Begin(ctx context.Context) context.Context {
 // End makes later reads with the loader's context count as anybody's.
 func (l *Load) End() { l.ended.Store(true) }
 
-func loadOf(ctx context.Context) *Load {
+// LoadOf returns the load whose loader has ctx, or nil.
+func LoadOf(ctx context.Context) *Load {
 	if l, found := ctx.Value(loadKey{}).(*Load); found && !l.ended.Load() {
 		return l
 	}
 	return nil
 }
 
-// Renew keeps the load's permit, until that is void or ctx ends.
+// Renew keeps the load's permits, until they are void or ctx ends.
 func (l *Load) Renew(ctx context.Context) {
 	ticker := time.NewTicker(renewEvery)
 	defer ticker.Stop()
@@ -66,19 +70,10 @@ func (l *Load) Renew(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		if l.ask(ctx, wire.OpRenew).Status == wire.Refused {
+		if !slices.ContainsFunc(l.ask(ctx, wire.OpRenew), func(c *Call) bool { return c.Ended && c.Response.Status != wire.Refused }) {
 			return
 		}
 	}
-}
-
-// ask sends op about the load to its key's holder.
-func (l *Load) ask(ctx context.Context, op wire.Op) wire.Response {
-	call := NewCall(wire.Request{Op: op, Cache: l.Cache, Key: l.Key, Version: l.ID})
-	if l.Backend.Do(ctx, call) != nil {
-		return wire.Response{Status: wire.Lost}
-	}
-	return call.Response
 }
 
 // MarkNested makes the request say which loads it comes from, if any. A Route
@@ -88,7 +83,7 @@ func (c *Call) MarkNested() {
 	if c.ctx == nil || !c.Request.Op.Loads() {
 		return
 	}
-	if c.load = loadOf(c.ctx); c.load == nil {
+	if c.load = LoadOf(c.ctx); c.load == nil {
 		return
 	}
 	c.Request.Depth = c.load.Depth + 1

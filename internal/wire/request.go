@@ -27,8 +27,11 @@ const (
 	OpUnwatch   Op = 16 // end the watch tagged Version
 	OpUpdate    Op = 17 // run the program in Value on the entry, as one write; with WantOld, for its output
 
+	// OpTryAcquire is OpAcquire that is Refused where that would wait for another's load.
+	OpTryAcquire Op = 18
+
 	// NumOps is one more than the highest Op that metrics count.
-	NumOps = 18
+	NumOps = 19
 )
 
 // The operations that only keep track of loads. The first release answers them
@@ -53,7 +56,7 @@ const MaxDepth = 1024
 func (op Op) String() string {
 	names := [NumOps]string{
 		"unknown", "get", "lookup", "inspect", "touch", "set", "delete", "increment", "lifetimes",
-		"acquire", "renew", "fill", "count", "keys", "flush", "watch", "unwatch", "update",
+		"acquire", "renew", "fill", "count", "keys", "flush", "watch", "unwatch", "update", "try_acquire",
 	}
 	if op >= NumOps {
 		return names[0]
@@ -67,14 +70,17 @@ func (op Op) Writes() bool {
 }
 
 // UsesPermit reports whether op is a step of a load by the caller, which stores what it likes.
-func (op Op) UsesPermit() bool { return op >= OpAcquire && op <= OpFill }
+func (op Op) UsesPermit() bool { return op >= OpAcquire && op <= OpFill || op == OpTryAcquire }
+
+// Acquires reports whether op asks for a permit on a miss.
+func (op Op) Acquires() bool { return op == OpAcquire || op == OpTryAcquire }
 
 // Loads reports whether op may start a load, or wait for one.
-func (op Op) Loads() bool { return op == OpGet || op == OpAcquire }
+func (op Op) Loads() bool { return op == OpGet || op.Acquires() }
 
 // Keyed reports whether op addresses a key.
 func (op Op) Keyed() bool {
-	return op >= OpGet && op <= OpFill || op == OpUpdate || op == OpWaitsFor || op == OpWaitedBy
+	return op >= OpGet && op <= OpFill || op == OpUpdate || op == OpTryAcquire || op == OpWaitsFor || op == OpWaitedBy
 }
 
 // Flags refine a Request.
@@ -129,7 +135,7 @@ type Request struct {
 // Follows reports whether r is a part, other than the first, of an operation
 // on a whole cache, or only keeps track of a load. Statistics leave it out.
 func (r *Request) Follows() bool {
-	return r.Op > OpFill && r.Op != OpUpdate && (r.Op >= OpCancel || r.Partition > 0 || len(r.Value) > 0)
+	return r.Op > OpFill && r.Op != OpUpdate && r.Op != OpTryAcquire && (r.Op >= OpCancel || r.Partition > 0 || len(r.Value) > 0)
 }
 
 // Has reports whether any of flags is set.

@@ -15,8 +15,9 @@ import (
 
 // As a cache's Origin, these make it load from the subject's database.
 const (
-	fromHTTP   = "http"
-	fromLoader = "loader"
+	fromHTTP    = "http"
+	fromLoader  = "loader"
+	fromBatches = "batches"
 )
 
 // database is an origin. Every key has the same value, at first "v1", but
@@ -27,6 +28,8 @@ type database struct {
 	requests int
 	// revalidated counts answers of 304; running and peak, loads at once.
 	revalidated, running, peak int
+	// batches has the number of keys in each call of loadBatch.
+	batches []int
 }
 
 // state is what a test may change about a database.

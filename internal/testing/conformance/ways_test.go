@@ -57,7 +57,7 @@ func (w way) open(t *testing.T, cluster *testcluster.Cluster, name string) *subj
 type setting func(*testcluster.Cluster)
 
 // simulate runs test on a simulated cluster of three, whose cache loads from a
-// database if its Origin is fromHTTP or fromLoader. It runs beside other tests.
+// database if its Origin is fromHTTP, fromLoader or fromBatches. It runs beside other tests.
 func (w way) simulate(t *testing.T, config node.CacheConfig, test func(s *subject), settings ...setting) {
 	t.Helper()
 	t.Parallel()
@@ -68,6 +68,8 @@ func (w way) simulate(t *testing.T, config node.CacheConfig, test func(s *subjec
 			config.Origin = cluster.Serve(db) + "/?key={key}"
 		case fromLoader:
 			config.Origin, config.Loader = "", db.load
+		case fromBatches:
+			config.Origin, config.BatchLoader = "", db.loadBatch
 		}
 		cluster.Config.Caches = map[string]node.CacheConfig{"c": config}
 		cluster.GRPCOnly = w == overGRPC

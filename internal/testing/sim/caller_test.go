@@ -70,6 +70,8 @@ func (c *caller) act() {
 	switch roll := d.IntN(100); {
 	case c.redis != nil:
 		c.actThroughRedis()
+	case roll < 8 && c.run.batches:
+		c.batch(pick(d, history.Get, history.GetOrLoad), shuffled(d, c.run.busyKeys[:c.run.hotKeys+4])[:d.from(2, 5)])
 	case roll < 20:
 		c.single(pick(d, history.Get, history.Get, history.GetOrLoad), c.key())
 	case roll < 42:

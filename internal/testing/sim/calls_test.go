@@ -147,7 +147,7 @@ func (c *caller) process() *process {
 	return nil
 }
 
-// batch runs GetMany, SetMany or DeleteMany on keys of one cache.
+// batch runs GetMany, GetOrLoadMany, SetMany or DeleteMany on keys of one cache.
 func (c *caller) batch(kind history.Kind, keys []string) {
 	ops, target := c.newOps(kind, keys), c.cacheOf(keys[0])
 	c.record(ops, func(ctx context.Context) (errs []error) {
@@ -155,6 +155,8 @@ func (c *caller) batch(kind history.Kind, keys []string) {
 		switch kind {
 		case history.Get:
 			results, _ = target.GetMany(ctx, keys)
+		case history.GetOrLoad:
+			results, _ = c.getOrLoadMany(ctx, ops, keys)
 		case history.Delete:
 			results, _ = target.DeleteMany(ctx, keys)
 		default:

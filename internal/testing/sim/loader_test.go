@@ -6,8 +6,10 @@ import (
 	"slices"
 	"time"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/testing/sim/history"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/node"
 )
 
 // nestingLevels is how many loads may be inside each other.
@@ -16,17 +18,60 @@ const nestingLevels = 3
 // load is the origin, as c runs it. It takes a while, may read other keys, and
 // makes a new value each time.
 func (c *caller) load(ctx context.Context, key string, lifetimes history.Lifetimes) string {
+	load := c.newLoad(key, lifetimes)
+	c.runLoads(ctx, load)
+	return load.Value
+}
+
+func (c *caller) newLoad(key string, lifetimes history.Lifetimes) *history.Load {
+	return &history.Load{By: c.name, Key: key, Value: c.run.newValue("load"), Lifetimes: lifetimes}
+}
+
+func (c *caller) loadForNode(ctx context.Context, key string) (node.Loaded, error) {
+	loaded, err := c.loadBatchForNode(ctx, []string{key})
+	return loaded[key], err
+}
+
+func (c *caller) loadBatchForNode(ctx context.Context, keys []string) (map[string]node.Loaded, error) {
+	var loads []*history.Load
+	loaded := map[string]node.Loaded{}
+	for _, key := range keys {
+		l := c.newLoad(key, drawLifetimes(newRandom(c.run.seed, c.run.values.Add(1))))
+		loads, loaded[key] = append(loads, l), node.Loaded{Value: []byte(l.Value), TTL: l.TTL, Idle: l.Idle}
+	}
+	c.runLoads(ctx, loads...)
+	return loaded, nil
+}
+
+// getOrLoadMany runs that call for ops, and notes in each what this caller has loaded for it.
+func (c *caller) getOrLoadMany(ctx context.Context, ops []*history.Op, keys []string) ([]cache.Result, error) {
+	lifetimes := drawLifetimes(c.rand)
+	return c.cacheOf(keys[0]).GetOrLoadMany(ctx, keys, func(ctx context.Context, missing []string) (map[string][]byte, error) {
+		var loads []*history.Load
+		values := map[string][]byte{}
+		for _, key := range missing {
+			l := c.newLoad(key, lifetimes)
+			loads, values[key], ops[slices.Index(keys, key)].Value = append(loads, l), []byte(l.Value), l.Value
+		}
+		c.runLoads(ctx, loads...)
+		return values, nil
+	}, optionsOf(lifetimes)...)
+}
+
+// runLoads is one call of the origin.
+func (c *caller) runLoads(ctx context.Context, loads ...*history.Load) {
 	r, in := c.run, c.process()
-	load := &history.Load{By: c.name, Key: key, Value: r.newValue("load"), Lifetimes: lifetimes}
 	if in != nil && in.killed.Load() {
-		return load.Value
+		return
 	}
 	r.calling.Add(1)
 	defer r.calling.Add(-1)
-	load.Span = history.Span{From: r.recorder.Now(), To: history.Never}
-	r.recorder.Edit(func(h *history.History) { h.Loads = append(h.Loads, load) })
+	for _, load := range loads {
+		load.Span = history.Span{From: r.recorder.Now(), To: history.Never}
+	}
+	r.recorder.Edit(func(h *history.History) { h.Loads = append(h.Loads, loads...) })
 	d := newRandom(r.seed, r.values.Add(1))
-	if needed := r.neededBy(d, key); needed != "" {
+	if needed := r.neededBy(d, loads[0].Key); needed != "" {
 		time.Sleep(d.between(0, pick(d, 10*r.link.Delay, 50*ms)))
 		c.readNested(ctx, d, needed)
 	} else {
@@ -36,8 +81,11 @@ func (c *caller) load(ctx context.Context, key string, lifetimes history.Lifetim
 		in.env.Pause()
 	}
 	end := r.recorder.Now()
-	r.recorder.Edit(func(*history.History) { load.To = end })
-	return load.Value
+	r.recorder.Edit(func(*history.History) {
+		for _, load := range loads {
+			load.To = end
+		}
+	})
 }
 
 // suitsNesting reports whether key can be the next busy key. The first few share

@@ -86,8 +86,8 @@ type plan struct {
 	// one side of a split does it.
 	hotKeys, coolKeys int
 	flushes           bool
-	// nests says that loaders read other keys.
-	nests bool
+	// nests says that loaders read other keys, and batches that they take many at once.
+	nests, batches bool
 	// grpcShare is the percentage of nodes and clients that have no direct pipes.
 	grpcShare int
 }
@@ -114,6 +114,7 @@ func drawPlan(seed uint64) plan {
 		p.link.Loss = 0.002
 	}
 	p.nests = !d.oneIn(3)
+	p.batches = !p.nests // A loader that keeps its context to itself could wait for its own batch.
 	p.grpcShare = pick(d, 0, 0, 30, 100)
 	return p
 }
@@ -127,6 +128,6 @@ func (p plan) resend() time.Duration {
 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, %d%% on gRPC",
-		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.grpcShare)
+	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, batches %t, %d%% on gRPC",
+		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.batches, p.grpcShare)
 }

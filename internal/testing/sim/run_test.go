@@ -93,15 +93,11 @@ func (r *run) prepareNode(p *process, config *node.Config) {
 	}
 	loader := r.newCaller(&caller{name: p.name, caches: p, host: p.host, node: p, embedded: true})
 	config.Redis, config.RedisScripts = fmt.Sprint("0.0.0.0:", redisPort), lua.New()
-	config.Caches = map[string]node.CacheConfig{
-		stillCache:  {},
-		fillerCache: {},
-		busyCache: {RedisDB: new(0), Loader: func(ctx context.Context, key string) (node.Loaded, error) {
-			lifetimes := drawLifetimes(newRandom(r.seed, r.values.Add(1)))
-			value := loader.load(ctx, key, lifetimes)
-			return node.Loaded{Value: []byte(value), TTL: lifetimes.TTL, Idle: lifetimes.Idle}, nil
-		}},
+	busy := node.CacheConfig{RedisDB: new(0), Loader: loader.loadForNode}
+	if r.batches {
+		busy.Loader, busy.BatchLoader, busy.MaxBatch = nil, loader.loadBatchForNode, pick(r.rand, 2, 128)
 	}
+	config.Caches = map[string]node.CacheConfig{stillCache: {}, fillerCache: {}, busyCache: busy}
 }
 
 func (r *run) drawSkew() time.Duration { return r.rand.between(-r.skew/2, r.skew/2) }

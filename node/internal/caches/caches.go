@@ -22,13 +22,15 @@ type Config struct {
 	NegativeTTL, RefreshAfter, StaleIfError time.Duration
 	LoadTimeout                             time.Duration
 	MaxLoads                                int
-	// Load is nil if the cache has no origin.
-	Load origin.Func
+	// Load is nil if the cache has no origin, or one that takes a Batch.
+	Load  origin.Func
+	Batch origin.BatchConfig
 }
 
-// Cache is one declared cache. Its Load is behind a shield.
+// Cache is one declared cache. If it has an origin of either kind, its Load is that of its Shield.
 type Cache struct {
 	Config
+	Shield *origin.Shield
 	stored *store.Cache
 
 	Hits, Misses, StaleServed, Sets, Deletes atomic.Uint64
@@ -44,6 +46,7 @@ type Set struct {
 	// implicit makes each cache that needs no config when it is first used.
 	implicit map[string]func() *Cache
 	records  *store.Store
+	batched  bool
 }
 
 // NewSet returns the caches that the node of that name declares.
@@ -51,18 +54,23 @@ func NewSet(node string, configs map[string]Config, records *store.Store, logger
 	s := &Set{node: node, records: records, byName: make(map[string]*Cache, len(configs))}
 	for name, config := range configs {
 		c := &Cache{Config: config, stored: records.Cache(name)}
-		if config.Load != nil {
-			c.Load = origin.NewShield(origin.ShieldConfig{
-				Cache: name, Load: config.Load, Timeout: config.LoadTimeout, MaxLoads: config.MaxLoads, Logger: logger,
+		s.batched = s.batched || config.Batch.Load != nil
+		if config.Load != nil || config.Batch.Load != nil {
+			c.Shield = origin.NewShield(origin.ShieldConfig{
+				Cache: name, Load: config.Load, Batch: config.Batch, Timeout: config.LoadTimeout, MaxLoads: config.MaxLoads, Logger: logger,
 				OnLoad: func(took time.Duration, err error) {
 					c.CountLoad(took, err != nil && !errors.Is(err, cache.ErrNotFound))
 				},
-			}).Load
+			})
+			c.Load = c.Shield.Load
 		}
 		s.byName[name] = c
 	}
 	return s
 }
+
+// Batched reports whether any cache loads in batches.
+func (s *Set) Batched() bool { return s.batched }
 
 // Get returns the cache of that name, or nil.
 func (s *Set) Get(name string) *Cache {

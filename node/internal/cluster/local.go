@@ -4,6 +4,7 @@ import (
 	"context"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/events"
 	"github.com/hearthcache/hearth/node/internal/request"
@@ -30,7 +31,9 @@ func (c *Cluster) newLocal(borrows bool) *local {
 }
 
 // Send implements dispatch.Route.
-func (l *local) Send(ctx context.Context, call *dispatch.Call) {
+func (l *local) Send(ctx context.Context, call *dispatch.Call) { l.send(ctx, call, nil) }
+
+func (l *local) send(ctx context.Context, call *dispatch.Call, batch *pipe.Batch) {
 	c := l.cluster
 	call.Borrows = l.borrows
 	if c.replicator.Stopped() {
@@ -48,7 +51,7 @@ func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 	var response wire.Response
 	buffer := c.Buffer()
 	defer buffer.Release()
-	if c.Serve(&call.Request, request.Caller{Call: call, Buffer: buffer}, now, &response) {
+	if c.Serve(&call.Request, request.Caller{Call: call, Batch: batch, Buffer: buffer}, now, &response) {
 		c.admission.TimeRequests(now, count)
 		if !response.Shared && len(response.Value) >= wire.SpliceFrom {
 			c.config.Memory.Governor.Allocating(int64(len(response.Value)))
@@ -59,8 +62,17 @@ func (l *local) Send(ctx context.Context, call *dispatch.Call) {
 
 // SendAll implements dispatch.Route. The links batch what is forwarded.
 func (l *local) SendAll(ctx context.Context, calls []*dispatch.Call) {
+	var reads *pipe.Batch // so that their misses share a call of the origin
+	if l.cluster.caches.Batched() && len(calls) > 1 {
+		reads = new(pipe.Batch)
+		defer reads.Send()
+	}
 	for _, call := range calls {
-		l.Send(ctx, call)
+		if call.Request.Op == wire.OpGet {
+			l.send(ctx, call, reads)
+		} else {
+			l.send(ctx, call, nil)
+		}
 	}
 }
 

@@ -77,7 +77,7 @@ func (c *Cluster) route(p *replication.Partition, r *request.Request, response *
 		return request.Retry(response, obstacle)
 	}
 	switch r.Op {
-	case wire.OpGet, wire.OpLookup, wire.OpTouch, wire.OpAcquire:
+	case wire.OpGet, wire.OpLookup, wire.OpTouch, wire.OpAcquire, wire.OpTryAcquire:
 		return c.loads.Read(p, r, response)
 	case wire.OpRenew:
 		return c.loads.Renew(p, r, response)

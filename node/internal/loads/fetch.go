@@ -35,7 +35,7 @@ type fetch struct {
 
 // startFetch loads l from the origin, in the background, for a reader that is
 // inside depth loads.
-func (m *Manager) startFetch(partition int, l *load, depth uint32, reentrant bool) {
+func (m *Manager) startFetch(p *replication.Partition, l *load, depth uint32, reentrant bool) {
 	ticket, ctx := origin.NewTicket(m.ctx)
 	ticket.Need(depth, reentrant)
 	run := &fetch{ticket: ticket, Load: dispatch.Load{
@@ -43,13 +43,16 @@ func (m *Manager) startFetch(partition int, l *load, depth uint32, reentrant boo
 	}}
 	run.ctx, run.cancel = context.WithCancel(ctx)
 	l.fetch = run
+	if l.cache.Batch.Load != nil {
+		l.cache.Shield.Announce(ticket, p.Batch().Sent())
+	}
 	m.workers.Go(func() {
 		defer run.cancel()
 		result, err := l.cache.Load(run.Begin(run.ctx), l.originRequest())
 		if run.End(); result.Release != nil {
 			defer result.Release()
 		}
-		if m.endFetch(partition, l, &result, err) {
+		if m.endFetch(p.Index(), l, &result, err) {
 			m.sendResult(l, m.resultOf(l, &result, err, m.config.Clock.Now()))
 		}
 	})

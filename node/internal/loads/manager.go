@@ -78,7 +78,7 @@ func (m *Manager) Read(p *replication.Partition, r *request.Request, response *w
 		return m.operations.Hit(p, r, record, response)
 	}
 	negative := found && record.Traits()&wire.Negative != 0
-	if !negative && (r.Op == wire.OpAcquire || r.Op == wire.OpGet && r.Target().Load != nil) {
+	if !negative && (r.Op.Acquires() || r.Op == wire.OpGet && r.Target().Load != nil) {
 		return m.await(p, r, record, response)
 	}
 	return m.operations.Miss(p, r, response)
@@ -93,21 +93,24 @@ func (m *Manager) await(p *replication.Partition, r *request.Request, previous s
 		*response = wire.Failure(wire.LoadFailed, "loads are nested more than %d deep", wire.MaxDepth)
 		response.Marks = wire.Cycle
 		return true
+	case l != nil && r.Op == wire.OpTryAcquire:
+		*response = wire.Response{Status: wire.Refused}
+		return true
 	case l == nil && !mayLoad(p, r.Depth > 0):
 		return request.Retry(response, "the holder is starting no loads for a moment")
-	case !m.admission.Admit(r, response), l == nil && r.Op == wire.OpAcquire && !m.admission.AdmitLoader(m.permits.Load(), response):
+	case !m.admission.Admit(r, response), l == nil && r.Op.Acquires() && !m.admission.AdmitLoader(m.permits.Load(), response):
 		return true
 	}
 	r.Target().Misses.Add(1)
 	switch {
-	case l == nil && r.Op == wire.OpAcquire:
+	case l == nil && r.Op.Acquires():
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())
 		m.startPermit(p, l, l.cache.LoadTimeout, false)
 		*response = wire.Response{Status: wire.Permitted, Version: l.id, TTL: l.cache.LoadTimeout}
 		return true
 	case l == nil:
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())
-		m.startFetch(p.Index(), l, r.Depth, r.Has(wire.Reentrant))
+		m.startFetch(p, l, r.Depth, r.Has(wire.Reentrant))
 	case l.fetch != nil:
 		l.fetch.ticket.Need(r.Depth, r.Has(wire.Reentrant))
 	}
@@ -125,6 +128,6 @@ func mayLoad(p *replication.Partition, nested bool) bool {
 // refresh reloads a record in the background, unless that is under way.
 func (m *Manager) refresh(p *replication.Partition, r *request.Request, record store.Record) {
 	if r.Target().Load != nil && m.find(p, r) == nil && mayLoad(p, false) {
-		m.startFetch(p.Index(), m.add(p, r.Target(), r.Key, record, r.Now()), 0, false)
+		m.startFetch(p, m.add(p, r.Target(), r.Key, record, r.Now()), 0, false)
 	}
 }

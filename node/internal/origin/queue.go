@@ -103,6 +103,13 @@ func (q *queue) end(p *place) {
 	}
 }
 
+// turnsOut returns how many loads have their turn.
+func (q *queue) turnsOut() int {
+	q.mu.Lock()
+	defer q.mu.Unlock()
+	return q.running
+}
+
 func (q *queue) grant() {
 	for len(q.waiting) > 0 && q.running < q.limit && (q.waiting[0].depth > 0 || q.outer < q.limit) {
 		p := heap.Pop(&q.waiting).(*place)

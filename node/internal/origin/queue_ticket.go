@@ -11,6 +11,9 @@ type Ticket struct {
 	// reentrant ends once another load of the same cache needs this one.
 	reentrant     context.Context
 	markReentrant context.CancelFunc
+	// announced and arrived are set by Shield.Announce, before the load begins.
+	announced bool
+	arrived   <-chan struct{}
 
 	// mu comes before the queue's lock.
 	mu    sync.Mutex

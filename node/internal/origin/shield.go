@@ -25,11 +25,12 @@ const (
 	maxAbandoned = 1024
 )
 
-// ShieldConfig describes a Shield. Only Load is required.
+// ShieldConfig describes a Shield. Only Load, or else Batch, is required.
 type ShieldConfig struct {
 	// Cache names the cache in logs and errors.
 	Cache string
 	Load  Func
+	Batch BatchConfig
 	// Timeout bounds a load from the moment its turn comes.
 	Timeout time.Duration
 	// MaxLoads bounds the loads under way. One that timed out no longer counts,
@@ -49,17 +50,57 @@ type Shield struct {
 	abandoned atomic.Int64
 	backoff   *backoff
 	log       *failureLog
+	// batcher is nil unless the origin takes batches.
+	batcher *batcher
 }
 
 // NewShield returns a shield around config.Load.
 func NewShield(config ShieldConfig) *Shield {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	config.MaxLoads = cmp.Or(config.MaxLoads, defaultMaxLoads)
-	return &Shield{
+	s := &Shield{
 		config:  config,
 		queue:   &queue{limit: config.MaxLoads},
 		backoff: newBackoff(),
 		log:     &failureLog{logger: cmp.Or(config.Logger, slog.Default()).With("cache", config.Cache)},
+	}
+	if config.Batch.Load != nil {
+		s.batcher = &batcher{config: config.Batch, queue: s.queue, abandoned: &s.abandoned, reclaiming: make(chan struct{}, 1)}
+	}
+	return s
+}
+
+// Announce tells the shield of an origin that takes batches that Load is about
+// to be called with t. The load keeps a batch open until arrived is closed,
+// unless that is nil, since more misses may come till then.
+func (s *Shield) Announce(t *Ticket, arrived <-chan struct{}) {
+	t.announced, t.arrived = true, arrived
+	s.batcher.expect(1)
+}
+
+// enter asks for t's turn. It returns what is closed when that comes, or nil if too many wait.
+func (s *Shield) enter(t *Ticket) <-chan struct{} {
+	granted := t.enter(s.queue)
+	if t.announced {
+		if t.arrived != nil {
+			awaitArrival(t.arrived)
+		}
+		s.batcher.expect(-1)
+	}
+	return granted
+}
+
+func awaitArrival(arrived <-chan struct{}) {
+	select {
+	case <-arrived:
+		return
+	default:
+	}
+	late := time.NewTimer(maxGather)
+	defer late.Stop()
+	select {
+	case <-arrived:
+	case <-late.C:
 	}
 }
 
@@ -68,6 +109,9 @@ func NewShield(config ShieldConfig) *Shield {
 // If ctx has a Ticket, that steers the load.
 func (s *Shield) Load(ctx context.Context, r Request) (Result, error) {
 	ticket := ticketOf(ctx)
+	if s.batcher != nil {
+		defer s.batcher.expect(0) // A batch may be waiting for this load's turn.
+	}
 	defer ticket.end()
 	if err := s.waitForTurn(ctx, ticket, r.Key); err != nil {
 		return Result{}, err
@@ -96,10 +140,10 @@ func (s *Shield) Load(ctx context.Context, r Request) (Result, error) {
 }
 
 func (s *Shield) waitForTurn(ctx context.Context, ticket *Ticket, key string) error {
+	granted := s.enter(ticket)
 	if err := ctx.Err(); err != nil {
 		return err
 	}
-	granted := ticket.enter(s.queue)
 	if granted == nil {
 		return fmt.Errorf("%w: cache %s is at max_loads, %d, and %d more loads wait", cache.ErrOverloaded, s.config.Cache, s.config.MaxLoads, maxQueued)
 	}
@@ -148,6 +192,18 @@ type panicError struct{ value, stack string }
 
 func (e panicError) Error() string { return "the loader panicked: " + e.value }
 
+// guard runs a loader, and tells ended of its error however it ends.
+func guard(load func() error, ended func(error)) {
+	err := errors.New("the loader called runtime.Goexit")
+	defer func() {
+		if value := recover(); value != nil {
+			err = panicError{fmt.Sprint(value), string(debug.Stack())}
+		}
+		ended(err)
+	}()
+	err = load()
+}
+
 // timeoutError is a load that passed the shield's timeout.
 type timeoutError time.Duration
 
@@ -160,22 +216,22 @@ func (e timeoutError) Error() string {
 func (s *Shield) run(ctx context.Context, r Request) (Result, error) {
 	ctx, cancel := context.WithTimeoutCause(ctx, s.config.Timeout, timeoutError(s.config.Timeout))
 	defer cancel()
+	if s.batcher != nil {
+		return s.batcher.load(ctx, r.Key)
+	}
 	done, gaveUp := make(chan outcome), make(chan struct{})
-	go func() {
-		out := outcome{err: errors.New("the loader called runtime.Goexit")}
-		defer func() {
-			if value := recover(); value != nil {
-				out.err = panicError{fmt.Sprint(value), string(debug.Stack())}
-			}
-			select {
-			case done <- out:
-			case <-gaveUp:
-				out.result.release()
-				s.abandoned.Add(-1)
-			}
-		}()
-		out.result, out.err = s.config.Load(ctx, r)
-	}()
+	var result Result
+	go guard(func() (err error) {
+		result, err = s.config.Load(ctx, r)
+		return err
+	}, func(err error) {
+		select {
+		case done <- outcome{result, err}:
+		case <-gaveUp:
+			result.release()
+			s.abandoned.Add(-1)
+		}
+	})
 
 	select {
 	case out := <-done:

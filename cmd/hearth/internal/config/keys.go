@@ -80,6 +80,7 @@ func cacheKeys() []key[node.CacheConfig] {
 		define("stale_if_error", lifetime, func(c *c) *time.Duration { return &c.StaleIfError }, ""),
 		define("load_timeout", timeout, func(c *c) *time.Duration { return &c.LoadTimeout }, ""),
 		define("max_loads", count, func(c *c) *int { return &c.MaxLoads }, ""),
+		define("max_batch", count, func(c *c) *int { return &c.MaxBatch }, ""),
 		define("redis_db", database, func(c *c) **int { return &c.RedisDB }, ""),
 	}
 }

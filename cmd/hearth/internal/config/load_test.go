@@ -109,7 +109,7 @@ func TestEveryFieldOfTheNodeHasItsOwnKey(t *testing.T) {
 		for field, value := range v.Fields() {
 			if value.Kind() == reflect.Struct {
 				check(value)
-			} else if value.IsZero() && field.Name != "Logger" && field.Name != "RedisScripts" && field.Name != "Loader" {
+			} else if value.IsZero() && value.Kind() != reflect.Func && value.Kind() != reflect.Interface && field.Name != "Logger" {
 				t.Errorf("no key sets %s", field.Name)
 			}
 		}

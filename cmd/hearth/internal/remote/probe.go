@@ -36,6 +36,9 @@ func isClientPort(ctx context.Context, addr string, secure *tls.Config) bool {
 	if _, err := io.WriteString(conn, http2.ClientPreface); err != nil {
 		return false
 	}
+	if err := http2.NewFramer(conn, nil).WriteSettings(); err != nil {
+		return false
+	}
 	header, err := http2.ReadFrameHeader(conn)
 	return err == nil && header.Type == http2.FrameSettings && header.StreamID == 0
 }

@@ -9,6 +9,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
+// These are for the usual failure timeout. A node with a shorter one has them shortened, but for pingEvery.
 const (
 	maintainEvery = 125 * time.Millisecond
 	// A node is pinged after pingAfter of silence if anything depends on it, and
@@ -41,7 +42,9 @@ func (r *router) maintain() {
 		now := r.clock.Now()
 		stalls.Tick(now)
 		r.mu.Lock()
+		shortest := pipe.UsualTimeout
 		for _, c := range r.conns {
+			shortest = min(shortest, c.table.timing().Timeout())
 			c.excusedUntil = max(c.excusedUntil, stalls.GraceEnd())
 			if c.pingedAt != 0 && c.Handling() {
 				c.excusedUntil = now.Add(stallGrace)
@@ -50,6 +53,10 @@ func (r *router) maintain() {
 		}
 		r.dialWhatIsDue(now)
 		r.mu.Unlock()
+		if shortest != stalls.Timing.Timeout() {
+			stalls.Timing = pipe.Timing(shortest)
+			ticker.Reset(stalls.Timing.Shorten(maintainEvery))
+		}
 		select {
 		case <-ticker.C:
 		case <-r.kicks:
@@ -74,7 +81,7 @@ func (r *router) check(c *conn, now wire.Time) {
 		if r.givesUp(c, now, silence) {
 			c.Close(errSilent)
 		}
-	case now.Sub(c.lastPing) >= pingEvery, urgent && silence >= pingAfter:
+	case now.Sub(c.lastPing) >= pingEvery, urgent && silence >= c.table.timing().Shorten(pingAfter):
 		c.pingedAt, c.lastPing = now, now
 		c.Heartbeat(true)
 	}
@@ -82,12 +89,13 @@ func (r *router) check(c *conn, now wire.Time) {
 
 // givesUp reports whether c's ping has waited long enough for its answer.
 func (r *router) givesUp(c *conn, now wire.Time, silence time.Duration) bool {
+	timing := c.table.timing()
 	switch waited := now.Sub(c.pingedAt); {
-	case now < c.excusedUntil || waited < replacedTimeout:
+	case now < c.excusedUntil || waited < timing.Shorten(replacedTimeout):
 		return false
-	case waited >= pingTimeout:
+	case waited >= timing.Shorten(pingTimeout):
 		return true
 	}
-	return silence >= pingAfter+pingTimeout && c.table.hasHolder(c.boot) &&
+	return silence >= timing.Shorten(pingAfter+pingTimeout) && c.table.hasHolder(c.boot) &&
 		slices.ContainsFunc(r.conns, func(other *conn) bool { return !other.table.hasHolder(c.boot) })
 }

@@ -4,9 +4,11 @@ import (
 	"fmt"
 	"math/bits"
 	"slices"
+	"time"
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/internal/wire"
 )
@@ -47,6 +49,14 @@ func decodeTable(data []byte) (*table, error) {
 }
 
 func (t *table) sender() *pipepb.TableMember { return t.GetMembers()[0] }
+
+// timing returns the sender's failure timeout, which is never so short that pings would flood it.
+func (t *table) timing() pipe.Timing {
+	if timeout := time.Duration(t.GetFailureTimeoutNanos()); timeout >= pipe.LeastTimeout {
+		return pipe.Timing(min(timeout, pipe.UsualTimeout))
+	}
+	return 0
+}
 
 func (t *table) hasHolder(boot uint64) bool {
 	i := slices.IndexFunc(t.GetMembers(), func(m *pipepb.TableMember) bool { return m.GetBoot() == boot })

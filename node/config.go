@@ -36,6 +36,13 @@ type Config struct {
 	// it listens on all addresses and the right one cannot be found.
 	Advertise string
 
+	// Zone names the part of the fleet that may fail as a whole, such as an
+	// availability zone or a rack. The copies of an entry go to different zones.
+	Zone string
+	// Weight, from 1 to 100, sets the node's share of the entries beside those
+	// of the others. The default is 1.
+	Weight int
+
 	// Copies is how many nodes have each entry. The default is 2.
 	Copies int
 	// MinMembers is how many members, itself included, the node must see to
@@ -49,6 +56,12 @@ type Config struct {
 	MaxValueSize int64
 	// DrainTimeout bounds the time to hand everything over. The default is 30 s.
 	DrainTimeout time.Duration
+	// ShutdownDelay is the least time for which a node that is told to stop goes
+	// on serving, while it reports that it is not ready.
+	ShutdownDelay time.Duration
+	// FailureTimeout, from 500 ms to a minute, is the silence after which a node
+	// counts as down. The default is 1.5 s. Two nodes that differ use the longer.
+	FailureTimeout time.Duration
 
 	// Caches declares the caches by name. One called "default" always exists.
 	Caches map[string]CacheConfig

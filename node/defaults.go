@@ -12,6 +12,7 @@ import (
 	"strings"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/wire"
 )
@@ -29,6 +30,8 @@ func (c Config) withDefaults() Config {
 	if c.Name == "" {
 		c.Name = defaultName(c.Gossip)
 	}
+	c.Weight = cmp.Or(c.Weight, 1)
+	c.FailureTimeout = cmp.Or(c.FailureTimeout, pipe.UsualTimeout)
 	c.Copies = cmp.Or(c.Copies, 2)
 	c.MinMembers = cmp.Or(c.MinMembers, 1)
 	c.MaxMemory = cmp.Or(c.MaxMemory, 512*units.MiB)

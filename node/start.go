@@ -67,7 +67,8 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	}
 	n.gossip, err = membership.Start(ctx, membership.Config{
 		Cluster: config.Cluster, Name: config.Name, Boot: cmp.Or(env.Boot, rand.Uint64()|1),
-		Bind: config.Gossip, Advertise: config.Advertise, Seeds: config.Join, Keys: n.guard.GossipKeys(),
+		Traits: membership.Traits{Zone: config.Zone, Weight: uint32(config.Weight), FailureTimeout: config.FailureTimeout},
+		Bind:   config.Gossip, Advertise: config.Advertise, Seeds: config.Join, Keys: n.guard.GossipKeys(),
 		PeerAddr: addrOf(ports.peer), ClientAddr: addrOf(ports.client), AdminAddr: addrOf(ports.admin),
 		MinProtocol: wire.MinProtocol, MaxProtocol: wire.MaxProtocol, Logger: config.Logger,
 	})

@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/node/internal/membership"
 )
 
@@ -89,7 +90,7 @@ func (n *Node) run() {
 	followers.Go(func() { n.follow(n.halting, keys) })
 	select {
 	case <-n.draining.Done():
-		n.err = n.handOver()
+		n.err = n.drainAndDelay()
 	case n.err = <-n.gossip.Failed():
 	}
 	n.disconnectClients()
@@ -129,6 +130,17 @@ func (n *Node) rekey(old [][]byte) [][]byte {
 		n.cluster.Relink() // or it would keep the links that it opened
 	}
 	return keys
+}
+
+// drainAndDelay keeps the node serving for shutdown_delay, however soon it has
+// drained, so that a load balancer has time to notice that it is not ready.
+func (n *Node) drainAndDelay() error {
+	until := time.Now().Add(n.config.ShutdownDelay)
+	err := n.handOver()
+	if rest := time.Until(until); rest > 0 && wake.After(n.halting, rest) && !n.cluster.State().Drained {
+		return n.handOver() // to a node that has joined meanwhile
+	}
+	return err
 }
 
 func (n *Node) handOver() error {

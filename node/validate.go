@@ -12,9 +12,11 @@ import (
 	"unicode"
 	"unicode/utf8"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/origin"
+	"github.com/hearthcache/hearth/ring"
 )
 
 // ErrInvalidConfig means that a Config cannot work. The message names each
@@ -36,6 +38,7 @@ func (c Config) Validate() error {
 	var f faults
 	f.checkName("cluster", c.Cluster)
 	f.checkName("name", c.Name)
+	f.checkName("zone", c.Zone)
 	f.checkAddresses(&c)
 	if len(f) == 0 { // a malformed address would seem to be beyond loopback
 		f.checkSecurity(&c)
@@ -133,6 +136,13 @@ func (f *faults) checkAmounts(c *Config) {
 	if c.MaxValueSize < 1 || c.MaxValueSize > wire.MaxValue {
 		f.add("max_value_size", fmt.Errorf("%s is out of range; use 1B to %s", units.FormatSize(c.MaxValueSize), units.FormatSize(wire.MaxValue)))
 	}
+	if c.Weight < 1 || c.Weight > ring.MaxWeight {
+		f.add("weight", fmt.Errorf("%d is out of range; use 1 to %d, in proportion to each node's memory", c.Weight, ring.MaxWeight))
+	}
+	if c.FailureTimeout < pipe.LeastTimeout || c.FailureTimeout > pipe.MostTimeout {
+		f.add("failure_timeout", fmt.Errorf("%v is out of range; use %v to %s", c.FailureTimeout, pipe.LeastTimeout, units.FormatDuration(pipe.MostTimeout)))
+	}
+	checkSign(f, "shutdown_delay", c.ShutdownDelay)
 	checkSign(f, "min_members", c.MinMembers)
 	checkSign(f, "drain_timeout", c.DrainTimeout)
 	checkSign(f, "max_connections", c.Limits.MaxConnections)

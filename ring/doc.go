@@ -17,4 +17,7 @@
 // also lets [New] visit points nearest first without storing or sorting them.
 //
 // No member owns more than 1.05 times the mean plus three partitions.
+//
+// With [NewWeighted], a member has as many points in every arc as its weight.
+// Its share is then within 5% of its due, or within four partitions if that is more.
 package ring

@@ -1,6 +1,10 @@
 package ring
 
-import "github.com/cespare/xxhash/v2"
+import (
+	"strconv"
+
+	"github.com/cespare/xxhash/v2"
+)
 
 // points is one member's place in every arc: a one-to-one map between
 // partitions and distances, computed either way by a Feistel network over the
@@ -14,6 +18,16 @@ const (
 )
 
 func pointsOf(member string) points { return points(xxhash.Sum64String(member)) }
+
+// pointsFor returns the points of a member of that weight. A greater weight only
+// adds points, so a change of weight moves no more partitions than it must.
+func pointsFor(member string, weight int) []points {
+	all := []points{pointsOf(member)}
+	for unit := 1; unit < weight; unit++ {
+		all = append(all, pointsOf(member+"\x00"+strconv.Itoa(unit)))
+	}
+	return all
+}
 
 // partitionAt returns the partition from which the member is at that distance.
 func (k points) partitionAt(distance int) int {

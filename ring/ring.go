@@ -3,6 +3,7 @@ package ring
 import (
 	"cmp"
 	"iter"
+	"maps"
 	"slices"
 
 	"github.com/cespare/xxhash/v2"
@@ -11,6 +12,9 @@ import (
 // Partitions is the number of partitions that keys are divided among.
 const Partitions = 4096
 
+// MaxWeight is the largest weight of a member.
+const MaxWeight = 100
+
 // PartitionOf returns the partition of a key, from 0 to Partitions-1.
 func PartitionOf(key string) int { return int(xxhash.Sum64String(key) % Partitions) }
 
@@ -18,8 +22,8 @@ func PartitionOf(key string) int { return int(xxhash.Sum64String(key) % Partitio
 // changes, and is safe for concurrent use. It says who should hold a partition:
 // while a cluster changes, the node that does may be another.
 type Table struct {
-	members    []string // sorted; the fields below refer to them by index
-	points     []points
+	members    []string   // sorted; the fields below refer to them by index
+	points     [][]points // one for each unit of the member's weight
 	placements [Partitions]placement
 }
 
@@ -34,47 +38,54 @@ type placement struct {
 // New returns the table for a set of member names. Their order and any
 // repeats make no difference, and there may be none.
 func New(members []string) *Table {
-	t := &Table{members: slices.Compact(slices.Sorted(slices.Values(members)))}
+	weights := make(map[string]int, len(members))
+	for _, name := range members {
+		weights[name] = 1
+	}
+	return NewWeighted(weights)
+}
+
+// NewWeighted returns the table in which each member's share follows its
+// weight. A weight below 1 counts as 1, and one above [MaxWeight] as that. If
+// all are 1, the table is that of [New].
+func NewWeighted(weights map[string]int) *Table {
+	t := &Table{members: slices.Sorted(maps.Keys(weights))}
 	if len(t.members) == 0 {
 		return t
 	}
-	t.points = make([]points, len(t.members))
+	ordered := make([]int, len(t.members))
 	for m, name := range t.members {
-		t.points[m] = pointsOf(name)
+		ordered[m] = min(max(weights[name], 1), MaxWeight)
+		t.points = append(t.points, pointsFor(name, ordered[m]))
 	}
-	t.place()
+	t.place(newShares(ordered))
 	return t
 }
 
-// capacity is the most partitions that one of n members may own. The constant
-// term matters in large clusters, where shares are small and so vary more: a
-// tighter bound there would shuffle many partitions at each change.
-func capacity(n int) int { return Partitions*105/(100*n) + 3 }
-
 // place visits points in order of distance, then of name, until every
-// partition has its owner and its nearest members. It ends in time because the
-// members have room for more than all partitions, and each meets them all.
-func (t *Table) place() {
+// partition has its owner and its nearest members. It ends in time because some
+// member has room while a partition is left, and each meets them all.
+func (t *Table) place(shares *shares) {
 	var (
-		limit   = capacity(len(t.members))
 		nearest = t.nearestKept()
-		shares  = make([]int, len(t.members))
 		met     [Partitions]uint8
 		owned   [Partitions]bool
 	)
 	missing := Partitions * (1 + nearest)
 	for distance := 0; missing > 0; distance++ {
-		for m, points := range t.points {
-			p := points.partitionAt(distance)
-			if int(met[p]) < nearest {
-				t.placements[p].nearest[met[p]] = int32(m)
-				met[p]++
-				missing--
-			}
-			if !owned[p] && shares[m] < limit {
-				t.placements[p].owner, owned[p] = int32(m), true
-				shares[m]++
-				missing--
+		for m, all := range t.points {
+			for _, points := range all {
+				p := points.partitionAt(distance)
+				placed := &t.placements[p]
+				if int(met[p]) < nearest && !slices.Contains(placed.nearest[:met[p]], int32(m)) {
+					placed.nearest[met[p]] = int32(m)
+					met[p]++
+					missing--
+				}
+				if !owned[p] && shares.take(m) {
+					placed.owner, owned[p] = int32(m), true
+					missing--
+				}
 			}
 		}
 	}
@@ -120,12 +131,15 @@ func (t *Table) Preference(partition int) iter.Seq[string] {
 	}
 }
 
-// clockwise returns all members in the order of their points in one arc.
+// clockwise returns all members in the order of their first points in one arc.
 func (t *Table) clockwise(partition int) []int32 {
 	order := make([]int32, len(t.points))
 	distances := make([]int, len(t.points))
-	for m, points := range t.points {
-		order[m], distances[m] = int32(m), points.distanceFrom(partition)
+	for m, all := range t.points {
+		order[m], distances[m] = int32(m), Partitions
+		for _, points := range all {
+			distances[m] = min(distances[m], points.distanceFrom(partition))
+		}
 	}
 	slices.SortFunc(order, func(a, b int32) int {
 		return cmp.Or(cmp.Compare(distances[a], distances[b]), cmp.Compare(a, b))

@@ -54,8 +54,7 @@ func printStatus(w io.Writer, s *remote.Status) error {
 	fmt.Fprintf(table, "cluster %s, as %s sees it: %s, members %d, copies %d\n",
 		word(s.Cluster.Cluster), word(s.Node), state, len(s.Members), s.Copies)
 	for _, reason := range s.Unsettled {
-		// On one line, so that it cannot pass for a row of the table.
-		fmt.Fprintf(table, "  - %s\n", escapeControls(strings.Join(strings.Fields(reason), " ")))
+		fmt.Fprintf(table, "  - %s\n", oneLine(reason))
 	}
 	printMembers(table, s)
 	printCaches(table, s.Nodes)
@@ -63,6 +62,11 @@ func printStatus(w io.Writer, s *remote.Status) error {
 		fmt.Fprintf(table, "\n%s\n", strings.Join(notes, "\n"))
 	}
 	return table.Flush()
+}
+
+// oneLine keeps a node's sentence from passing for a row of the table.
+func oneLine(sentence string) string {
+	return escapeControls(strings.Join(strings.Fields(sentence), " "))
 }
 
 func printMembers(table io.Writer, s *remote.Status) {
@@ -78,11 +82,19 @@ func printMembers(table io.Writer, s *remote.Status) {
 		}
 		return word(text)
 	}
-	fmt.Fprint(table, "\nNODE\tSTATE\tCLIENTS\tADMIN\tOWNED\tHELD\tBACKUPS\tSTORED\tVERSION\n")
-	for _, m := range s.Members {
-		fmt.Fprintf(table, "%s\t%s\t%s\t%s\t%d\t%d\t%d\t%s\t%s\n", cell(m.Name), cell(string(m.State)),
-			cell(m.ClientAddr), cell(m.AdminAddr), m.Owned, m.Held, m.Backups, cell(memory[m.Name]), cell(m.Version))
+	fmt.Fprint(table, "\nNODE\tSTATE\tCLIENTS\tADMIN\tOWNED\tHELD\tBACKUPS\tSTORED\tVERSION")
+	placed := slices.ContainsFunc(s.Members, func(m report.Member) bool { return m.Zone != "" || m.Weight > 1 })
+	if placed {
+		fmt.Fprint(table, "\tZONE\tWEIGHT")
 	}
+	for _, m := range s.Members {
+		fmt.Fprintf(table, "\n%s\t%s\t%s\t%s\t%d\t%d\t%d\t%s\t%s", cell(m.Name), cell(string(m.State)),
+			cell(m.ClientAddr), cell(m.AdminAddr), m.Owned, m.Held, m.Backups, cell(memory[m.Name]), cell(m.Version))
+		if placed {
+			fmt.Fprintf(table, "\t%s\t%d", cell(m.Zone), m.Weight)
+		}
+	}
+	fmt.Fprintln(table)
 }
 
 func printCaches(table io.Writer, nodes []report.Node) {
@@ -116,6 +128,9 @@ func notesOn(s *remote.Status) []string {
 		if n.Error != "" {
 			notes = append(notes, fmt.Sprintf("warning: %s did not answer, and is not counted: %s", word(n.Name), escapeControls(n.Error)))
 		}
+	}
+	for _, warning := range s.Warnings {
+		notes = append(notes, "warning: "+oneLine(warning))
 	}
 	for _, m := range s.Members {
 		if len(m.Differs) > 0 {

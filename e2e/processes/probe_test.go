@@ -28,6 +28,8 @@ const resumeWithin = 3 * time.Second
 type probe struct {
 	t     *testing.T
 	cache *cache.Cache
+	// within is how soon service must resume.
+	within time.Duration
 	// keys and items are indexed by partition.
 	keys  []string
 	items []cache.Item
@@ -36,7 +38,7 @@ type probe struct {
 func newProbe(t *testing.T, cluster *testprocess.Cluster) *probe {
 	t.Helper()
 	p := &probe{
-		t: t, cache: cluster.Connect().Cache("default"),
+		t: t, cache: cluster.Connect().Cache("default"), within: resumeWithin,
 		keys: make([]string, ring.Partitions), items: make([]cache.Item, ring.Partitions),
 	}
 	for i, missing := 0, ring.Partitions; missing > 0; i++ {
@@ -88,8 +90,8 @@ func (p *probe) expectService(victim *testprocess.Node, fault syscall.Signal) {
 	own := (before + p.round()) / 2
 	p.t.Logf("%s %v at %s: all partitions had answered after %.2f s (%.2f s with no fault; this process stalled for at most %.2f s)",
 		victim.Name, fault, at, took.Seconds(), own.Seconds(), stall.Seconds())
-	if delay := took - own - stall; delay > resumeWithin {
-		p.t.Errorf("service resumed after %v, want at most %v", delay, resumeWithin)
+	if delay := took - own - stall; delay > p.within {
+		p.t.Errorf("service resumed after %v, want at most %v", delay, p.within)
 	}
 }
 

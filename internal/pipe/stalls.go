@@ -15,6 +15,8 @@ const stallGap = 500 * time.Millisecond
 type StallDetector struct {
 	// Grace is that time.
 	Grace time.Duration
+	// Timing shortens the grace, and the gap that counts as a stall.
+	Timing Timing
 
 	lastTick, graceEnd wire.Time
 }
@@ -29,8 +31,8 @@ func (d *StallDetector) Tick(now wire.Time) time.Duration {
 
 // Check must precede a judgement outside the loop: after a freeze, any goroutine may be the first to run.
 func (d *StallDetector) Check(now wire.Time) {
-	if now.Sub(d.lastTick) > stallGap {
-		d.graceEnd = now.Add(d.Grace)
+	if now.Sub(d.lastTick) > d.Timing.Shorten(stallGap) {
+		d.graceEnd = now.Add(d.Timing.Shorten(d.Grace))
 	}
 }
 

@@ -845,9 +845,11 @@ type Table struct {
 	// For each partition, 1 + an index into members, or 0 if none is known.
 	Holders []uint32 `protobuf:"varint,3,rep,packed,name=holders,proto3" json:"holders,omitempty"`
 	// False while the sender sees fewer than min_members.
-	Serving       bool `protobuf:"varint,4,opt,name=serving,proto3" json:"serving,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Serving bool `protobuf:"varint,4,opt,name=serving,proto3" json:"serving,omitempty"`
+	// The sender's failure_timeout. Zero stands for 1.5 s.
+	FailureTimeoutNanos int64 `protobuf:"varint,5,opt,name=failure_timeout_nanos,json=failureTimeoutNanos,proto3" json:"failure_timeout_nanos,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *Table) Reset() {
@@ -906,6 +908,13 @@ func (x *Table) GetServing() bool {
 		return x.Serving
 	}
 	return false
+}
+
+func (x *Table) GetFailureTimeoutNanos() int64 {
+	if x != nil {
+		return x.FailureTimeoutNanos
+	}
+	return 0
 }
 
 // TableMember is a node that a client may connect to.
@@ -1056,12 +1065,13 @@ const file_hearth_v1_pipe_proto_rawDesc = "" +
 	"\aversion\x18\a \x01(\x06R\aversion\"F\n" +
 	"\fInvalidation\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
-	"\abuckets\x18\x02 \x01(\x06R\abuckets\"\x87\x01\n" +
+	"\abuckets\x18\x02 \x01(\x06R\abuckets\"\xbb\x01\n" +
 	"\x05Table\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x120\n" +
 	"\amembers\x18\x02 \x03(\v2\x16.hearth.v1.TableMemberR\amembers\x12\x18\n" +
 	"\aholders\x18\x03 \x03(\rR\aholders\x12\x18\n" +
-	"\aserving\x18\x04 \x01(\bR\aserving\"n\n" +
+	"\aserving\x18\x04 \x01(\bR\aserving\x122\n" +
+	"\x15failure_timeout_nanos\x18\x05 \x01(\x03R\x13failureTimeoutNanos\"n\n" +
 	"\vTableMember\x12\x12\n" +
 	"\x04boot\x18\x01 \x01(\x06R\x04boot\x12\x12\n" +
 	"\x04addr\x18\x02 \x01(\tR\x04addr\x12\x1a\n" +

@@ -26,6 +26,8 @@ type Cluster struct {
 	Settled bool `json:"settled"`
 	// Unsettled says, in sentences, what keeps the cluster from being settled.
 	Unsettled []string `json:"unsettled,omitempty"`
+	// Warnings say, in sentences, where zones or weights fall short.
+	Warnings []string `json:"warnings,omitempty"`
 	// Serving is false while the node sees fewer than min_members.
 	Serving bool `json:"serving"`
 	Copies  int  `json:"copies"`
@@ -37,6 +39,8 @@ type Member struct {
 	Boot       uint64 `json:"boot,string"`
 	State      State  `json:"state"`
 	Version    string `json:"version"`
+	Zone       string `json:"zone,omitempty"`
+	Weight     int    `json:"weight"`
 	ClientAddr string `json:"client_addr"`
 	AdminAddr  string `json:"admin_addr"`
 	GossipAddr string `json:"gossip_addr"`
@@ -47,7 +51,7 @@ type Member struct {
 	Held    int `json:"held"`
 	Backups int `json:"backups"`
 	// Differs names what this member has set otherwise than the node that
-	// answers: "copies", "min_members", "max_value_size" or "caches.NAME".
+	// answers: "copies", "min_members", "max_value_size", "failure_timeout" or "caches.NAME".
 	Differs []string `json:"differs,omitempty"`
 }
 

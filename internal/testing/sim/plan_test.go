@@ -90,6 +90,7 @@ type plan struct {
 	nests, batches bool
 	// grpcShare is the percentage of nodes and clients that have no direct pipes.
 	grpcShare int
+	fleet     fleet
 }
 
 func drawPlan(seed uint64) plan {
@@ -116,6 +117,7 @@ func drawPlan(seed uint64) plan {
 	p.nests = !d.oneIn(3)
 	p.batches = !p.nests // A loader that keeps its context to itself could wait for its own batch.
 	p.grpcShare = pick(d, 0, 0, 30, 100)
+	p.fleet = drawFleet(d, p)
 	return p
 }
 
@@ -128,6 +130,6 @@ func (p plan) resend() time.Duration {
 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, batches %t, %d%% on gRPC",
-		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.batches, p.grpcShare)
+	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, batches %t, %d%% on gRPC, %+v",
+		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.batches, p.grpcShare, p.fleet)
 }

@@ -88,6 +88,7 @@ func (r *run) newValue(prefix string) string { return fmt.Sprint(prefix, r.value
 
 func (r *run) prepareNode(p *process, config *node.Config) {
 	p.env.Skew = r.drawSkew()
+	r.fleet.prepare(r.rand, p, config)
 	if r.full {
 		p.env.Capacity = pick[int64](r.rand, 4<<10, 16<<10, 64<<10)
 	}

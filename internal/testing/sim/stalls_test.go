@@ -271,3 +271,23 @@ func TestTakeoverDoesNotWaitBehindSnapshotsOnAThinLink(t *testing.T) {
 		c.expect(survivor, keys, label)
 	})
 }
+
+func TestNodeThatCrawlsOnOneLinkAndHasLostTheOtherIsSetAside(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(3)
+		survivor, keys := nodes[0].Cache(defaultCache), someKeys("k", 100)
+		c.fill(survivor, keys, "set")
+		heal := c.split(nodes[:1], nodes[2:])
+		c.setLinks(nodes[2].host, hostsOf(nodes[1:2]), simnet.Link{Delay: 700 * ms})
+		began := c.now()
+		c.expect(survivor, keys, "set")
+		c.fill(survivor, keys, "new")
+		if took := c.now() - began; took > regroup {
+			c.t.Errorf("service resumed after %v", took)
+		}
+		heal()
+		c.setLinks(nodes[2].host, hostsOf(nodes[1:2]), simnet.Link{Delay: ms})
+		c.settle()
+		c.expect(nodes[2].Cache(defaultCache), keys, "new")
+	})
+}

@@ -113,7 +113,11 @@ func (r *run) crashes() {
 			r.arrive(r.join())
 			r.settle()
 		}
-		r.fewFaults()
+		if victims := r.expendableZone(); victims != nil {
+			r.loseZone(victims)
+		} else {
+			r.fewFaults()
+		}
 	}
 }
 

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"fmt"
+	"slices"
 	"strings"
 	"time"
 
@@ -48,7 +49,8 @@ func (r *run) slowNode() {
 
 func (r *run) crawl(p *process) (steady func()) {
 	slow, hosts := r.link, r.net.Hosts()
-	slow.Delay = r.rand.between(150*ms, 800*ms)
+	// A delay as long as the failure timeout would be a split.
+	slow.Delay = r.rand.between(150*ms, slices.Min(r.fleet.timeouts)*8/15)
 	r.setLinks(p.host, hosts, slow)
 	return func() { r.setLinks(p.host, hosts, r.link) }
 }

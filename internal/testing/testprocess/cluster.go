@@ -26,6 +26,8 @@ type Options struct {
 	Config string
 	// Env has further variables, as NAME=value. No HEARTH_ one is inherited.
 	Env []string
+	// EnvOf, if not nil, has those of one node, counted from 0.
+	EnvOf func(node int) []string
 }
 
 // Cluster is some nodes with one config.
@@ -70,6 +72,9 @@ func Start(tb testing.TB, binary *Binary, options Options) *Cluster {
 func (c *Cluster) Add() *Node {
 	c.tb.Helper()
 	n := &Node{Name: "node-" + strconv.Itoa(len(c.Nodes)+1), Addrs: ReserveAddrs(c.tb, c.options.Host), Binary: c.binary, cluster: c}
+	if c.options.EnvOf != nil {
+		n.Env = c.options.EnvOf(len(c.Nodes))
+	}
 	c.Nodes = append(c.Nodes, n)
 	return n
 }

@@ -276,6 +276,10 @@ components:
           type: array
           items: {type: string}
           description: What keeps the cluster from being settled, in sentences for people. Absent if it is settled.
+        warnings:
+          type: array
+          items: {type: string}
+          description: Where zones or weights fall short, as when the loss of one zone would lose entries. Absent if nowhere.
         serving: {type: boolean, description: False while the node sees fewer members than min_members.}
         copies: {type: integer}
     Member:
@@ -285,6 +289,8 @@ components:
         boot: {type: string, description: Tells one life of a name from the next.}
         state: {type: string, enum: [joining, ready, draining, unreachable, set_aside]}
         version: {type: string}
+        zone: {type: string, description: Absent if it has none.}
+        weight: {type: integer}
         client_addr: {type: string}
         admin_addr: {type: string}
         gossip_addr: {type: string}

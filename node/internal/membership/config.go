@@ -23,6 +23,15 @@ type Member struct {
 	GossipAddr, PeerAddr, ClientAddr, AdminAddr string
 	// Draining says that the member is handing over its partitions to leave.
 	Draining bool
+	Traits
+}
+
+// Traits are the settings of a member that the others must know. They never
+// change while it runs, and are all zero for a member of the first release.
+type Traits struct {
+	Zone           string
+	Weight         uint32
+	FailureTimeout time.Duration
 }
 
 // Config describes this node and how it finds its cluster.
@@ -31,6 +40,7 @@ type Config struct {
 	Cluster string
 	Name    string
 	Boot    uint64
+	Traits  Traits
 	// Bind is the host:port for gossip. Port 0 picks one free for TCP and UDP.
 	Bind string
 	// Advertise is the host or IP, with no port, at which others reach this

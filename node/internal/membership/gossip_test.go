@@ -64,7 +64,7 @@ func TestWildcardListenersArePublishedAtTheAdvertisedIP(t *testing.T) {
 		host, public := s.NewHost(), s.NewHost()
 		s.SetDNS("public", public)
 		g := s.start(host, "a", func(c *Config) { c.Advertise, c.AdminAddr = "public", "127.0.0.1:7401" })
-		want := Member{"a", 1, public.Addr(7402), public.Addr(7403), public.Addr(7400), "127.0.0.1:7401", false}
+		want := Member{"a", 1, public.Addr(7402), public.Addr(7403), public.Addr(7400), "127.0.0.1:7401", false, Traits{}}
 		if g.Self() != want {
 			t.Fatalf("got %+v, want %+v", g.Self(), want)
 		}

@@ -28,6 +28,7 @@ func (m *meta) fields() []field {
 		text(&m.Name), number(&m.Boot),
 		text(&m.GossipAddr), text(&m.PeerAddr), text(&m.ClientAddr), text(&m.AdminAddr),
 		boolean(&m.Draining), number(&m.minProtocol), number(&m.maxProtocol),
+		text(&m.Zone), number(&m.Weight), number(&m.FailureTimeout),
 	}
 }
 

@@ -7,10 +7,19 @@ import (
 )
 
 // Releases must read each other's meta during a rolling upgrade.
-const pinnedMeta = "\x01\x0a\x01a\x10\x07\x1a\x0a10.0.0.1:2\x22\x03p:3\x2a\x03c:0\x32\x00\x38\x01\x40\x01\x48\x02"
+const firstReleaseMeta = "\x01\x0a\x01a\x10\x07\x1a\x0a10.0.0.1:2\x22\x03p:3\x2a\x03c:0\x32\x00\x38\x01\x40\x01\x48\x02"
+
+const pinnedMeta = firstReleaseMeta + "\x52\x05eu-1a\x58\x02\x60\x80\x8c\x8d\x9e\x02"
+
+func TestMetaOfTheFirstReleaseHasNoTraits(t *testing.T) {
+	want := meta{Member{"a", 7, "10.0.0.1:2", "p:3", "c:0", "", true, Traits{}}, 1, 2}
+	if got, err := decodeMeta([]byte(firstReleaseMeta)); got != want || err != nil {
+		t.Fatalf("got %+v, %v", got, err)
+	}
+}
 
 func TestMetaIsPinnedAndSkipsFieldsFromLaterReleases(t *testing.T) {
-	want := meta{Member{"a", 7, "10.0.0.1:2", "p:3", "c:0", "", true}, 1, 2}
+	want := meta{Member{"a", 7, "10.0.0.1:2", "p:3", "c:0", "", true, Traits{"eu-1a", 2, 600e6}}, 1, 2}
 	if got := string(encode(want.fields())); got != pinnedMeta {
 		t.Fatalf("encoded as %q", got)
 	}

@@ -79,7 +79,7 @@ func create(ctx context.Context, config Config) (_ *Gossip, err error) {
 	g.transport, g.ip, carrier.advertised = carrier, ip, netip.AddrPortFrom(ip, carrier.bound.Port())
 	self := describe(config, carrier.advertised)
 	if excess := len(encode(self.fields())) - memberlist.MetaMaxSize; excess > 0 {
-		return nil, fmt.Errorf("the node's name (--name) and addresses are %d bytes too long for gossip", excess)
+		return nil, fmt.Errorf("the node's name (--name), zone and addresses are %d bytes too long for gossip", excess)
 	}
 	g.view, g.name, g.beacons = newView(self), newNameGuard(self.Member), make(chan beacon, beaconBacklog)
 	carrier.muted = g.view.muted
@@ -105,6 +105,7 @@ func describe(config Config, gossip netip.AddrPort) meta {
 			PeerAddr:   published(config.PeerAddr, gossip.Addr()),
 			ClientAddr: published(config.ClientAddr, gossip.Addr()),
 			AdminAddr:  published(config.AdminAddr, gossip.Addr()),
+			Traits:     config.Traits,
 		},
 		minProtocol: config.MinProtocol,
 		maxProtocol: config.MaxProtocol,

@@ -7,6 +7,7 @@ import (
 
 	"google.golang.org/protobuf/proto"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
 )
@@ -16,23 +17,34 @@ const (
 	goneAfter = 10 * time.Second
 	// aloneAfter is the silence of the others after which a node that was set
 	// aside takes them for lost, and may serve as a side of a split does.
-	aloneAfter = 2 * DownAfter
+	aloneAfter = 2 * pipe.UsualTimeout
 )
 
 var errSteady = errors.New("the peer is no longer set aside")
 
 // opinions is what this node and its other linked peers think of one peer.
 type opinions struct {
-	voters, findSlow int
+	voters, findSlow, cutOff int
 	// setAside says that one of them has set it aside, this node included.
 	setAside bool
 }
 
 // keep reports whether a peer that somebody has set aside stays so. Half are
 // enough, or a newcomer that has yet to see a stall would bring it back.
-func (o opinions) keep() bool { return o.setAside && 2*o.findSlow >= o.voters }
+func (o opinions) keep() bool { return o.setAside && 2*o.against() >= o.voters }
 
-func (o opinions) mostFindSlow() bool { return 2*o.findSlow > o.voters }
+func (o opinions) mostFindSlow() bool { return 2*o.against() > o.voters }
+
+// against adds those that have lost their link to it, if another finds it slow:
+// what only slows one link may end another.
+func (o opinions) against() int {
+	if o.findSlow == 0 {
+		return 0
+	}
+	return o.findSlow + o.cutOff
+}
+
+func (p *peer) cutOff() bool { return p.State == Down && p.link == nil }
 
 func (p *peer) inUse() bool { return p.State == Up && !p.link.Suspended() }
 
@@ -40,12 +52,16 @@ func (m *Mesh) opinionsOf(subject *peer, now wire.Time) opinions {
 	o := opinions{voters: 1, setAside: subject.SetAside}
 	if subject.steadiness.slow(now) {
 		o.findSlow++
+	} else if subject.cutOff() {
+		o.cutOff++
 	}
 	for _, p := range m.peers {
 		if p != subject && p.inUse() {
 			o.voters, o.setAside = o.voters+1, o.setAside || p.link.heard.GetAside() == subject.Boot
 			if slices.Contains(p.link.heard.GetSlow(), subject.Boot) {
 				o.findSlow++
+			} else if slices.Contains(p.link.heard.GetDown(), subject.Boot) {
+				o.cutOff++
 			}
 		}
 	}
@@ -158,11 +174,11 @@ func (m *Mesh) review(now wire.Time) {
 }
 
 func (m *Mesh) forgetIfGone(p *peer, now wire.Time) {
-	silence := m.silence(p.heard, now)
+	silence := m.silence(p, p.heard, now)
 	if !p.SetAside || silence > goneAfter {
 		p.steadiness.forgetLateness()
 	}
-	if p.left || silence > aloneAfter {
+	if p.left || silence > max(aloneAfter, p.timing.Scale(aloneAfter)) {
 		p.HasSetUsAside = false
 	}
 }
@@ -177,7 +193,7 @@ func (m *Mesh) markAside(p *peer, aside bool, now wire.Time) {
 		p.steadiness.returned, p.nextDial = now, now
 		if p.State == Down && p.link != nil {
 			// It is waited for as a new member is, so that a drain can hand over to it.
-			p.State, p.leased = Unheard, now.Add(unheardFor-DownAfter)
+			p.State, p.leased = Unheard, p.heardIfNew(now)
 		}
 	}
 	p.SetAside = aside
@@ -192,7 +208,7 @@ func (m *Mesh) sendHealth(aside *peer, now wire.Time) {
 		if m.peers[known.Boot].steadiness.slow(now) {
 			health.Slow = append(health.Slow, known.Boot)
 		}
-		if known.State == Down {
+		if m.peers[known.Boot].cutOff() {
 			health.Down = append(health.Down, known.Boot)
 		}
 	}

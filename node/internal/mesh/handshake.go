@@ -85,7 +85,7 @@ func (m *Mesh) dial(p *peer, hello []byte) error {
 			return fmt.Errorf("%s answered in place of %s", member.Name, p.Name)
 		}
 		timeout.Stop()
-		link := &Link{Conn: conn, Member: member, ended: make(chan struct{})}
+		link := m.newLink(conn, member)
 		m.mu.Lock()
 		wanted := !m.leaving && m.peers[p.Boot] == p
 		if wanted {
@@ -104,6 +104,7 @@ func (m *Mesh) hello(to, attempt uint64) []byte {
 		Cluster: m.Cluster, MinProtocol: wire.MinProtocol, MaxProtocol: wire.MaxProtocol,
 		Name: m.Self.Name, Boot: m.Self.Boot, To: to, Attempt: attempt,
 		GossipAddr: m.Self.GossipAddr, PeerAddr: m.Self.PeerAddr, ClientAddr: m.Self.ClientAddr, AdminAddr: m.Self.AdminAddr,
+		Zone: m.Self.Zone, Weight: m.Self.Weight, FailureTimeoutNanos: int64(m.Self.FailureTimeout),
 	})
 }
 
@@ -129,6 +130,7 @@ func (m *Mesh) readHello(conn *pipe.Conn) (member membership.Member, attempt uin
 	return membership.Member{
 		Name: hello.GetName(), Boot: hello.GetBoot(), GossipAddr: hello.GetGossipAddr(),
 		PeerAddr: hello.GetPeerAddr(), ClientAddr: hello.GetClientAddr(), AdminAddr: hello.GetAdminAddr(),
+		Traits: membership.Traits{Zone: hello.GetZone(), Weight: hello.GetWeight(), FailureTimeout: time.Duration(hello.GetFailureTimeoutNanos())},
 	}, hello.GetAttempt(), err
 }
 
@@ -149,7 +151,7 @@ func (m *Mesh) host(conn *pipe.Conn) error {
 	if err != nil {
 		return err
 	}
-	link := &Link{Conn: conn, Member: member, ended: make(chan struct{})}
+	link := m.newLink(conn, member)
 	p, err := m.accept(link, attempt)
 	if err != nil {
 		return err

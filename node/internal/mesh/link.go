@@ -22,6 +22,7 @@ var errLeft = errors.New("the peer said goodbye")
 type Link struct {
 	*pipe.Conn
 	Member membership.Member
+	lease  time.Duration
 	// ended is closed once the link's session has closed.
 	ended chan struct{}
 
@@ -42,11 +43,15 @@ type Link struct {
 	suspendedByUs, yielded bool
 }
 
+func (m *Mesh) newLink(conn *pipe.Conn, member membership.Member) *Link {
+	return &Link{Conn: conn, Member: member, lease: m.timing.Shorten(LeaseFor), ended: make(chan struct{})}
+}
+
 // Suspended reports whether one of the link's ends has set the other aside.
 func (l *Link) Suspended() bool { return l.suspended.Load() }
 
 // LeaseEnd returns the moment up to which the peer will not take us for down.
-func (l *Link) LeaseEnd() wire.Time { return l.Echo().Add(LeaseFor) }
+func (l *Link) LeaseEnd() wire.Time { return l.Echo().Add(l.lease) }
 
 // Control queues a control message.
 func (l *Link) Control(message *peerpb.Control) { l.Send(wire.KindControl, wire.Marshal(message)) }
@@ -54,7 +59,7 @@ func (l *Link) Control(message *peerpb.Control) { l.Send(wire.KindControl, wire.
 // silentSince leaves out a silence in which this end was too busy to listen.
 func (l *Link) silentSince(now wire.Time) wire.Time {
 	if l.Handling() {
-		return min(now, l.Heard().Add(handlingLimit-DownAfter))
+		return min(now, l.Heard().Add(handlingLimit-pipe.UsualTimeout))
 	}
 	return l.Heard()
 }

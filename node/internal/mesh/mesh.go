@@ -2,8 +2,11 @@
 // decides from the traffic on it whether that node is up.
 //
 // Gossip says who to link to, but safety rests on the links alone. A node is
-// down only after DownAfter of silence. An echoed heartbeat therefore gives
-// its sender a lease: for LeaseFor, the other end will not act without it.
+// down only after a silence as long as the failure timeout. An echoed heartbeat
+// therefore gives its sender a lease, in which the other end will not act without it.
+//
+// Two nodes may disagree on the timeout. A lease then follows the timeout of the
+// node that has it, and the other end waits for the longer of the two.
 //
 // A node that is never silent for that long, but stalls or crawls, is set aside
 // once most of the others find it slow. They suspend their links to it, and take
@@ -32,15 +35,15 @@ import (
 	"github.com/hearthcache/hearth/node/internal/peerpb"
 )
 
+// The first four are for the usual failure timeout, and a shorter one shortens them.
 const (
-	// LeaseFor is how long a lease lasts. It is part of the peer protocol.
+	// LeaseFor is how long a lease lasts. It is part of the peer protocol: a node
+	// of the first release counts on it, so no timeout lengthens it. The rest of the
+	// timeout allows for clocks that tick at different rates.
 	LeaseFor = time.Second
-	// DownAfter is the silence after which a peer is down, and is part of it
-	// too. The difference allows for clocks that tick at different rates.
-	DownAfter = 1500 * time.Millisecond
 
 	// unheardFor is how long a new member has to link. It has no lease from this
-	// process, and news of one that has died may come just as DownAfter ends:
+	// process, and news of one that has died may come just as the timeout ends:
 	// the two waits together must fit in the 3 s that a takeover may take.
 	unheardFor = 1100 * time.Millisecond
 
@@ -124,6 +127,7 @@ type Mesh struct {
 	workers sync.WaitGroup
 	roster  atomic.Pointer[Roster]
 	started wire.Time
+	timing  pipe.Timing
 
 	mu       sync.Mutex
 	peers    map[uint64]*peer
@@ -137,6 +141,8 @@ type Mesh struct {
 
 type peer struct {
 	Peer
+	// timing is the longer of its failure timeout and this node's.
+	timing         pipe.Timing
 	gossiped, left bool
 	link           *Link
 	// heard is when its last link last had traffic, and leased when that last
@@ -156,7 +162,8 @@ type peer struct {
 // New returns a Mesh with no peers.
 func New(config Config) *Mesh {
 	m := &Mesh{Config: config, started: config.Clock.Now(), peers: map[uint64]*peer{}}
-	m.stalls.Grace = stallGrace
+	m.timing = pipe.Timing(config.Self.FailureTimeout)
+	m.stalls = pipe.StallDetector{Grace: stallGrace, Timing: m.timing}
 	m.ctx, m.cancel = context.WithCancel(context.Background())
 	m.roster.Store(&Roster{})
 	m.server = config.Endpoint.NewServer(
@@ -198,9 +205,12 @@ func (m *Mesh) SetMembers(members []membership.Member) {
 func (m *Mesh) know(member membership.Member, now wire.Time) *peer {
 	p := m.peers[member.Boot]
 	if p == nil {
-		// A lease from this node's last process has DownAfter from its start to run out.
-		heard := max(now.Add(unheardFor-DownAfter), m.started)
-		p = &peer{Peer: Peer{Member: member}, heard: heard, leased: heard}
+		ours, theirs := m.timing.Timeout(), pipe.Timing(member.FailureTimeout).Timeout()
+		p = &peer{Peer: Peer{Member: member}, timing: pipe.Timing(max(ours, theirs))}
+		p.steadiness = steadiness{timing: p.timing, patience: pipe.Timing(min(ours, theirs))}
+		// A lease from this node's last process has the timeout from its start to run out.
+		p.heard = max(p.heardIfNew(now), m.started)
+		p.leased = p.heard
 		if !m.dialsTo(member.Boot) {
 			p.nextDial = now.Add(promptAfter)
 		}
@@ -209,19 +219,24 @@ func (m *Mesh) know(member membership.Member, now wire.Time) *peer {
 	return p
 }
 
+// heardIfNew returns the start of a silence that leaves p just the time that a new member has to link.
+func (p *peer) heardIfNew(now wire.Time) wire.Time {
+	return now.Add(p.timing.Shorten(unheardFor) - p.timing.Timeout())
+}
+
 // listed keeps a node that is set aside on the ring, although gossip may give it
 // up in each of its stalls: partitions would move among the others every time.
 func (p *peer) listed() bool {
 	return !p.left && (p.gossiped || p.State != Down || p.SetAside || p.HasSetUsAside)
 }
 
-// Tick sends heartbeats, finds silent peers and dials. Call it about ten times a second.
+// Tick sends heartbeats, finds silent peers and dials. Call it about twice for each heartbeat.
 func (m *Mesh) Tick(now wire.Time) {
 	m.mu.Lock()
 	defer m.mu.Unlock()
 	gap := m.stalls.Tick(now)
 	// The slack keeps a tick that comes a little early from skipping a beat.
-	beat := now.Sub(m.lastBeat) >= heartbeatEvery*3/4
+	beat := now.Sub(m.lastBeat) >= m.timing.Shorten(heartbeatEvery)*3/4
 	if beat {
 		m.lastBeat = now
 	}
@@ -236,7 +251,7 @@ func (m *Mesh) Tick(now wire.Time) {
 		if p.link != nil {
 			m.tickLink(p, now, gap, beat)
 		}
-		if !p.listed() && p.link == nil && m.silence(p.heard, now) > rememberFor {
+		if !p.listed() && p.link == nil && m.silence(p, p.heard, now) > rememberFor {
 			delete(m.peers, boot)
 		}
 		m.dialIfDue(p, now)
@@ -248,9 +263,11 @@ func (m *Mesh) tickLink(p *peer, now wire.Time, gap time.Duration, beat bool) {
 	link := p.link
 	p.hear(link.silentSince(now))
 	// A node that has been set aside gets no echoes, and so can judge nobody.
-	ping := !p.HasSetUsAside && p.steadiness.observe(now, link.Echo(), gap > lateAfter || link.Handling())
+	ping := !p.HasSetUsAside && p.steadiness.observe(now, link.Echo(), gap > p.timing.Scale(lateAfter) || link.Handling())
+	// The heartbeats of a peer with a longer timeout are too few to renew a short lease.
+	ping = ping || beat && m.timing.Shorten(heartbeatEvery) < p.timing.Shorten(heartbeatEvery)
 	switch {
-	case m.silence(p.heard, now) > DownAfter:
+	case m.silence(p, p.heard, now) > p.timing.Timeout():
 		p.failure = errSilent
 		link.Close(errSilent)
 	case ping || beat:
@@ -264,9 +281,9 @@ func (p *peer) hear(at wire.Time) {
 	}
 }
 
-// silence returns how much of the time since then counts against a peer.
-func (m *Mesh) silence(since, now wire.Time) time.Duration {
-	return now.Sub(max(since, m.stalls.GraceEnd().Add(-DownAfter)))
+// silence returns how much of the time since then counts against p.
+func (m *Mesh) silence(p *peer, since, now wire.Time) time.Duration {
+	return now.Sub(max(since, m.stalls.GraceEnd().Add(-p.timing.Timeout())))
 }
 
 // leaseIsOver reports whether a peer that is not Up has surely stopped serving under ours.
@@ -274,7 +291,7 @@ func (m *Mesh) leaseIsOver(p *peer, now wire.Time) bool {
 	if p.link != nil && !p.link.Suspended() {
 		return false // it is about to be Up
 	}
-	return p.left || p.SetAside && p.link != nil && p.link.heard.GetYielded() || m.silence(p.leased, now) > DownAfter
+	return p.left || p.SetAside && p.link != nil && p.link.heard.GetYielded() || m.silence(p, p.leased, now) > p.timing.Timeout()
 }
 
 func (m *Mesh) markDown(p *peer) {

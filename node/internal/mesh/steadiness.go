@@ -3,6 +3,7 @@ package mesh
 import (
 	"time"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
@@ -34,6 +35,9 @@ const (
 
 // steadiness judges, from the echoes of our heartbeats, whether a peer is slow.
 type steadiness struct {
+	// timing, the longer of the two nodes' timeouts, scales what counts as late.
+	// patience, the shorter, scales how much of that is borne: its leases lapse first.
+	timing, patience pipe.Timing
 	// observed is the latest tick, echo what it saw, and echoed when that was new.
 	observed, echo, echoed wire.Time
 	// waitFrom is the earliest moment from which a wait counts.
@@ -67,12 +71,12 @@ func (s *steadiness) observe(now, echo wire.Time, excused bool) (ping bool) {
 		s.echoed, s.waitFrom, s.late = now, now, false
 		return now < s.pingUntil
 	}
-	if now.Sub(s.echoed) > echoStill || now.Sub(echo) > echoOld || s.slow(now) {
+	if now.Sub(s.echoed) > s.timing.Scale(echoStill) || now.Sub(echo) > s.timing.Scale(echoOld) || s.slow(now) {
 		s.pingUntil = now.Add(pingFor)
 	}
 
-	wait := now.Sub(max(echo.Add(pingLag), s.waitFrom))
-	switch late := now < s.pingUntil && wait > lateAfter; {
+	wait := now.Sub(max(echo.Add(s.timing.Scale(pingLag)), s.waitFrom))
+	switch late := now < s.pingUntil && wait > s.timing.Scale(lateAfter); {
 	case late && s.late:
 		s.addLateness(now, elapsed)
 	case late:
@@ -85,23 +89,26 @@ func (s *steadiness) observe(now, echo wire.Time, excused bool) (ping bool) {
 }
 
 func (s *steadiness) addLateness(now wire.Time, d time.Duration) {
-	s.burst, s.chronic = min(s.burst+d, burstLimit), min(s.chronic+d, chronicLimit)
+	burst, chronic := s.patience.Scale(burstLimit), s.patience.Scale(chronicLimit)
+	s.burst, s.chronic = min(s.burst+d, burst), min(s.chronic+d, chronic)
 	// It takes less to stay slow than to become so.
-	if s.burst == burstLimit || s.chronic == chronicLimit || s.slow(now) && (s.burst > burstLimit/2 || s.chronic > chronicLimit/2) {
+	if s.burst == burst || s.chronic == chronic || s.slow(now) && (s.burst > burst/2 || s.chronic > chronic/2) {
 		s.slowUntil = now.Add(max(s.probation, firstProbation))
 	}
 }
 
 // latelyLate also holds through a tick on which the peer could not be judged.
-func (s *steadiness) latelyLate() bool { return s.late || s.burst > burstLimit/4 }
+func (s *steadiness) latelyLate() bool { return s.late || s.burst > s.patience.Scale(burstLimit)/4 }
 
 // nearlySlow reports whether the peer may soon be found slow.
 func (s *steadiness) nearlySlow() bool {
-	return s.late && (s.burst > burstLimit/4 || s.chronic > chronicLimit/2)
+	return s.late && (s.burst > s.patience.Scale(burstLimit)/4 || s.chronic > s.patience.Scale(chronicLimit)/2)
 }
 
 // compare has the peer pinged for a moment, so that it is judged as closely as one that is nearly slow.
-func (s *steadiness) compare(now wire.Time) { s.pingUntil = max(s.pingUntil, now.Add(burstLimit)) }
+func (s *steadiness) compare(now wire.Time) {
+	s.pingUntil = max(s.pingUntil, now.Add(s.patience.Scale(burstLimit)))
+}
 
 func (s *steadiness) slow(now wire.Time) bool { return now < s.slowUntil }
 

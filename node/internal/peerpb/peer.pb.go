@@ -236,7 +236,7 @@ type Health struct {
 	Remaining uint32 `protobuf:"varint,3,opt,name=remaining,proto3" json:"remaining,omitempty"`
 	// The receiver has set the sender aside, and the sender has stopped serving.
 	Yielded bool `protobuf:"varint,4,opt,name=yielded,proto3" json:"yielded,omitempty"`
-	// Those that it knows of, and takes for down.
+	// Those that it has no link to, and takes for down.
 	Down          []uint64 `protobuf:"fixed64,5,rep,packed,name=down,proto3" json:"down,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -318,13 +318,18 @@ type Hello struct {
 	// The boot id that the sender means to reach.
 	To uint64 `protobuf:"fixed64,6,opt,name=to,proto3" json:"to,omitempty"`
 	// Rises with each dial, so that one that waited in a backlog is refused.
-	Attempt       uint64 `protobuf:"varint,7,opt,name=attempt,proto3" json:"attempt,omitempty"`
-	GossipAddr    string `protobuf:"bytes,8,opt,name=gossip_addr,json=gossipAddr,proto3" json:"gossip_addr,omitempty"`
-	PeerAddr      string `protobuf:"bytes,9,opt,name=peer_addr,json=peerAddr,proto3" json:"peer_addr,omitempty"`
-	ClientAddr    string `protobuf:"bytes,10,opt,name=client_addr,json=clientAddr,proto3" json:"client_addr,omitempty"`
-	AdminAddr     string `protobuf:"bytes,11,opt,name=admin_addr,json=adminAddr,proto3" json:"admin_addr,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	Attempt    uint64 `protobuf:"varint,7,opt,name=attempt,proto3" json:"attempt,omitempty"`
+	GossipAddr string `protobuf:"bytes,8,opt,name=gossip_addr,json=gossipAddr,proto3" json:"gossip_addr,omitempty"`
+	PeerAddr   string `protobuf:"bytes,9,opt,name=peer_addr,json=peerAddr,proto3" json:"peer_addr,omitempty"`
+	ClientAddr string `protobuf:"bytes,10,opt,name=client_addr,json=clientAddr,proto3" json:"client_addr,omitempty"`
+	AdminAddr  string `protobuf:"bytes,11,opt,name=admin_addr,json=adminAddr,proto3" json:"admin_addr,omitempty"`
+	Zone       string `protobuf:"bytes,12,opt,name=zone,proto3" json:"zone,omitempty"`
+	// At least 1 from a node that knows of zones and weights.
+	Weight uint32 `protobuf:"varint,13,opt,name=weight,proto3" json:"weight,omitempty"`
+	// The sender's failure_timeout. Zero stands for 1.5 s.
+	FailureTimeoutNanos int64 `protobuf:"varint,14,opt,name=failure_timeout_nanos,json=failureTimeoutNanos,proto3" json:"failure_timeout_nanos,omitempty"`
+	unknownFields       protoimpl.UnknownFields
+	sizeCache           protoimpl.SizeCache
 }
 
 func (x *Hello) Reset() {
@@ -432,6 +437,27 @@ func (x *Hello) GetAdminAddr() string {
 		return x.AdminAddr
 	}
 	return ""
+}
+
+func (x *Hello) GetZone() string {
+	if x != nil {
+		return x.Zone
+	}
+	return ""
+}
+
+func (x *Hello) GetWeight() uint32 {
+	if x != nil {
+		return x.Weight
+	}
+	return 0
+}
+
+func (x *Hello) GetFailureTimeoutNanos() int64 {
+	if x != nil {
+		return x.FailureTimeoutNanos
+	}
+	return 0
 }
 
 // Barrier is echoed once everything before it has been handled.
@@ -1129,7 +1155,7 @@ type Status struct {
 	Draining bool   `protobuf:"varint,4,opt,name=draining,proto3" json:"draining,omitempty"`
 	Held     uint32 `protobuf:"varint,5,opt,name=held,proto3" json:"held,omitempty"`
 	Backups  uint32 `protobuf:"varint,6,opt,name=backups,proto3" json:"backups,omitempty"`
-	// The rest is in the first Status only.
+	// The rest is in the first Status, and in the one that follows a reload.
 	Version       string            `protobuf:"bytes,7,opt,name=version,proto3" json:"version,omitempty"`
 	Settings      map[string]uint64 `protobuf:"bytes,8,rep,name=settings,proto3" json:"settings,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
 	unknownFields protoimpl.UnknownFields
@@ -2563,7 +2589,7 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x05aside\x18\x02 \x01(\x06R\x05aside\x12\x1c\n" +
 	"\tremaining\x18\x03 \x01(\rR\tremaining\x12\x18\n" +
 	"\ayielded\x18\x04 \x01(\bR\ayielded\x12\x12\n" +
-	"\x04down\x18\x05 \x03(\x06R\x04down\"\xb7\x02\n" +
+	"\x04down\x18\x05 \x03(\x06R\x04down\"\x97\x03\n" +
 	"\x05Hello\x12\x18\n" +
 	"\acluster\x18\x01 \x01(\tR\acluster\x12!\n" +
 	"\fmin_protocol\x18\x02 \x01(\rR\vminProtocol\x12!\n" +
@@ -2579,7 +2605,10 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	" \x01(\tR\n" +
 	"clientAddr\x12\x1d\n" +
 	"\n" +
-	"admin_addr\x18\v \x01(\tR\tadminAddr\"\t\n" +
+	"admin_addr\x18\v \x01(\tR\tadminAddr\x12\x12\n" +
+	"\x04zone\x18\f \x01(\tR\x04zone\x12\x16\n" +
+	"\x06weight\x18\r \x01(\rR\x06weight\x122\n" +
+	"\x15failure_timeout_nanos\x18\x0e \x01(\x03R\x13failureTimeoutNanos\"\t\n" +
 	"\aBarrier\"\xda\x04\n" +
 	"\x06Change\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x12\n" +

@@ -37,6 +37,9 @@ type round struct {
 	answers    map[uint64]*peerpb.Answer
 }
 
+// roundLimit is never longer than a lease, after which the voters may have gone on without this node.
+func (r *Replicator) roundLimit() time.Duration { return r.timing.Shorten(election.RoundLimit) }
+
 func (p *Partition) backOff(now wire.Time) {
 	p.failures = min(p.failures+1, maxBackoffs)
 	// Two nodes that make each other fail must not stay in step.
@@ -88,7 +91,7 @@ func (c *campaign) onAnswer(from *Peer, answer *peerpb.Answer) {
 func (c *campaign) endRound(v *View) bool {
 	c.mu.Lock()
 	r := c.round
-	valid := r != nil && r.view == v && c.node.clock.Now().Sub(r.started) < election.RoundLimit
+	valid := r != nil && r.view == v && c.node.clock.Now().Sub(r.started) < c.node.roundLimit()
 	open := valid && len(r.answers) < len(r.voters)
 	if !open {
 		c.round = nil
@@ -132,7 +135,7 @@ func (c *campaign) decideRound(r *round, tallies map[int]election.Tally, valid b
 		now, tally := c.node.clock.Now(), tallies[index]
 		switch {
 		case !p.inElection:
-		case !valid || now.Sub(r.started) >= election.RoundLimit:
+		case !valid || now.Sub(r.started) >= c.node.roundLimit():
 			p.retryAt = now.Add(backoffStep)
 		case !tally.Wins(p.candidate()) || r.outdated(p, tally, now):
 			p.backOff(now)

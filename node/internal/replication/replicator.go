@@ -22,8 +22,9 @@ import (
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
-// Failover outlasts the time for which a partition has no holder after a crash.
-const Failover = 2 * mesh.DownAfter
+// Failover outlasts the time for which a partition has no holder after a
+// crash, with the usual failure timeout.
+const Failover = 2 * pipe.UsualTimeout
 
 // CopiesSetting is the one of Config.Settings that peers read as a number.
 const CopiesSetting = "copies"
@@ -52,6 +53,7 @@ type Config struct {
 type Replicator struct {
 	config     Config
 	clock      wire.Clock
+	timing     pipe.Timing
 	logger     *slog.Logger
 	store      *store.Store
 	mesh       *mesh.Mesh
@@ -89,7 +91,7 @@ type Replicator struct {
 // New returns a Replicator that has no copies yet. Its work ends with ctx.
 func New(ctx context.Context, config Config, records *store.Store, links *mesh.Mesh, observer Observer, mover Mover) *Replicator {
 	r := &Replicator{
-		config: config, clock: config.Clock, logger: config.Logger, ctx: ctx,
+		config: config, clock: config.Clock, timing: pipe.Timing(config.Self.FailureTimeout), logger: config.Logger, ctx: ctx,
 		store: records, mesh: links, observer: observer, mover: mover,
 		partitions: make([]Partition, config.Partitions),
 		wakeUps:    make(chan struct{}, 1),
@@ -100,7 +102,7 @@ func New(ctx context.Context, config Config, records *store.Store, links *mesh.M
 	for i := range r.partitions {
 		r.partitions[i].node, r.partitions[i].index = r, i
 	}
-	r.campaign.node, r.campaign.batch = r, election.NewBatch(config.Partitions)
+	r.campaign.node, r.campaign.batch = r, election.NewBatch(config.Partitions, r.roundLimit())
 	r.progress.node, r.progress.changed = r, make(chan struct{})
 	r.receipts.Limit = config.Memory.Receipts
 	r.view.Store(r.buildView(nil))
@@ -110,7 +112,7 @@ func New(ctx context.Context, config Config, records *store.Store, links *mesh.M
 // Run starts the node's own work, once the mesh has been told of members.
 func (r *Replicator) Run() {
 	r.tick(r.clock.Now())
-	r.workers.Go(func() { r.every(tickEvery, r.tick) })
+	r.workers.Go(func() { r.every(r.timing.Shorten(tickEvery), r.tick) })
 	r.workers.Go(r.maintain)
 	r.workers.Go(r.reconcile)
 }

@@ -36,9 +36,10 @@ func (r *Replicator) every(period time.Duration, do func(now wire.Time)) {
 // it has no backups, so it must ask before it serves again.
 func (r *Replicator) tick(now wire.Time) {
 	r.mesh.Tick(now)
-	before, until := wire.Time(r.serveUntil.Load()), min(now.Add(mesh.LeaseFor), r.quorumLease())
+	lease := r.timing.Shorten(mesh.LeaseFor)
+	before, until := wire.Time(r.serveUntil.Load()), min(now.Add(lease), r.quorumLease())
 	if before != 0 && (now >= before || until == 0 && r.mesh.Roster().SetAside) || before == 0 && until > now {
-		if gap := now.Sub(r.lastTick); before != 0 && gap >= mesh.LeaseFor {
+		if gap := now.Sub(r.lastTick); before != 0 && gap >= lease {
 			r.logger.Warn("this process was held up, and must be elected again before it serves", "for", gap.Round(time.Millisecond))
 		}
 		r.orphanHeld("the node may have been taken for down")

@@ -3,6 +3,7 @@ package replication
 import (
 	"cmp"
 	"encoding/binary"
+	"maps"
 	"slices"
 	"sync"
 
@@ -30,9 +31,9 @@ type View struct {
 	undecided bool
 	// hash is the same on nodes that agree on the members; 0 while undecided.
 	hash uint64
-	// names are those on the ring: the members that are not draining, sorted.
-	names []string
-	ring  func() *ring.Table
+	// weights are those of the names on the ring: the members that are not draining.
+	weights map[string]int
+	ring    func() *ring.Table
 	// placement is computed on first use, since views come in bursts.
 	placement func() placement
 }
@@ -61,21 +62,8 @@ func (m *Member) Introduction() *peerpb.Status {
 	return m.peer.introduction.Load()
 }
 
-// placement lists, for each partition, the members that should have a copy,
-// the owner first. It passes over those that are down.
-type placement struct {
-	copies int
-	wanted []int
-}
-
 // Members returns the members, this node first. Nobody may change them.
 func (v *View) Members() []Member { return v.members }
-
-// Wanted returns the indexes of the members that should have a copy of a partition, the owner first.
-func (v *View) Wanted(partition int) []int {
-	placed := v.placement()
-	return placed.wanted[partition*placed.copies:][:placed.copies]
-}
 
 // NotDown counts the members that are not down.
 func (v *View) NotDown() int { return v.notDown }
@@ -125,20 +113,14 @@ func (r *Replicator) buildView(previous *View) *View {
 		v.members = append(v.members, m)
 	}
 	v.serving = v.notDown >= r.config.MinMembers && !v.roster.SetAside
-	for _, m := range v.members {
-		if !m.Draining {
-			v.names = append(v.names, m.Name)
-		}
-	}
-	slices.Sort(v.names)
-	v.names = slices.Compact(v.names)
+	v.weights = v.weigh()
 	if !v.undecided {
 		v.hash = hashOf(v.members)
 	}
-	if names := v.names; previous != nil && slices.Equal(previous.names, names) {
+	if weights := v.weights; previous != nil && maps.Equal(previous.weights, weights) {
 		v.ring = previous.ring
 	} else {
-		v.ring = sync.OnceValue(func() *ring.Table { return ring.New(names) })
+		v.ring = sync.OnceValue(func() *ring.Table { return ring.NewWeighted(weights) })
 	}
 	v.placement = sync.OnceValue(func() placement { return v.place(r.config.Copies, len(r.partitions)) })
 	return v
@@ -153,27 +135,6 @@ func hashOf(members []Member) uint64 {
 		}
 	}
 	return xxhash.Sum64(encoded) | 1
-}
-
-func (v *View) place(copies, partitions int) placement {
-	available := map[string]int{}
-	for i, m := range v.members {
-		if !m.Down && !m.Draining {
-			available[m.Name] = i
-		}
-	}
-	placed := placement{copies: min(copies, len(available))}
-	placed.wanted = make([]int, 0, placed.copies*partitions)
-	for partition := 0; partition < partitions && placed.copies > 0; partition++ {
-		for name := range v.ring().Preference(partition) {
-			if member, found := available[name]; found {
-				if placed.wanted = append(placed.wanted, member); len(placed.wanted)%placed.copies == 0 {
-					break
-				}
-			}
-		}
-	}
-	return placed
 }
 
 func (v *View) self() *Member { return &v.members[0] }

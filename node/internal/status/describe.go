@@ -5,6 +5,7 @@ import (
 	"maps"
 	"slices"
 
+	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/pipepb"
 	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/version"
@@ -16,6 +17,7 @@ import (
 func (r *Reporter) Table() *pipepb.Table {
 	v := r.replicator.View()
 	table := &pipepb.Table{Cluster: r.cluster, Serving: v.Serving(), Holders: make([]uint32, r.config.Partitions)}
+	table.FailureTimeoutNanos = int64(r.config.Self.FailureTimeout)
 	for _, m := range v.Members() {
 		table.Members = append(table.Members, &pipepb.TableMember{Boot: m.Boot, Addr: m.ClientAddr, Draining: m.Draining, SetAside: m.SetAside})
 	}
@@ -30,7 +32,7 @@ func (r *Reporter) Cluster() report.Cluster {
 	v := r.replicator.View()
 	described := report.Cluster{
 		Cluster: r.cluster, Node: r.config.Self.Name, Copies: r.config.Copies,
-		Settled: r.replicator.State().Settled, Serving: v.Serving(),
+		Settled: r.replicator.State().Settled, Serving: v.Serving(), Warnings: r.zoneWarnings(v),
 	}
 	if !described.Settled {
 		described.Unsettled = r.unsettled(v)
@@ -49,7 +51,7 @@ func (r *Reporter) Cluster() report.Cluster {
 
 func (r *Reporter) describe(m *replication.Member, self bool) report.Member {
 	described := report.Member{
-		Name: m.Name, Boot: m.Boot, State: report.Joining,
+		Name: m.Name, Boot: m.Boot, State: report.Joining, Zone: m.Zone, Weight: max(int(m.Weight), 1),
 		ClientAddr: m.ClientAddr, AdminAddr: m.AdminAddr, GossipAddr: m.GossipAddr, PeerAddr: m.PeerAddr,
 	}
 	status := r.replicator.StatusOf(m)
@@ -58,6 +60,9 @@ func (r *Reporter) describe(m *replication.Member, self bool) report.Member {
 		described.Version = version.String()
 	case introduction != nil:
 		described.Version, described.Differs = introduction.GetVersion(), differences(r.config.Settings, introduction.GetSettings())
+		if pipe.Timing(m.FailureTimeout).Timeout() != pipe.Timing(r.config.Self.FailureTimeout).Timeout() {
+			described.Differs = append(described.Differs, "failure_timeout")
+		}
 	}
 	switch {
 	case m.SetAside:

@@ -7,7 +7,7 @@ import (
 )
 
 func TestBatchGivesEveryCandidateItsTurn(t *testing.T) {
-	candidates, s := []int{1, 4, 5, 8, 9}, NewBatch(2)
+	candidates, s := []int{1, 4, 5, 8, 9}, NewBatch(2, RoundLimit)
 	for _, want := range [][]int{{1, 4}, {5, 8}, {9, 1}, {4, 5}, {8, 9}, {1, 4}} {
 		if got := s.Choose(candidates); !slices.Equal(got, want) {
 			t.Fatalf("chose %v, want %v", got, want)
@@ -17,7 +17,7 @@ func TestBatchGivesEveryCandidateItsTurn(t *testing.T) {
 
 func TestBatchFindsTheSizeThatARoundHasTimeFor(t *testing.T) {
 	const all = 4096
-	s := NewBatch(all)
+	s := NewBatch(all, RoundLimit)
 	// won returns how many partitions ten rounds win, if each takes that long for one.
 	won := func(each time.Duration) (total int) {
 		for range 10 {

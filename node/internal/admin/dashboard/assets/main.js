@@ -48,6 +48,7 @@ function* alerts(failure) {
     if (error) yield ["bad", `${name} does not answer, so the totals leave it out: ${error}`];
   }
   for (const reason of cluster?.unsettled ?? []) yield ["warn", `Not settled: ${reason}`];
+  for (const warning of cluster?.warnings ?? []) yield ["warn", `Warning: ${warning}`];
   for (const { name, differs } of cluster?.members ?? []) {
     if (differs) yield ["warn", `${name} is configured otherwise than ${cluster.node}: ${differs.join(", ")}`];
   }

@@ -19,6 +19,8 @@ export function drawMembers(members, survey, step) {
   drawTable("members", rows, {
     Name: (m) => html("div", {}, member(m.name), html("small", {}, [m.client_addr, m.version].filter(Boolean).join(" · "))),
     State: (m) => html("span", { class: `pill ${TONES[m.state] ?? "bad"}` }, stateName(m.state)),
+    ...(members.some((m) => m.zone) && { Zone: (m) => m.zone ?? "none" }),
+    ...(members.some((m) => m.weight > 1) && { Weight: (m) => count(m.weight) }),
     Owns: (m) => count(m.owned),
     Holds: (m) => count(m.held),
     "Backs up": (m) => count(m.backups),

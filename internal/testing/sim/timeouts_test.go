@@ -1,0 +1,125 @@
+package sim
+
+import (
+	"context"
+	"errors"
+	"fmt"
+	"testing"
+	"time"
+
+	"github.com/hearthcache/hearth/node"
+)
+
+func TestShortFailureTimeoutRestoresServiceWithinASecond(t *testing.T) {
+	for name, fault := range map[string]func(*cluster, *process){
+		"crash": (*cluster).crash, "power off": (*cluster).powerOff, "freeze": (*cluster).freeze,
+	} {
+		// The client is idle for wait, and so learns of the fault late.
+		for wait := time.Duration(0); wait <= 700*ms; wait += 140 * ms {
+			t.Run(fmt.Sprint(name, " ", wait), func(t *testing.T) {
+				story(t, func(c *cluster) {
+					c.config.FailureTimeout = shortTimeout
+					nodes := c.form(3)
+					sdk, keys := c.client().Cache(defaultCache), someKeys("k", 100)
+					c.fill(sdk, keys, "set")
+					time.Sleep(time.Second + wait/7)
+					fault(c, nodes[0])
+					began := c.now()
+					time.Sleep(wait)
+					c.expect(sdk, keys, "set")
+					if took := c.now() - began; took > time.Second {
+						c.t.Errorf("the client was served %v after the fault", took)
+					}
+				})
+			})
+		}
+	}
+}
+
+func TestLongFailureTimeoutBearsAPauseThatTheUsualOneWouldNot(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.FailureTimeout = 10 * time.Second
+		nodes := c.form(3)
+		sdk, keys := c.client().Cache(defaultCache), someKeys("k", 100)
+		c.fill(sdk, keys, "set")
+		c.freeze(nodes[0])
+		time.Sleep(5 * time.Second)
+		c.thaw(nodes[0])
+		c.expect(sdk, keys, "set")
+		if times := c.journal.timesOf("peer is down", "set aside"); len(times) > 0 {
+			c.t.Errorf("the node was given up at %v", times)
+		}
+		c.powerOff(nodes[1])
+		c.expect(sdk, keys, "set")
+	})
+}
+
+// The holder goes on hearing its backup, and so only its lease can stop it.
+func TestNodesThatDisagreeOnTheFailureTimeoutNeverBothServe(t *testing.T) {
+	timeouts := []time.Duration{500 * ms, detection, 5 * time.Second}
+	for _, ofHolder := range timeouts {
+		for _, ofBackup := range timeouts {
+			t.Run(fmt.Sprint(ofHolder, " and ", ofBackup), func(t *testing.T) {
+				story(t, func(c *cluster) {
+					c.prepare = func(p *process, config *node.Config) {
+						config.FailureTimeout = map[string]time.Duration{"n1": ofHolder, "n2": ofBackup}[p.name]
+					}
+					nodes := c.form(2)
+					holder, key := nodes[0].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 20))[0]
+					c.fill(holder, []string{key}, "old")
+					for range 200 {
+						time.Sleep(13 * ms)
+						if _, err := holder.Get(c.within(ms), key); err != nil {
+							c.t.Fatalf("a lease lapsed between healthy nodes: %v", err)
+						}
+					}
+					c.cut("the holder to the backup", []link{{nodes[0].host, nodes[1].host}})
+					c.fill(nodes[1].Cache(defaultCache), []string{key}, "new")
+					if value, err := holder.Get(c.within(50*ms), key); !errors.Is(err, context.DeadlineExceeded) {
+						c.t.Errorf("after its backup took over, the holder gave %q (%v)", value, err)
+					}
+				})
+			})
+		}
+	}
+}
+
+func TestStoppingNodeServesUnreadyForItsShutdownDelay(t *testing.T) {
+	for _, size := range []int{1, 3} {
+		t.Run(fmt.Sprint(size, " nodes"), func(t *testing.T) {
+			story(t, func(c *cluster) {
+				c.config.ShutdownDelay = 5 * time.Second
+				leaver := c.form(size)[0]
+				through, keys := c.clientThrough(leaver).Cache(defaultCache), someKeys("k", 20)
+				began, stopped := c.now(), c.drain(leaver)
+				for c.now()-began < 4500*ms {
+					time.Sleep(100 * ms)
+					if leaver.Status().Ready {
+						c.t.Fatal("the node is still ready")
+					}
+					label := c.now().String()
+					c.fill(through, keys, label)
+					c.expect(through, keys, label)
+				}
+				stopped()
+				if took := c.now() - began; took < 5*time.Second || took > 9*time.Second {
+					c.t.Errorf("the node stopped after %v", took)
+				}
+			})
+		})
+	}
+}
+
+func TestNodeThatJoinsDuringTheShutdownDelayGetsTheEntries(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.ShutdownDelay = 5 * time.Second
+		leaver, keys := c.form(1)[0], someKeys("k", 100)
+		c.fill(leaver.Cache(defaultCache), keys, "set")
+		stopped := c.drain(leaver)
+		time.Sleep(4900 * ms)
+		c.config.Join = []string{leaver.host.Addr(7402)}
+		successor := c.join()
+		stopped()
+		c.expect(successor.Cache(defaultCache), keys, "set")
+	})
+}

@@ -14,8 +14,9 @@ case $name in
   buf) module=buf package=github.com/bufbuild/buf/cmd/buf ;;
   golangci-lint) module=lint package=github.com/golangci/golangci-lint/v2/cmd/golangci-lint ;;
   grpcurl) module=. package=github.com/fullstorydev/grpcurl/cmd/grpcurl ;;
+  manifests) module=manifests package=. ;;
   *)
-    echo "usage: tools/run.sh apidiff|buf|golangci-lint|grpcurl [ARGUMENT...]" >&2
+    echo "usage: tools/run.sh apidiff|buf|golangci-lint|grpcurl|manifests [ARGUMENT...]" >&2
     exit 2
     ;;
 esac

@@ -38,6 +38,10 @@ func TestCompose(t *testing.T) {
 		t.Parallel()
 		testSplit(t, up(t, compose, builder))
 	})
+	t.Run("TheKubernetesManifests", func(t *testing.T) {
+		t.Parallel()
+		testKubernetes(t, image)
+	})
 	t.Run("TheMainJob", func(t *testing.T) {
 		t.Parallel()
 		p := up(t, compose, builder)

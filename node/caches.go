@@ -14,6 +14,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/origin"
 	"github.com/hearthcache/hearth/node/internal/replication"
+	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // openCaches gives each declared cache the function that loads its misses.
@@ -82,6 +83,9 @@ func (c *Config) fingerprints() map[string]uint64 {
 	for name, s := range c.Caches {
 		hashes[cluster.CacheSetting(name)] = 1 | wire.Hash(fmt.Sprintf("%d %d %g %q %t %d %d %d %d %d",
 			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil || s.BatchLoader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
+		if s.share() != (store.Share{}) {
+			hashes[cluster.CacheSetting(name)] += 2 * wire.Hash(fmt.Sprintf("%g %g", s.MinShare, s.MaxShare))
+		}
 		if s.RedisDB != nil {
 			hashes[cluster.CacheSetting(name)] += 2 * uint64(1+*s.RedisDB)
 		}

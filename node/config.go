@@ -84,6 +84,12 @@ type CacheConfig struct {
 	// share up to itself, so that entries stored together expire apart.
 	Jitter float64
 
+	// MinShare, from 0 to 1, is the part of each node's room for entries that
+	// this cache never loses to another. What it does not use of that is lent.
+	MinShare float64
+	// MaxShare, unless it is zero, is the part past which it evicts its own.
+	MaxShare float64
+
 	// Origin is a URL with {key} in its path or query, from which a miss is
 	// loaded. OriginHeaders go with every request, and count as secrets.
 	Origin        string

@@ -18,7 +18,7 @@ func (c Config) effective() json.RawMessage {
 		caches[name] = settings.effective()
 	}
 	s := &c.Security
-	// Nothing here can fail to encode, since Validate refuses a jitter of NaN.
+	// Nothing here can fail to encode, since Validate refuses NaN.
 	encoded, _ := json.Marshal(map[string]any{
 		"cluster":          c.Cluster,
 		"name":             c.Name,
@@ -67,6 +67,8 @@ func (c CacheConfig) effective() map[string]any {
 		"ttl":            units.FormatDuration(c.TTL),
 		"idle":           units.FormatDuration(c.Idle),
 		"jitter":         c.Jitter,
+		"min_share":      c.MinShare,
+		"max_share":      c.MaxShare,
 		"origin":         hideInURL(c.Origin),
 		"origin_headers": headers,
 		"negative_ttl":   units.FormatDuration(c.NegativeTTL),

@@ -93,9 +93,9 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 			Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		},
 		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: caches,
-		ImplicitCaches: implicitCaches(),
-		Interpreter:    func(program []byte, draft *operations.Draft) ([]byte, error) { return interpreter.Run(program, draft) },
-		Left:           n.gossip.MarkLeft, Endpoint: links, ClientPipes: sessions.Open, TLS: n.guard.PeerTLS(),
+		Shares: config.shares(), ImplicitCaches: implicitCaches(),
+		Interpreter: func(program []byte, draft *operations.Draft) ([]byte, error) { return interpreter.Run(program, draft) },
+		Left:        n.gossip.MarkLeft, Endpoint: links, ClientPipes: sessions.Open, TLS: n.guard.PeerTLS(),
 	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {
 		n.gossip.Close()

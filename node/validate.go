@@ -47,6 +47,7 @@ func (c Config) Validate() error {
 	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
 		f.checkCache(name, c.Caches[name])
 	}
+	f.checkShares(&c)
 	f.checkDatabases(&c)
 	return errors.Join(f...)
 }
@@ -170,9 +171,7 @@ func (f *faults) checkCache(name string, c CacheConfig) {
 	checkSign(f, prefix+"load_timeout", c.LoadTimeout)
 	checkSign(f, prefix+"max_loads", c.MaxLoads)
 	checkSign(f, prefix+"max_batch", c.MaxBatch)
-	if inRange := c.Jitter >= 0 && c.Jitter <= 1; !inRange { // NaN is not
-		f.add(prefix+"jitter", fmt.Errorf("%v is out of range; use 0 to 1, such as 0.1 for a tenth", c.Jitter))
-	}
+	f.checkFraction(prefix+"jitter", c.Jitter)
 	if c.TTL > 0 && c.RefreshAfter >= c.TTL {
 		f.add(prefix+"refresh_after", fmt.Errorf("%s is not below ttl (%s), so entries would expire first; lower it or raise ttl",
 			units.FormatDuration(c.RefreshAfter), units.FormatDuration(c.TTL)))

@@ -1,6 +1,7 @@
 package main
 
 import (
+	"cmp"
 	"fmt"
 	"io"
 	"maps"
@@ -98,22 +99,32 @@ func printMembers(table io.Writer, s *remote.Status) {
 }
 
 func printCaches(table io.Writer, nodes []report.Node) {
-	totals := map[string]report.Cache{}
+	totals, capacity, shared := map[string]report.Cache{}, int64(0), false
 	for _, n := range nodes {
+		capacity += n.CapacityBytes
 		for name, c := range n.Caches {
 			sum := totals[name]
 			totals[name] = report.Cache{
 				Entries: sum.Entries + c.Entries, Bytes: sum.Bytes + c.Bytes, Hits: sum.Hits + c.Hits, Misses: sum.Misses + c.Misses,
 				Loads: sum.Loads + c.Loads, LoadErrors: sum.LoadErrors + c.LoadErrors, Evictions: sum.Evictions + c.Evictions,
+				MinShare: max(sum.MinShare, c.MinShare), MaxShare: max(sum.MaxShare, c.MaxShare),
 			}
+			shared = shared || c.MinShare+c.MaxShare > 0
 		}
 	}
-	fmt.Fprint(table, "\nCACHE\tENTRIES\tSTORED\tHITS\tMISSES\tLOADS\tLOAD ERRORS\tEVICTIONS\n")
+	fmt.Fprint(table, "\nCACHE\tENTRIES\tSTORED\tHITS\tMISSES\tLOADS\tLOAD ERRORS\tEVICTIONS")
+	if shared {
+		fmt.Fprint(table, "\tSHARE\tMIN\tMAX")
+	}
 	for _, name := range slices.Sorted(maps.Keys(totals)) {
 		c := totals[name]
-		fmt.Fprintf(table, "%s\t%d\t%s\t%d\t%d\t%d\t%d\t%d\n",
+		fmt.Fprintf(table, "\n%s\t%d\t%s\t%d\t%d\t%d\t%d\t%d",
 			word(name), c.Entries, units.RoundSize(c.Bytes), c.Hits, c.Misses, c.Loads, c.LoadErrors, c.Evictions)
+		if shared {
+			fmt.Fprintf(table, "\t%.1f%%\t%.4g%%\t%.4g%%", 100*float64(c.Bytes)/float64(max(capacity, 1)), 100*c.MinShare, 100*cmp.Or(c.MaxShare, 1))
+		}
 	}
+	fmt.Fprintln(table)
 }
 
 // notesOn lists the moves under way, and what needs an operator's eye.

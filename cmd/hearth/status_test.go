@@ -57,3 +57,21 @@ func TestStatusSaysWhyAClusterIsNotSettled(t *testing.T) {
 		t.Errorf("got %s, %v", &asJSON, err)
 	}
 }
+
+func TestStatusShowsZonesWeightsAndShares(t *testing.T) {
+	status := remote.Status{Cluster: report.Cluster{
+		Cluster: "shop", Node: "a", Serving: true, Settled: true, Warnings: []string{"the loss of zone east\nwould lose entries"},
+		Members: []report.Member{{Name: "a", Zone: "east", Weight: 2}},
+	}}
+	status.Nodes = []report.Node{{Name: "a", CapacityBytes: 1000, Caches: map[string]report.Cache{"sessions": {Bytes: 125, MinShare: 0.2}}}}
+	var out strings.Builder
+	if err := printStatus(&out, &status); err != nil {
+		t.Fatal(err)
+	}
+	printed := strings.Join(strings.Fields(out.String()), " ")
+	for _, want := range []string{"ZONE WEIGHT a ", " east 2 CACHE", "SHARE MIN MAX sessions", "12.5% 20% 100%", "warning: the loss of zone east would lose entries"} {
+		if !strings.Contains(printed, want) {
+			t.Errorf("%q is missing from:\n%s", want, &out)
+		}
+	}
+}

@@ -42,7 +42,7 @@ func TestDashboard(t *testing.T) {
 	for name, test := range map[string]func(context.Context, *testing.T){
 		"ShowsANodeJoinAndLeave": showsANodeJoinAndLeave, "LooksUpKeysAsText": looksUpKeysAsText,
 		"AsksForAToken": asksForAToken, "SaysWhoDoesNotAnswer": saysWhoDoesNotAnswer, "IsClosedToOtherSites": isClosedToOtherSites,
-		"SaysWhyItIsNotSettled": saysWhyItIsNotSettled,
+		"SaysWhyItIsNotSettled": saysWhyItIsNotSettled, "ShowsZonesAndShares": showsZonesAndShares,
 	} {
 		t.Run(name, func(t *testing.T) { test(browser, t) })
 	}

@@ -97,7 +97,7 @@ func (l ledger) oneNodeAtItsLimits(t *testing.T, s *site) {
 	s.secure()
 	issued, file := time.Now(), s.write("", wrongToken)
 	s.Config.Security.ReadTokenFile, s.Config.MaxMemory, s.Config.MaxValueSize, s.Config.Limits.MaxInFlight = file, memory, size, 2
-	s.Config.Caches = map[string]node.CacheConfig{"slow": {Loader: func(context.Context, string) (node.Loaded, error) {
+	s.Config.Caches = map[string]node.CacheConfig{"slow": {MinShare: 0.25, MaxShare: 0.5, Loader: func(context.Context, string) (node.Loaded, error) {
 		time.Sleep(time.Second)
 		return node.Loaded{NoStore: true}, nil
 	}}}
@@ -124,6 +124,7 @@ func (l ledger) oneNodeAtItsLimits(t *testing.T, s *site) {
 		`overloaded_requests_total`: 3, `cache_loads_total{cache="slow"}`: 1, `request_duration_seconds_sum`: 1 + 0.9,
 		`cache_entries{cache="default"}`: kept, `cache_evictions_total{cache="default"}`: sets - kept,
 		`max_memory_bytes`: memory, `capacity_bytes`: memory * 6 / 10, `cache_stored_bytes{cache="slow"}`: 0,
+		`cache_min_share_ratio{cache="slow"}`: 0.25, `cache_max_share_ratio{cache="slow"}`: 0.5, `cache_max_share_ratio{cache="default"}`: 1,
 		`stored_bytes`: got.samples[`cache_stored_bytes{cache="default"}`], `credentials_failed_reloads`: 1,
 		`certificate_expiry_timestamp_seconds`:                                     float64(issued.Add(24 * time.Hour).Unix()),
 		`node_info{cluster="hearth",node="n1",version="` + version.String() + `"}`: 1,

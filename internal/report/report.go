@@ -122,6 +122,9 @@ type Cache struct {
 	Entries int64 `json:"entries"`
 	Backups int64 `json:"backup_entries"`
 	Bytes   int64 `json:"stored_bytes"`
+	// MinShare and MaxShare are its settings, as parts of the node's CapacityBytes. Zero is none.
+	MinShare float64 `json:"min_share,omitempty"`
+	MaxShare float64 `json:"max_share,omitempty"`
 
 	Hits        uint64  `json:"hits"`
 	Misses      uint64  `json:"misses"`

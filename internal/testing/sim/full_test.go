@@ -50,3 +50,29 @@ func TestEntriesOfACacheThatNoMemberDeclaresAreDropped(t *testing.T) {
 		c.expect(nodes[0].Cache(defaultCache), keys, "kept")
 	})
 }
+
+func TestReservedCacheLosesNothingToAFloodThroughMovesAndACrash(t *testing.T) {
+	story(t, func(c *cluster) {
+		capacity := int64(2 << 20)
+		c.config.Caches = map[string]node.CacheConfig{"sessions": {MinShare: 0.4}}
+		c.prepare = func(p *process, _ *node.Config) { p.env.Capacity = capacity }
+		nodes, sdk := c.form(3), c.client()
+		sessions, keys := sdk.Cache("sessions"), someKeys("session", 500)
+		c.fill(sessions, keys, "kept")
+		flood := func(round string) { c.fill(sdk.Cache(defaultCache), someKeys(round, 500), strings.Repeat("x", 8000)) }
+		flood("first")
+
+		capacity /= 16 // Some partitions of the others are larger than this whole node.
+		c.join()
+		flood("during the join")
+		c.settle()
+		stopped := c.drain(nodes[0])
+		flood("during the drain")
+		stopped()
+		c.settle()
+		c.crash(nodes[1])
+		flood("after the crash")
+		c.settle()
+		c.expect(sessions, keys, "kept")
+	})
+}

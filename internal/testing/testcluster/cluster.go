@@ -31,6 +31,8 @@ type Cluster struct {
 	Config node.Config
 	// Partitions, a power of two, makes the nodes use only that many. Zero means all.
 	Partitions int
+	// Capacity, if not zero, is each node's room for entries, in bytes.
+	Capacity int64
 	// GRPCOnly keeps the pipes of the nodes and clients added from now on on gRPC.
 	GRPCOnly bool
 	// Net is the simulated network, or nil on loopback.
@@ -138,6 +140,7 @@ func (c *Cluster) machine(host **simnet.Host) (env netenv.Env, addr string) {
 		env, addr = (*host).Env(), (*host).Addr(0)
 	}
 	env.Partitions, env.GRPCOnly = c.Partitions, c.GRPCOnly
+	env.Capacity = c.Capacity
 	return env, addr
 }
 

@@ -384,6 +384,8 @@ components:
         loads: {type: integer}
         load_errors: {type: integer}
         load_seconds: {type: number}
+        min_share: {type: number, description: "The setting, from 0 to 1, or absent. A total has the largest of any node."}
+        max_share: {type: number, description: Likewise.}
     Histogram:
       type: object
       properties:

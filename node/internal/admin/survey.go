@@ -54,6 +54,7 @@ func addCache(sum, c report.Cache) report.Cache {
 	sum.Entries += c.Entries
 	sum.Backups += c.Backups
 	sum.Bytes += c.Bytes
+	sum.MinShare, sum.MaxShare = max(sum.MinShare, c.MinShare), max(sum.MaxShare, c.MaxShare)
 	sum.Hits += c.Hits
 	sum.Misses += c.Misses
 	sum.StaleServed += c.StaleServed

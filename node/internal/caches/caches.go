@@ -114,6 +114,7 @@ func (c *Cache) CountLoss(why wire.EventKind) {
 func (c *Cache) Report(held []bool) report.Cache {
 	described := report.Cache{
 		Bytes: c.stored.Bytes(), Hits: c.Hits.Load(), Misses: c.Misses.Load(), StaleServed: c.StaleServed.Load(),
+		MinShare: c.stored.Share().Min, MaxShare: c.stored.Share().Max,
 		Sets: c.Sets.Load(), Deletes: c.Deletes.Load(), Expirations: c.expirations.Load(), Evictions: c.evictions.Load(),
 		Loads: c.loads.Load(), LoadErrors: c.loadErrors.Load(), LoadSeconds: time.Duration(c.loadTime.Load()).Seconds(),
 	}

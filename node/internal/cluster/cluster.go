@@ -31,6 +31,7 @@ type Config struct {
 	Name                      string
 	MaxValueSize, MaxInFlight int
 	Caches                    map[string]caches.Config
+	Shares                    map[string]store.Share
 	// ImplicitCaches are served with the default settings, unless Caches has them.
 	ImplicitCaches []string
 	Interpreter    operations.Interpreter
@@ -69,7 +70,7 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	c, name, plan := &Cluster{config: config}, config.Self.Name, config.Memory
 	var err error
 	c.store, err = store.New(store.Config{
-		Partitions: config.Partitions, Capacity: plan.Entries, Governor: plan.Governor, Clock: config.Clock,
+		Partitions: config.Partitions, Capacity: plan.Entries, Shares: config.Shares, Governor: plan.Governor, Clock: config.Clock,
 		Lost: func(record store.Record, why wire.EventKind) { c.log.Lost(record, why) },
 	})
 	if err != nil {

@@ -57,6 +57,9 @@ func (s *Store) CacheOf(r Record) *Cache { return s.directory.Load().byID[r.raw(
 // Bytes returns the memory of the cache's records.
 func (c *Cache) Bytes() int64 { return c.records.Bytes() }
 
+// Share returns the cache's part of the store's capacity.
+func (c *Cache) Share() Share { return c.share }
+
 // Entries returns how many records with a value the cache has in a partition.
 func (c *Cache) Entries(partition int) int64 {
 	counts := c.records.Counts(partition)

@@ -77,6 +77,8 @@ func cacheKeys() []key[node.CacheConfig] {
 		define("ttl", lifetime, func(c *c) *time.Duration { return &c.TTL }, ""),
 		define("idle", lifetime, func(c *c) *time.Duration { return &c.Idle }, ""),
 		define("jitter", share, func(c *c) *float64 { return &c.Jitter }, ""),
+		define("min_share", share, func(c *c) *float64 { return &c.MinShare }, ""),
+		define("max_share", positiveShare, func(c *c) *float64 { return &c.MaxShare }, ""),
 		define("origin", text, func(c *c) *string { return &c.Origin }, ""),
 		define("origin_headers", headers, func(c *c) *map[string]string { return &c.OriginHeaders }, ""),
 		define("negative_ttl", lifetime, func(c *c) *time.Duration { return &c.NegativeTTL }, ""),

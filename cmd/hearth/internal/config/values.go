@@ -136,6 +136,14 @@ func share(_ *reader, value *yaml.Node) (float64, error) {
 	})
 }
 
+func positiveShare(r *reader, value *yaml.Node) (float64, error) {
+	part, err := share(r, value)
+	if err == nil && part == 0 {
+		err = errZero
+	}
+	return part, err
+}
+
 func logLevel(_ *reader, value *yaml.Node) (slog.Level, error) { return parsed(value, ParseLevel) }
 
 // ParseLevel reads the name of a log level.

@@ -1,6 +1,8 @@
 package metrics
 
 import (
+	"cmp"
+
 	"github.com/prometheus/client_golang/prometheus"
 
 	"github.com/hearthcache/hearth/internal/report"
@@ -93,6 +95,8 @@ func (s samples) cache(c report.Cache) {
 	s.gauge("cache_entries", "Entries in the partitions that this node holds.", float64(c.Entries))
 	s.gauge("cache_backup_entries", "Entries in this node's backups.", float64(c.Backups))
 	s.gauge("cache_stored_bytes", "Memory of the cache's entries, backups and tombstones.", float64(c.Bytes))
+	s.gauge("cache_min_share_ratio", "The part of the capacity that the cache never loses to another.", c.MinShare)
+	s.gauge("cache_max_share_ratio", "The part of the capacity past which the cache evicts its own.", cmp.Or(c.MaxShare, 1))
 	s.counter("cache_hits", "Reads that found an entry.", float64(c.Hits))
 	s.counter("cache_misses", "Reads that found no entry.", float64(c.Misses))
 	s.counter("cache_stale_served", "Expired values served under stale_if_error.", float64(c.StaleServed))

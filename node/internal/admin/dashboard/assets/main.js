@@ -31,7 +31,7 @@ async function pollSurvey() {
   now.survey = survey;
   extendPlots(survey, now.step);
   drawMoves(survey.total.moves);
-  drawCaches(survey.total.caches);
+  drawCaches(survey.total);
   offerCaches(Object.keys(survey.total.caches));
 }
 

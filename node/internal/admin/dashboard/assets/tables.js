@@ -31,11 +31,17 @@ export function drawMembers(members, survey, step) {
   });
 }
 
-export function drawCaches(caches) {
+function drawShare({ stored_bytes, min_share, max_share }, capacity) {
+  const bounds = Object.entries({ min: min_share, max: max_share }).filter(([, share]) => share);
+  return html("div", {}, percent(stored_bytes / capacity), html("small", {}, bounds.map(([name, share]) => `${name} ${+(share * 100).toFixed(2)}%`).join(" · ")));
+}
+
+export function drawCaches({ caches, capacity_bytes }) {
   drawTable("caches", Object.entries(caches).map(([name, cache]) => ({ name, ...cache })), {
     Name: (c) => c.name,
     Entries: (c) => count(c.entries),
     Memory: (c) => bytes(c.stored_bytes),
+    ...(Object.values(caches).some((c) => c.min_share || c.max_share) && { Share: (c) => drawShare(c, capacity_bytes) }),
     "Hit ratio": (c) => percent(c.hits / (c.hits + c.misses)),
     Loads: (c) => count(c.loads),
     "Load errors": (c) => html("span", { class: c.load_errors ? "bad" : "" }, count(c.load_errors)),

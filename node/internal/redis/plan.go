@@ -72,7 +72,7 @@ func (p *pipeline) addProgram(cache string, parts ...part) *step {
 	for _, each := range parts {
 		size += resp.CommandSize(each.name, each.args)
 	}
-	if c.claim.held.Load()+int64(size) > c.claim.room.limit/4 {
+	if !c.claim.ample(size) {
 		p.run() // which gives back the room of earlier programs
 	}
 	s := p.add(wire.OpUpdate, cache, parts[0].args[0])

@@ -92,5 +92,10 @@ func (c *claim) release(size int) {
 	}
 }
 
+// ample reports whether size more bytes would leave half of the room free, or need none of it.
+func (c *claim) ample(size int) bool {
+	return c.held.Load()+int64(size) <= allowance || c.room.used.Load()+int64(size) <= c.room.limit/2
+}
+
 // shares reports whether c is past its allowance.
 func (c *claim) shares() bool { return c.held.Load() > allowance }

@@ -53,13 +53,13 @@ type step struct {
 	failure string
 }
 
-// Take implements dispatch.Room. Replies that must wait their turn may take only
-// a part of the room, so that the one before them still finds some.
+// Take implements dispatch.Room. Replies that must wait their turn leave half of
+// the room free, for those that can be sent at once.
 func (s *step) Take(size int) bool {
 	if size <= max(smallReply, s.held) {
 		return true
 	}
-	if !s.first && s.claim.held.Load()+int64(size) > s.claim.room.limit/4 || !s.claim.try(size-s.held) {
+	if !s.first && !s.claim.ample(size) || !s.claim.try(size-s.held) {
 		return false
 	}
 	s.held = size

@@ -41,11 +41,15 @@ type Hearth struct {
 	Caches string
 	// TLS, if set, is shown to clients.
 	TLS *Certificate
+	// Redis turns the Redis listener on.
+	Redis bool
 }
 
 // Node is one running member.
 type Node struct {
 	*Process
+	// Redis is the address of its Redis listener, or "off".
+	Redis         string
 	admin, gossip string
 	tls           *Certificate
 }
@@ -77,7 +81,7 @@ func (h Hearth) Start(ctx context.Context) (*Cluster, error) {
 }
 
 func (c *Cluster) start(ctx context.Context, i int) (*Node, error) {
-	addrs, err := FreeAddrs(4)
+	addrs, err := FreeAddrs(5)
 	if err != nil {
 		return nil, err
 	}
@@ -99,8 +103,13 @@ func (c *Cluster) start(ctx context.Context, i int) (*Node, error) {
 	if c.config.TLS != nil {
 		env = append(env, "HEARTH_CERT_FILE="+c.config.TLS.file, "HEARTH_KEY_FILE="+c.config.TLS.file)
 	}
+	redis := "off"
+	if c.config.Redis {
+		redis = addrs[4]
+		args = append(args, "--redis", redis)
+	}
 	p, err := Start(ctx, addrs[0], env, c.config.Binary, args...)
-	return &Node{Process: p, admin: addrs[1], gossip: addrs[2], tls: c.config.TLS}, err
+	return &Node{Process: p, Redis: redis, admin: addrs[1], gossip: addrs[2], tls: c.config.TLS}, err
 }
 
 func (c *Cluster) settle(ctx context.Context) error {

@@ -5,6 +5,7 @@ import (
 	"io"
 	"net/http"
 	"os/exec"
+	"path/filepath"
 	"strings"
 	"testing"
 
@@ -28,6 +29,12 @@ func addrsOf(cluster *testcluster.Cluster) (addrs []string) {
 func TestRealClientsWorkUnchanged(t *testing.T) {
 	t.Setenv("NODE_PATH", "/usr/share/nodejs")
 	addrs := addrsOf(startNodes(t, node.Config{}))
+	passes := func(t *testing.T, program ...string) {
+		expect(t, dial(t, addrs[0]), "OK", "FLUSHALL")
+		if output := run(t, program[0], append(program[1:], addrs...)...); !strings.HasSuffix(output, "passed\n") {
+			t.Errorf("it printed:\n%s", output)
+		}
+	}
 	for _, client := range []struct {
 		name, debian   string
 		probe, program []string
@@ -41,16 +48,20 @@ func TestRealClientsWorkUnchanged(t *testing.T) {
 			[]string{"php", "testdata/laravel_cache.php"},
 		},
 		{"node-redis", "nodejs and node-redis", []string{"node", "-e", "require('redis')"}, []string{"node", "testdata/node_client.js"}},
-		{"go-redis and rueidis", "Go", []string{"go", "version"}, []string{"go", "run", "-C", "testdata/goclients", "."}},
 	} {
 		t.Run(client.name, func(t *testing.T) {
 			require(t, client.debian, client.probe...)
-			expect(t, dial(t, addrs[0]), "OK", "FLUSHALL")
-			if output := run(t, client.program[0], append(client.program[1:], addrs...)...); !strings.HasSuffix(output, "passed\n") {
-				t.Errorf("it printed:\n%s", output)
-			}
+			passes(t, client.program...)
 		})
 	}
+	t.Run("go-redis and rueidis", func(t *testing.T) {
+		// Only the run has a time limit: a first build of rueidis takes minutes on a busy machine.
+		program := filepath.Join(t.TempDir(), "goclients")
+		if output, err := exec.CommandContext(t.Context(), "go", "build", "-C", "testdata/goclients", "-o", program).CombinedOutput(); err != nil {
+			t.Fatalf("%v\n%s", err, output)
+		}
+		passes(t, program)
+	})
 }
 
 func contains(t *testing.T, text string, wanted ...string) {

@@ -2,6 +2,8 @@ package redis
 
 import (
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"os"
 	"slices"
 	"strings"
@@ -9,6 +11,7 @@ import (
 	"sync/atomic"
 	"testing"
 
+	"github.com/hearthcache/hearth/internal/testing/resptest"
 	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
@@ -63,10 +66,68 @@ func TestGreedyClientsOfAFullNodeLeaveItWithinItsMemory(t *testing.T) {
 	c := dial(t, addr)
 	expect(t, c, "OK", "SET", "last", "kept")
 	expect(t, c, "kept", "GET", "last")
+	stayedWithin(t, cluster, maxMemory)
+}
+
+func stayedWithin(t *testing.T, cluster *testprocess.Cluster, maxMemory float64) {
+	t.Helper()
 	for _, n := range cluster.Nodes {
 		peak := float64(peakMemory(t, n.Pid())) / maxMemory
-		if t.Logf("%s peaked at %.2f of max_memory, and %d writes were served", n.Name, peak, served.Load()); peak > 1.1 {
+		if t.Logf("%s peaked at %.2f of max_memory", n.Name, peak); peak > 1.1 {
 			t.Fail()
 		}
 	}
+}
+
+// A node admits connections while they are idle and cheap, and must bear what they do later.
+func TestACrowdOfConnectionsLeavesANodeWithinItsMemory(t *testing.T) {
+	const maxMemory, most = 96 << 20, 1000
+	release := make(chan struct{})
+	origin := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { <-release }))
+	defer origin.Close()
+	answer := sync.OnceFunc(func() { close(release) })
+	defer answer()
+	cluster := testprocess.Start(t, &binary, testprocess.Options{Nodes: 1, Config: anyPort + fmt.Sprintf(
+		"max_memory: %d\ncaches: {slow: {redis_db: 1, load_timeout: 2m, origin: '%s/{key}'}}\n", maxMemory, origin.URL)})
+	addr := redisAddr(t, cluster.Nodes[0])
+	var crowd []*resptest.Conn
+	for len(crowd) < most {
+		c := dial(t, addr)
+		if reply, _ := c.Do("PING"); reply.Text != "PONG" {
+			break
+		}
+		crowd = append(crowd, c)
+	}
+	t.Logf("%d connections were admitted", len(crowd))
+
+	// One after another, each runs a long pipeline. That leaves nothing behind, so none is refused.
+	value := strings.Repeat("v", 300)
+	expect(t, crowd[0], "OK", "SET", "a", value)
+	for _, c := range crowd {
+		replies, err := c.Pipeline(append(slices.Repeat([][]string{{"GET", "a"}}, 200), []string{"SELECT", "1"})...)
+		if err != nil || replies[199].Text != value {
+			t.Fatalf("got %.100v, %v", replies, err)
+		}
+	}
+
+	// Then all wait at once, each with thousands of arguments.
+	for _, c := range crowd {
+		_, _ = c.Write([]byte("MGET" + strings.Repeat(" k", 8000) + "\r\n"))
+	}
+	if reply, err := crowd[len(crowd)-1].Receive(); !strings.HasPrefix(reply.Text, "ERR overloaded") {
+		t.Errorf("the last got %.100v, %v", reply, err)
+	}
+	for _, c := range crowd {
+		c.Close()
+	}
+	answer()
+	testprocess.Await(t, "the node to serve again", func() error {
+		c := dial(t, addr)
+		defer c.Close()
+		if reply, err := c.Do("PING"); reply.Text != "PONG" {
+			return fmt.Errorf("it says %v, %w", reply, err)
+		}
+		return nil
+	})
+	stayedWithin(t, cluster, maxMemory)
 }

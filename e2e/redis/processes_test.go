@@ -123,6 +123,7 @@ func TestAThousandClientsThatMissOneKeyCauseOneLoad(t *testing.T) {
 }
 
 func TestWhatAnOlderMemberCannotDoIsRefusedWithTheReason(t *testing.T) {
+	const reason = "ERR unsupported until every node runs this release"
 	released := &testprocess.Binary{Released: true}
 	defer released.Remove()
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Nodes: 1, Env: []string{"HEARTH_REDIS=127.0.0.1:0"}})
@@ -135,12 +136,25 @@ func TestWhatAnOlderMemberCannotDoIsRefusedWithTheReason(t *testing.T) {
 	for i := range 40 {
 		key, want := fmt.Sprint("key", i), "2"
 		expect(t, c, "OK", "SET", key, "1", "EX", "100")
-		if reply, _ := c.Do("INCR", key); strings.HasPrefix(reply.Text, "ERR unsupported until every node runs this release") {
+		if reply, _ := c.Do("INCR", key); strings.HasPrefix(reply.Text, reason) {
 			refused, want = refused+1, "1"
 		}
 		expect(t, c, want, "GET", key)
 	}
 	if refused == 0 || refused == 40 {
 		t.Errorf("%d of 40 were refused, want about half", refused)
+	}
+	// The older node lacks the caches that need no config, but backs them up.
+	expect(t, c, "OK", "SELECT", "1")
+	for i := range 40 {
+		key := fmt.Sprint("key", i)
+		if reply, _ := c.Do("SET", key, "1"); !strings.HasPrefix(reply.Text, reason) {
+			expect(t, c, "1", "GET", key)
+		}
+	}
+	for _, args := range [][]string{{"DBSIZE"}, {"KEYS", "*"}, {"FLUSHDB"}} {
+		if reply, err := c.Do(args...); !strings.HasPrefix(reply.Text, reason) {
+			t.Errorf("%q: got %v, %v", args, reply, err)
+		}
 	}
 }

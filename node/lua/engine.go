@@ -6,12 +6,13 @@
 // A script runs on the holder of its key, so every node of the cluster needs it.
 //
 // It runs under its partition's lock, too. So a script with a loop or a function
-// is refused, which leaves no more steps than its source has bytes. Each step
+// is refused, which leaves a number of steps that can be counted. Each step
 // whose cost depends on its operands first pays for them from a budget.
 package lua
 
 import (
 	"errors"
+	"fmt"
 	"strings"
 	"sync"
 
@@ -31,7 +32,13 @@ func New() node.ScriptEngine { return new(engine) }
 type engine struct{ machines sync.Pool }
 
 // Compile implements command.Engine.
-func (e *engine) Compile(source string) (func(*command.Invocation), error) {
+func (e *engine) Compile(source string) (_ func(*command.Invocation), err error) {
+	// The compiler passes on any panic but its own errors, and no source may end the process.
+	defer func() {
+		if failure := recover(); failure != nil {
+			err = errors.New(clip(fmt.Sprint(failure)))
+		}
+	}()
 	chunk, err := parse.Parse(strings.NewReader(source), chunkName)
 	if err != nil {
 		return nil, errors.New(strings.Join(strings.Fields(clip(err.Error())), " "))
@@ -49,7 +56,7 @@ func (e *engine) Compile(source string) (func(*command.Invocation), error) {
 		if !pooled {
 			m = newMachine()
 		}
-		m.run(proto, r.tables, call)
+		m.run(proto, r.steps, r.tables, call)
 		e.machines.Put(m)
 	}, nil
 }

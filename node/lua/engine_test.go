@@ -23,6 +23,8 @@ func TestAScriptCanNeitherEscapeNorRunAway(t *testing.T) {
 		{"a function", "function redis.call() end"},
 		{"deep nesting", "return 1" + times("+1", 5000)},
 		{"deep nesting", "return " + times("{", 5000) + times("}", 5000)},
+		{"so many statements", "local a = '5e-324' return {" + times("a+a,", 3000) + "}"},
+		{"too many steps", "local a = '5e-324' local t = {" + times("a,", 400) + "} " + times("math.max(unpack(t)) ", 100)},
 		{"the limit is 16384", times(" ", 16385)},
 		{"Error compiling", "\x1bLuaQ"},
 
@@ -44,7 +46,7 @@ func TestAScriptCanNeitherEscapeNorRunAway(t *testing.T) {
 		{"too large", "local a = 'xx' " + times("a = a .. a ", 40)},
 		{"too large", "local a = 'xx' " + times("a = string.format('%s%s', a, a) ", 40)},
 		{"too large", "local a = 'xx' " + times("pcall(error) a = a .. a ", 40)},
-		{"too large", "local a = ARGV[1] " + times("if a < a then end ", 500)},
+		{"too large", "local a = ARGV[1] " + times("if a < a then end ", 400)},
 		{"too large", "local t = {} t[60000000] = 1"},
 		{"too large", "return {[60000000] = 1}"},
 		{"too large", "local t " + times("t = {[2000] = 1} ", 100)},

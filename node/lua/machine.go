@@ -20,6 +20,7 @@ const (
 	stackSize   = 2 * maxElements
 
 	overBudget = "too large: the script handles more bytes than its arguments and its key's value allow"
+	overSteps  = "too large: the scripts on one key take too many steps"
 )
 
 // machine is an interpreter that one script after another uses. A script can
@@ -64,6 +65,9 @@ type library struct {
 func (m *machine) register(into *glua.LTable, l library) {
 	for name, function := range l.functions {
 		into.RawSetString(name, m.state.NewFunction(func(state *glua.LState) int {
+			if !m.call.Step(state.GetTop()) {
+				state.RaiseError(overSteps)
+			}
 			for i := range state.GetTop() {
 				m.payOperand(state.Get(i + 1))
 			}
@@ -137,7 +141,7 @@ func (m *machine) list(texts [][]byte) *glua.LTable {
 	return list
 }
 
-func (m *machine) run(proto *glua.FunctionProto, tables int, call *command.Invocation) {
+func (m *machine) run(proto *glua.FunctionProto, steps, tables int, call *command.Invocation) {
 	state := m.state
 	m.call = call
 	m.globals.RawSetString("KEYS", m.list(call.Keys))
@@ -148,6 +152,10 @@ func (m *machine) run(proto *glua.FunctionProto, tables int, call *command.Invoc
 		m.globals.RawSetString("KEYS", glua.LFalse)
 		m.globals.RawSetString("ARGV", glua.LFalse)
 	}()
+	if !call.Step(steps) {
+		call.Out.Error("ERR " + overSteps)
+		return
+	}
 	if !call.Spend(tables * tableSize) {
 		call.Out.Error("ERR " + overBudget)
 		return

@@ -4,6 +4,8 @@ import (
 	"fmt"
 
 	"github.com/yuin/gopher-lua/ast"
+
+	"github.com/hearthcache/hearth/node/internal/redis/command"
 )
 
 // The functions that rewritten code calls on an operand. No script can spell their names.
@@ -22,9 +24,9 @@ const maxDepth = 100
 // rewriter refuses what could run without end, and makes the rest pay as it goes.
 type rewriter struct {
 	depth int
-	// tables counts the constructors.
-	tables int
-	err    error
+	// steps counts the statements and expressions, and tables the constructors.
+	steps, tables int
+	err           error
 }
 
 func (r *rewriter) refuse(at ast.PositionHolder, what string) {
@@ -37,6 +39,9 @@ func (r *rewriter) refuse(at ast.PositionHolder, what string) {
 func (r *rewriter) enter(at ast.PositionHolder) bool {
 	if r.depth++; r.depth > maxDepth {
 		r.refuse(at, "such deep nesting")
+	}
+	if r.steps++; r.steps > command.MaxSteps {
+		r.refuse(at, "so many statements and expressions")
 	}
 	return r.err == nil
 }

@@ -18,11 +18,12 @@ type conn struct {
 	server *Server
 	socket socket
 	// stream is socket, or TLS over it.
-	stream   net.Conn
-	claim    claim
-	in       input
-	out      resp.Writer
-	pipeline pipeline
+	stream net.Conn
+	claim  claim
+	in     input
+	out    resp.Writer
+	// pipeline is part of a workspace, and nil while the connection waits for commands.
+	pipeline *pipeline
 	// closing says that no more commands are to be run, and broken that nothing can be sent.
 	closing, broken bool
 
@@ -51,7 +52,6 @@ func newConn(s *Server, accepted net.Conn, id int64) *conn {
 	c.socket = socket{Conn: accepted, ctx: s.ctx, claim: &c.claim}
 	c.stream, c.out.Send = &c.socket, c.sendLarge
 	c.in.init(c)
-	c.pipeline.conn = c
 	c.logIn("")
 	return c
 }
@@ -63,11 +63,19 @@ func (c *conn) serve() {
 		return
 	}
 	for !c.closing {
-		if !c.in.fill() {
+		received := c.in.fill()
+		if received == 0 {
 			break
 		}
+		if !c.server.room.admits(received) {
+			c.server.config.CountOverloaded(1)
+			c.send([]byte("-" + noMemory + "\r\n"))
+			break
+		}
+		w := c.server.workspaces.lend(c)
 		c.runBuffered()
 		c.flush()
+		c.server.workspaces.takeBack(w)
 	}
 	if !c.broken {
 		if secured, ok := c.stream.(*tls.Conn); ok {
@@ -96,7 +104,11 @@ func (c *conn) runBuffered() {
 		if args == nil {
 			break
 		}
-		c.dispatch(args)
+		if len(args) > ownArgs {
+			c.dispatchLong(args)
+		} else {
+			c.dispatch(args)
+		}
 		c.flushIfFull()
 	}
 	c.pipeline.run()
@@ -105,6 +117,19 @@ func (c *conn) runBuffered() {
 	if !c.closing {
 		c.in.makeRoom()
 	}
+}
+
+// dispatchLong is dispatch for a command whose list of arguments needs room.
+func (c *conn) dispatchLong(args [][]byte) {
+	size := max(roomForArgs(len(args))-c.in.heldForArgs, 0)
+	c.in.args, c.in.heldForArgs = nil, 0
+	if !c.claim.try(size) {
+		c.reject(c.overloaded())
+		return
+	}
+	c.dispatch(args)
+	c.pipeline.run()
+	c.claim.release(size)
 }
 
 // logIn gives the connection whatever role the token has.

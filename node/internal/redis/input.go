@@ -11,12 +11,14 @@ import (
 const (
 	// ownBuffer is the size of the buffer that a connection keeps.
 	ownBuffer = 16 << 10
-	// argSize is the memory of one argument beside its bytes, and ownArgs how many a connection keeps.
+	// argSize is the memory of one argument beside its bytes, and ownArgs how many take no room.
 	argSize = 32
 	ownArgs = 512
 	// trailer leaves room for the options after a large value.
 	trailer = 1 << 10
 )
+
+func roomForArgs(count int) int { return max(count-ownArgs, 0) * argSize }
 
 // input turns what a connection receives into commands. Their arguments are good until makeRoom.
 type input struct {
@@ -26,8 +28,8 @@ type input struct {
 	buffer, own []byte
 	start       int
 	args        [][]byte
-	// held is the room that the unfinished command has.
-	held int
+	// held is the room that the unfinished command has, and heldForArgs the part for its list of arguments.
+	held, heldForArgs int
 	// since is when the connection began to hold room while it waits for the client.
 	since time.Time
 	// begun says that a command has been parsed.
@@ -39,11 +41,13 @@ func (in *input) init(c *conn) {
 	in.buffer = in.own
 }
 
-// fill waits for more bytes, and reports whether the connection goes on.
-func (in *input) fill() bool {
+// fill waits for more bytes, and returns how many came. Zero ends the connection.
+func (in *input) fill() int {
 	c := in.conn
 	deadline := c.login.by
-	if deadline.IsZero() && c.claim.shares() {
+	if !c.claim.shares() {
+		in.since = time.Time{}
+	} else if deadline.IsZero() {
 		if in.since.IsZero() {
 			in.since = time.Now()
 		}
@@ -51,18 +55,19 @@ func (in *input) fill() bool {
 	}
 	// Shutdown sets the flag and then a deadline, so one of the two is seen.
 	if c.socket.readBy(deadline); c.server.stopping.Load() {
-		return false
+		return 0
 	}
 	n, _ := c.stream.Read(in.buffer[len(in.buffer):cap(in.buffer)])
 	in.buffer = in.buffer[:len(in.buffer)+n]
 	c.server.counts.bytesIn.Add(int64(n))
-	return n > 0
+	return n
 }
 
 // next returns the next command that has arrived whole, or nil.
 func (in *input) next() [][]byte {
 	c := in.conn
-	if len(c.pipeline.steps) == 0 && len(in.args) > ownArgs/2 {
+	if len(in.args) >= ownArgs*3/4 {
+		c.pipeline.run() // whose steps use them
 		clear(in.args)
 		in.args = in.args[:0]
 	}
@@ -105,10 +110,6 @@ func (in *input) fail(text string) {
 
 // makeRoom readies the buffer for the rest of an unfinished command, or refuses that.
 func (in *input) makeRoom() {
-	clear(in.args)
-	if in.args = in.args[:0]; cap(in.args) > ownArgs {
-		in.args = nil
-	}
 	if in.start == len(in.buffer) && in.held == 0 && !in.parser.Dropping() {
 		in.buffer, in.start = in.buffer[:0], 0
 		return
@@ -132,7 +133,7 @@ func (in *input) fit() (refusal string) {
 	c := in.conn
 	length, count, largest := in.parser.Expects()
 	need, most := max(length, len(in.buffer)-in.start+1), c.server.room.largestCommand()
-	forArgs := max(count-ownArgs, 0) * argSize
+	forArgs := roomForArgs(count)
 	switch maxValue := c.server.config.MaxValueSize; {
 	case largest > max(maxValue, ownBuffer):
 		return fmt.Sprintf("ERR too large: an argument has %d bytes; max_value_size is %d", largest, maxValue)
@@ -161,6 +162,7 @@ func (in *input) fit() (refusal string) {
 	default:
 		in.moveTo(make([]byte, 0, size))
 	}
+	in.heldForArgs = forArgs
 	return ""
 }
 
@@ -171,7 +173,7 @@ func (in *input) hold(size int) bool {
 	} else if !claim.allocate(in.conn.server.ctx, size-in.held) {
 		return false
 	}
-	in.held = size
+	in.held, in.heldForArgs = size, 0
 	return true
 }
 

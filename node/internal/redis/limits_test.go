@@ -110,6 +110,17 @@ func TestClientsThatStallLoseTheirRoom(t *testing.T) {
 	})
 }
 
+func TestTheTimeForOneLargeBlockIsNotTakenFromTheNextLargeCommand(t *testing.T) {
+	simulate(t, 1, small, func(t *testing.T, cluster *testcluster.Cluster) {
+		c := connect(t, cluster, 0)
+		c.script("MULTI → OK")
+		c.expect("QUEUED", "SET", "a", largest)
+		c.script("EXEC → [OK]")
+		time.Sleep(time.Hour)
+		c.expect("OK", "SET", "b", largest)
+	})
+}
+
 // Without reading ahead, each side would wait for the other to read.
 func TestAClientMaySendAWholePipelineBeforeItReads(t *testing.T) {
 	cluster := testcluster.Start(t, 1, node.Config{Redis: ":0"})

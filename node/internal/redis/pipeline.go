@@ -7,8 +7,13 @@ import (
 	"github.com/hearthcache/hearth/node/internal/redis/resp"
 )
 
-// window is how many steps of one connection run together.
-const window = 128
+const (
+	// window is how many steps of one connection run together.
+	window = 128
+	// Each stepsAtOnce of them, but for the first, take roomForSteps with their calls and small replies.
+	stepsAtOnce  = 16
+	roomForSteps = stepsAtOnce << 10
+)
 
 // pipeline runs steps in rounds. A round has the earliest open step of each key,
 // so that no retry can change the order of a key's commands. Replies are written
@@ -17,10 +22,10 @@ type pipeline struct {
 	conn *conn
 	// steps keeps its elements beyond its length, to use them again.
 	steps []*step
-	// replied is how many steps have had their replies written.
-	replied      int
-	round, later []*step
-	calls        []*dispatch.Call
+	// replied is how many steps have had their replies written, and held is the room of them all.
+	replied, held int
+	round, later  []*step
+	calls         []*dispatch.Call
 	// latest is a hash table of the index, plus one, of each key's latest step.
 	latest [2 * window]uint8
 
@@ -31,7 +36,7 @@ type pipeline struct {
 
 // add adds a step. It is the caller's to complete until the next call of a method.
 func (p *pipeline) add(op wire.Op, cache string, key []byte) *step {
-	if len(p.steps) == window {
+	if n := len(p.steps); n > 0 && n%stepsAtOnce == 0 && (n == window || !p.grow()) {
 		p.run()
 	}
 	if n := len(p.steps); n < cap(p.steps) && p.steps[:n+1][n] != nil {
@@ -46,6 +51,16 @@ func (p *pipeline) add(op wire.Op, cache string, key []byte) *step {
 	return s
 }
 
+// grow takes room for more steps, unless that is scarce.
+func (p *pipeline) grow() bool {
+	claim := &p.conn.claim
+	if !claim.ample(roomForSteps) || !claim.try(roomForSteps) {
+		return false
+	}
+	p.held += roomForSteps
+	return true
+}
+
 // run runs all steps, and writes their replies.
 func (p *pipeline) run() {
 	if len(p.steps) == 0 {
@@ -58,7 +73,8 @@ func (p *pipeline) run() {
 		p.round, p.later = p.later, p.round[:0]
 		p.runRound()
 	}
-	p.steps, p.replied = p.steps[:0], 0
+	p.conn.claim.release(p.held)
+	p.steps, p.replied, p.held = p.steps[:0], 0, 0
 }
 
 // link chains the steps of each key, and makes the first of each chain the next round.

@@ -15,13 +15,14 @@ const (
 	// commandSlack is what a command may have beside its value.
 	commandSlack = 1 << 20
 	// A connection holds up to allowance without taking room, and so small commands
-	// never wait behind large ones. The limit on connections bounds those.
+	// never wait behind large ones. The governor bounds those.
 	allowance = 32 << 10
 
 	roomTimeout = 2 * time.Second
 	roomPoll    = 2 * time.Millisecond
 
-	noRoom = "ERR overloaded: commands and replies in transit have taken their share of max_memory"
+	noRoom   = "ERR overloaded: commands and replies in transit have taken their share of max_memory"
+	noMemory = "ERR overloaded: connections have taken all the memory that max_memory allows"
 )
 
 // room bounds the memory that all connections hold beyond their allowances.
@@ -38,6 +39,12 @@ func newRoom(plan memory.Plan, maxValue int) *room {
 
 // largestCommand bounds the memory of one command.
 func (r *room) largestCommand() int { return int(r.limit / 2) }
+
+// admits tells the governor of bytes received, and of what their connection may take
+// of its allowance. It reports whether the process can bear them.
+func (r *room) admits(received int) bool {
+	return !r.governor.Exhausted() && r.governor.Allocating(int64(allowance/2+min(received, allowance)))
+}
 
 // claim is the memory that one connection holds. Any goroutine may call try.
 type claim struct {

@@ -59,12 +59,13 @@ type Config struct {
 
 // Server is a running listener.
 type Server struct {
-	config   Config
-	listener net.Listener
-	tls      *tls.Config
-	handlers map[string]*handler
-	calls    dispatch.Pool
-	room     *room
+	config     Config
+	listener   net.Listener
+	tls        *tls.Config
+	handlers   map[string]*handler
+	calls      dispatch.Pool
+	room       *room
+	workspaces workspaces
 	// walks has an element for each listing of keys whose answers are on their way.
 	walks chan struct{}
 
@@ -135,11 +136,11 @@ func (s *Server) refuse(c net.Conn, full bool) {
 	if s.tls != nil {
 		c = tls.Server(c, s.tls)
 	}
-	text := "-ERR max number of clients reached\r\n"
+	text := "ERR max number of clients reached"
 	if !full {
-		text = "-ERR overloaded: connections have taken all the memory that max_memory allows\r\n"
+		text = noMemory
 	}
-	_, _ = c.Write([]byte(text))
+	_, _ = c.Write([]byte("-" + text + "\r\n"))
 }
 
 func (s *Server) connected() int {

@@ -56,6 +56,10 @@ func (s *session) eval(source []byte, keys, args [][]byte) {
 			budget, s.work = budget-size, s.work-size
 			return budget >= 0 && s.work >= 0 && (size < announceFrom || s.governor.Copying(int64(size)))
 		},
+		Step: func(count int) bool {
+			s.scriptSteps += count
+			return s.scriptSteps <= MaxSteps
+		},
 	})
 	if s.out = out; len(out.Bytes) > s.maxValue+wire.UpdateSlack/2 {
 		s.out.Bytes = out.Bytes[:start]

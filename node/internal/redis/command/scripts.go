@@ -12,8 +12,11 @@ import (
 )
 
 const (
-	// MaxScript bounds a script's source. Since it has no loops, that bounds its steps too.
+	// MaxScript bounds a script's source.
 	MaxScript = 16 << 10
+	// MaxSteps bounds the statements, expressions and arguments of a program's scripts
+	// together. Bytes alone would not bound their time: it takes 10 µs to read "5e-324".
+	MaxSteps = 2048
 	// maxCompiled bounds the sources of the scripts that a node keeps compiled.
 	// Each counts as scriptOverhead more.
 	maxCompiled    = 256 << 10
@@ -34,6 +37,8 @@ type Invocation struct {
 	Call func(args [][]byte) []byte
 	// Spend reports whether the script may copy or search so many more bytes.
 	Spend func(size int) bool
+	// Step reports whether it may take so many more steps.
+	Step func(count int) bool
 	// Out takes the script's one reply.
 	Out *resp.Writer
 }

@@ -22,8 +22,8 @@ type session struct {
 	name string
 	// work is how many more bytes may be copied under the partition's lock.
 	work int
-	// scriptBytes is the length of the scripts run so far.
-	scriptBytes int
+	// scriptBytes is the length of the scripts run so far, and scriptSteps what they have done.
+	scriptBytes, scriptSteps int
 	// owned is the entry's value, if the session made it and so may change it in place.
 	owned []byte
 	args  [6][]byte

@@ -1,0 +1,34 @@
+package redis
+
+import "sync"
+
+// workspace is the memory that a connection has only while it runs commands.
+// Thousands of idle ones would otherwise each keep what their longest pipeline took.
+type workspace struct {
+	pipeline pipeline
+	args     [][]byte
+	out      []byte
+}
+
+// workspaces recycles them.
+type workspaces struct{ free sync.Pool }
+
+func (ws *workspaces) lend(c *conn) *workspace {
+	w, recycled := ws.free.Get().(*workspace)
+	if !recycled {
+		w = new(workspace)
+	}
+	w.pipeline.conn = c
+	c.pipeline, c.in.args, c.out.Bytes = &w.pipeline, w.args, w.out
+	return w
+}
+
+func (ws *workspaces) takeBack(w *workspace) {
+	c := w.pipeline.conn
+	clear(c.in.args)
+	if w.args, w.out = c.in.args[:0], c.out.Bytes; cap(w.args) > ownArgs {
+		w.args = nil
+	}
+	w.pipeline.conn, c.pipeline, c.in.args, c.out.Bytes = nil, nil, nil, nil
+	ws.free.Put(w)
+}

@@ -8,6 +8,7 @@ import (
 	"slices"
 
 	"github.com/hearthcache/hearth/internal/memory"
+	"github.com/hearthcache/hearth/internal/socket"
 	"github.com/hearthcache/hearth/node/internal/redis"
 	"github.com/hearthcache/hearth/node/internal/redis/command"
 )
@@ -62,13 +63,13 @@ func (f *faults) checkDatabases(c *Config) {
 	}
 }
 
-func (n *Node) serveRedis(listener net.Listener, interpreter *command.Interpreter, plan memory.Plan) {
+func (n *Node) serveRedis(listener net.Listener, interpreter *command.Interpreter, plan memory.Plan, poller *socket.Poller) {
 	config := &n.config
 	n.redis = redis.Serve(listener, redis.Config{
 		Backend: n.cluster.BorrowingBackend(), Caches: config.redisCaches(), Interpreter: interpreter, Guard: n.guard,
 		Survey: n.cluster.Status().Survey, CountOverloaded: n.cluster.Admission().CountOverloaded,
 		Node: config.Name, Memory: plan, MaxValueSize: int(config.MaxValueSize), MaxConnections: config.Limits.MaxConnections,
-		Logger: config.Logger,
+		Poller: poller, Logger: config.Logger,
 	})
 	n.redisAddr = listener.Addr().String()
 	if bound, err := netip.ParseAddrPort(n.redisAddr); err == nil && bound.Addr().IsUnspecified() {

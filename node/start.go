@@ -121,7 +121,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 		})
 	}
 	if ports.redis != nil {
-		n.serveRedis(ports.redis, interpreter, plan)
+		n.serveRedis(ports.redis, interpreter, plan, sessions.Poller)
 	}
 	go n.run()
 	return nil

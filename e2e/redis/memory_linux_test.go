@@ -111,11 +111,18 @@ func TestACrowdOfConnectionsLeavesANodeWithinItsMemory(t *testing.T) {
 	}
 
 	// Then all wait at once, each with thousands of arguments.
+	outcomes := make(chan string, len(crowd))
 	for _, c := range crowd {
 		_, _ = c.Write([]byte("MGET" + strings.Repeat(" k", 8000) + "\r\n"))
+		go func() {
+			reply, err := c.Receive()
+			outcomes <- fmt.Sprint(reply, err)
+		}()
 	}
-	if reply, err := crowd[len(crowd)-1].Receive(); !strings.HasPrefix(reply.Text, "ERR overloaded") {
-		t.Errorf("the last got %.100v, %v", reply, err)
+	for range len(crowd) * 3 / 4 {
+		if got := <-outcomes; !strings.HasPrefix(got, "-ERR overloaded") {
+			t.Fatalf("got %.200s", got)
+		}
 	}
 	for _, c := range crowd {
 		c.Close()

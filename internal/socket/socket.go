@@ -1,4 +1,4 @@
-// Package socket reads and writes the TCP connection under a direct pipe.
+// Package socket reads and writes the TCP connection under a direct pipe or a Redis client.
 //
 // It adds what a net.Conn lacks: a write that never waits for the other end,
 // and system calls that cost the Go scheduler nothing. Those need Linux and a

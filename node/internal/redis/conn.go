@@ -16,7 +16,7 @@ const fullOutput = 16 << 10
 // conn is one client's connection. It belongs to one goroutine.
 type conn struct {
 	server *Server
-	socket socket
+	socket duplex
 	// stream is socket, or TLS over it.
 	stream net.Conn
 	claim  claim
@@ -49,7 +49,7 @@ type login struct {
 func newConn(s *Server, accepted net.Conn, id int64) *conn {
 	c := &conn{server: s, id: id, opened: time.Now()}
 	c.claim.room = s.room
-	c.socket = socket{Conn: accepted, ctx: s.ctx, claim: &c.claim}
+	c.socket = duplex{Conn: accepted, ctx: s.ctx, claim: &c.claim}
 	c.stream, c.out.Send = &c.socket, c.sendLarge
 	c.in.init(c)
 	c.logIn("")

@@ -22,6 +22,7 @@ import (
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/report"
+	"github.com/hearthcache/hearth/internal/socket"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/node/internal/limit"
 	"github.com/hearthcache/hearth/node/internal/redis/command"
@@ -50,6 +51,8 @@ type Config struct {
 	Survey func(context.Context) []report.Node
 	// CountOverloaded counts commands and connections that the listener refuses for a limit.
 	CountOverloaded func(n int)
+	// Poller, if set, lets a read poll before it parks.
+	Poller *socket.Poller
 
 	Node                         string
 	Memory                       memory.Plan
@@ -122,7 +125,7 @@ func (s *Server) start(accepted net.Conn) {
 	s.conns[accepted] = struct{}{}
 	id := s.counts.connections.Add(1)
 	s.running.Go(func() {
-		newConn(s, accepted, id).serve()
+		newConn(s, socket.Plain(accepted, s.config.Poller), id).serve()
 		s.mu.Lock()
 		delete(s.conns, accepted)
 		s.mu.Unlock()

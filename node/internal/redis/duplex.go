@@ -27,10 +27,10 @@ const (
 // allowed returns the time that a client has for size bytes.
 func allowed(size int64) time.Duration { return patience + time.Duration(size)*time.Second/pace }
 
-// socket is a connection that goes on reading while a write is stalled. Many
+// duplex is a connection that goes on reading while a write is stalled. Many
 // clients send a whole pipeline before they read a reply, and then each side
 // would wait for the other. It lies below TLS, which no write's timeout may reach.
-type socket struct {
+type duplex struct {
 	net.Conn
 	ctx   context.Context
 	claim *claim
@@ -42,14 +42,14 @@ type socket struct {
 }
 
 // readBy sets the deadline of reads, which costs nothing if it is unchanged.
-func (s *socket) readBy(deadline time.Time) {
+func (s *duplex) readBy(deadline time.Time) {
 	if !deadline.Equal(s.deadline) {
 		s.deadline = deadline
 		_ = s.SetReadDeadline(deadline)
 	}
 }
 
-func (s *socket) Read(into []byte) (int, error) {
+func (s *duplex) Read(into []byte) (int, error) {
 	if len(s.ahead) == 0 {
 		return s.Conn.Read(into)
 	}
@@ -62,7 +62,7 @@ func (s *socket) Read(into []byte) (int, error) {
 }
 
 // Write renews its deadline only once that has passed, which spares most writes the cost.
-func (s *socket) Write(data []byte) (written int, err error) {
+func (s *duplex) Write(data []byte) (written int, err error) {
 	var since time.Time
 	for read := 0; ; {
 		n, err := s.Conn.Write(data[written:])
@@ -81,7 +81,7 @@ func (s *socket) Write(data []byte) (written int, err error) {
 	}
 }
 
-func (s *socket) readAhead() (read int) {
+func (s *duplex) readAhead() (read int) {
 	for {
 		last := len(s.ahead) - 1
 		if last < 0 || len(s.ahead[last]) == cap(s.ahead[last]) {
@@ -105,7 +105,7 @@ func (s *socket) readAhead() (read int) {
 
 // linger lets the client read what has been written. Closing with input unread
 // sends a reset, which can overtake that.
-func (s *socket) linger() {
+func (s *duplex) linger() {
 	if half, ok := s.Conn.(interface{ CloseWrite() error }); ok && half.CloseWrite() == nil {
 		s.readBy(time.Now().Add(lingerTime))
 		_, _ = io.Copy(io.Discard, s.Conn)

@@ -67,7 +67,8 @@ func (n *Node) serveRedis(listener net.Listener, interpreter *command.Interprete
 	config := &n.config
 	n.redis = redis.Serve(listener, redis.Config{
 		Backend: n.cluster.BorrowingBackend(), Caches: config.redisCaches(), Interpreter: interpreter, Guard: n.guard,
-		Survey: n.cluster.Status().Survey, CountOverloaded: n.cluster.Admission().CountOverloaded,
+		NewShortcut: func() redis.Shortcut { return n.cluster.NewShortcut() },
+		Survey:      n.cluster.Status().Survey, CountOverloaded: n.cluster.Admission().CountOverloaded,
 		Node: config.Name, Memory: plan, MaxValueSize: int(config.MaxValueSize), MaxConnections: config.Limits.MaxConnections,
 		Poller: poller, Logger: config.Logger,
 	})

@@ -180,6 +180,9 @@ func (c *conn) send(data []byte) {
 	if len(data) == 0 || c.broken {
 		return
 	}
+	if c.pipeline != nil {
+		c.pipeline.shortcut.End()
+	}
 	n, err := c.stream.Write(data)
 	if c.server.counts.bytesOut.Add(int64(n)); err != nil {
 		c.closing, c.broken = true, true

@@ -32,6 +32,11 @@ type pipeline struct {
 	// total and scratch serve a command whose replies are joined.
 	total   command.Total
 	scratch resp.Writer
+
+	// These serve commands that need no step.
+	shortcut Shortcut
+	request  wire.Request
+	response wire.Response
 }
 
 // add adds a step. It is the caller's to complete until the next call of a method.
@@ -63,7 +68,7 @@ func (p *pipeline) grow() bool {
 
 // run runs all steps, and writes their replies.
 func (p *pipeline) run() {
-	if len(p.steps) == 0 {
+	if p.shortcut.End(); len(p.steps) == 0 {
 		return
 	}
 	for p.link(); p.replied < len(p.steps); p.reply() {

@@ -31,7 +31,9 @@ func strideOf(spec *command.Spec, args [][]byte) int {
 func (p *pipeline) addCommand(spec *command.Spec, args [][]byte) {
 	c := p.conn
 	if spec.Stride == 0 {
-		p.addPart(c.cacheName(), part{spec, spec.Name, args})
+		if !p.answerNow(spec, args) {
+			p.addPart(c.cacheName(), part{spec, spec.Name, args})
+		}
 		return
 	}
 	if strideOf(spec, args) == 0 {

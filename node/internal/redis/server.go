@@ -3,7 +3,8 @@
 // Each connection has one goroutine, which reads all the commands that have
 // arrived, runs them and writes their replies. A command on keys becomes a step
 // for each key, and a pipeline runs steps together. Any other command first waits
-// for the steps before it. Package command says what the steps mean.
+// for the steps before it. A plain read or SET that the node can answer at once
+// needs no step, unless it follows one. Package command says what the steps mean.
 package redis
 
 import (
@@ -43,6 +44,8 @@ const (
 type Config struct {
 	// Backend may lend the values that it answers with.
 	Backend dispatch.Backend
+	// NewShortcut returns a way past Backend.
+	NewShortcut func() Shortcut
 	// Caches names the cache of each database.
 	Caches      [Databases]string
 	Interpreter *command.Interpreter

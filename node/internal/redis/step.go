@@ -111,12 +111,23 @@ func (s *step) reply(out *resp.Writer) {
 		return
 	}
 	response := &s.call.Response
-	switch ok := response.Status == wire.OK; {
+	switch {
 	case s.read != nil:
-		s.read(command.State{Exists: ok, Value: response.Value, Size: int(response.Size), Remaining: response.Remaining}, s.args, out)
+		s.read(stateOf(response), s.args, out)
 	case s.call.Request.Op == wire.OpUpdate:
 		out.Raw(response.Value)
-	case s.counts:
+	default:
+		replyStored(response, s.counts, out)
+	}
+}
+
+func stateOf(response *wire.Response) command.State {
+	return command.State{Exists: response.Status == wire.OK, Value: response.Value, Size: int(response.Size), Remaining: response.Remaining}
+}
+
+func replyStored(response *wire.Response, counts bool, out *resp.Writer) {
+	switch ok := response.Status == wire.OK; {
+	case counts:
 		out.Bool(ok)
 	case ok:
 		out.OK()

@@ -1,6 +1,10 @@
 package redis
 
-import "sync"
+import (
+	"sync"
+
+	"github.com/hearthcache/hearth/internal/wire"
+)
 
 // workspace is the memory that a connection has only while it runs commands.
 // Thousands of idle ones would otherwise each keep what their longest pipeline took.
@@ -16,7 +20,7 @@ type workspaces struct{ free sync.Pool }
 func (ws *workspaces) lend(c *conn) *workspace {
 	w, recycled := ws.free.Get().(*workspace)
 	if !recycled {
-		w = new(workspace)
+		w = &workspace{pipeline: pipeline{shortcut: c.server.config.NewShortcut()}}
 	}
 	w.pipeline.conn = c
 	c.pipeline, c.in.args, c.out.Bytes = &w.pipeline, w.args, w.out
@@ -26,6 +30,7 @@ func (ws *workspaces) lend(c *conn) *workspace {
 func (ws *workspaces) takeBack(w *workspace) {
 	c := w.pipeline.conn
 	clear(c.in.args)
+	w.pipeline.request = wire.Request{}
 	if w.args, w.out = c.in.args[:0], c.out.Bytes; cap(w.args) > ownArgs {
 		w.args = nil
 	}

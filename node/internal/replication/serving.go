@@ -75,7 +75,7 @@ func (p *Partition) LastWrite() uint64 { return p.lastWrite }
 
 // Recall fills response with the outcome of request, if that is a repeat of a write.
 func (p *Partition) Recall(request *wire.Request, response *wire.Response) bool {
-	return p.receipts.Recall(request, response)
+	return request.Writer != 0 && p.receipts.Recall(request, response)
 }
 
 // Prepare gives the entry of change the next version and makes its record, to
@@ -92,8 +92,11 @@ func (p *Partition) Prepare(cache *store.Cache, change *wire.Change, buffer *sto
 }
 
 // AppendWrite is Append for a change that has a receipt, and that answers must wait for.
+// A write that names no writer is never repeated, and so leaves no receipt.
 func (p *Partition) AppendWrite(change *wire.Change, now wire.Time) {
-	p.receipts.Add(&change.Receipt, now, &p.node.receipts)
+	if change.Receipt.Writer != 0 {
+		p.receipts.Add(&change.Receipt, now, &p.node.receipts)
+	}
 	p.lastWrite = p.NextVersion()
 	p.Append(change)
 }

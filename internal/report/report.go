@@ -125,6 +125,8 @@ type Cache struct {
 	// MinShare and MaxShare are its settings, as parts of the node's CapacityBytes. Zero is none.
 	MinShare float64 `json:"min_share,omitempty"`
 	MaxShare float64 `json:"max_share,omitempty"`
+	// Expiring is how many of Entries have a ttl or an idle lifetime.
+	Expiring int64 `json:"expiring_entries"`
 
 	Hits        uint64  `json:"hits"`
 	Misses      uint64  `json:"misses"`

@@ -12,7 +12,7 @@ const (
 	// MaxKey is the length of the longest key.
 	MaxKey = 1<<16 - 1
 	// Kinds is the number of values that Entry.Kind may have.
-	Kinds = 3
+	Kinds = 4
 
 	groupAt      = 8
 	spaceAt      = 10

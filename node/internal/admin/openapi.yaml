@@ -372,6 +372,7 @@ components:
       type: object
       properties:
         entries: {type: integer}
+        expiring_entries: {type: integer}
         backup_entries: {type: integer}
         stored_bytes: {type: integer}
         hits: {type: integer}

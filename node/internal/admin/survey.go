@@ -52,6 +52,7 @@ func addNode(sum, node *report.Node) {
 
 func addCache(sum, c report.Cache) report.Cache {
 	sum.Entries += c.Entries
+	sum.Expiring += c.Expiring
 	sum.Backups += c.Backups
 	sum.Bytes += c.Bytes
 	sum.MinShare, sum.MaxShare = max(sum.MinShare, c.MinShare), max(sum.MaxShare, c.MaxShare)

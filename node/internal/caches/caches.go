@@ -121,6 +121,7 @@ func (c *Cache) Report(held []bool) report.Cache {
 	for partition, holder := range held {
 		if holder {
 			described.Entries += c.stored.Entries(partition)
+			described.Expiring += c.stored.Expiring(partition)
 		} else {
 			described.Backups += c.stored.Entries(partition)
 		}

@@ -57,8 +57,9 @@ func TestNodesWithTheListenerOffHoldKeysAndSayWhatTheyLack(t *testing.T) {
 		if refused == 0 || refused == 30 {
 			t.Errorf("%d of 30 scripts were refused, want those of two nodes", refused)
 		}
+		c.script("EXPIRE k1 100 → 1", "SET k2 v EX 100 → OK", "SET k3 v EX 100 → OK", "PERSIST k3 → 1")
 		info, _ := c.Do("INFO")
-		for _, want := range []string{"\ndb9:keys=30,", "\nhearth_members_counted:3\r", "\nconnected_clients:1\r", "\ntotal_commands_processed:61\r"} {
+		for _, want := range []string{"\ndb9:keys=30,expires=2,", "\nhearth_members_counted:3\r", "\nconnected_clients:1\r", "\ntotal_commands_processed:65\r"} {
 			if !strings.Contains(info.Text, want) {
 				t.Errorf("%q is not in:\n%s", want, info)
 			}

@@ -25,7 +25,7 @@ type totals struct {
 	members, answered                    int
 	stored, capacity                     int64
 	hits, misses, expirations, evictions uint64
-	keys                                 [Databases]int64
+	keys, expiring                       [Databases]int64
 }
 
 func (s *Server) survey() (t totals) {
@@ -46,6 +46,7 @@ func (t *totals) add(node *report.Node, caches *[Databases]string) {
 	for db, name := range caches {
 		cache := node.Caches[name]
 		t.keys[db] += cache.Entries
+		t.expiring[db] += cache.Expiring
 		t.hits += cache.Hits
 		t.misses += cache.Misses
 		t.expirations += cache.Expirations
@@ -104,12 +105,12 @@ func (s *Server) statsInfo(t totals) string {
 		t.expirations, t.evictions, t.hits, t.misses, t.members, t.answered)
 }
 
-// keyspaceInfo has two fields that nothing counts, because tools refuse a line without them.
+// keyspaceInfo has the avg_ttl of a Redis that has yet to sample any, because tools refuse a line without it.
 func keyspaceInfo(t totals) string {
 	var lines strings.Builder
 	for db, keys := range t.keys {
 		if keys > 0 {
-			fmt.Fprintf(&lines, "db%d:keys=%d,expires=0,avg_ttl=0\n", db, keys)
+			fmt.Fprintf(&lines, "db%d:keys=%d,expires=%d,avg_ttl=0\n", db, keys, t.expiring[db])
 		}
 	}
 	return lines.String()

@@ -63,13 +63,19 @@ func (c *Cache) Share() Share { return c.share }
 // Entries returns how many records with a value the cache has in a partition.
 func (c *Cache) Entries(partition int) int64 {
 	counts := c.records.Counts(partition)
-	return int64(counts[kindValue] + counts[kindMayStale])
+	return int64(counts[kindEternal] + counts[kindExpiring] + counts[kindMayStale])
+}
+
+// Expiring returns how many of those have a ttl or an idle lifetime.
+func (c *Cache) Expiring(partition int) int64 {
+	counts := c.records.Counts(partition)
+	return int64(counts[kindExpiring] + counts[kindMayStale])
 }
 
 // Len is Entries with tombstones and negative records.
 func (c *Cache) Len(partition int) int {
 	counts := c.records.Counts(partition)
-	return counts[kindValue] + counts[kindMayStale] + counts[kindValueless]
+	return counts[kindEternal] + counts[kindExpiring] + counts[kindMayStale] + counts[kindValueless]
 }
 
 // Forget notes that writes up to version, to keys in the buckets that have a

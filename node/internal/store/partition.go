@@ -66,7 +66,7 @@ func (s *Store) SweepPartition(partition int) {
 func (s *Store) Count(partition int, cache *Cache, now wire.Time) (count int64) {
 	cache.records.Sweep(partition)
 	if counts := cache.records.Counts(partition); counts[kindMayStale] == 0 {
-		return int64(counts[kindValue])
+		return int64(counts[kindEternal] + counts[kindExpiring])
 	}
 	for item := range s.Skim(partition, cache) {
 		if item.Fresh(now) {

@@ -29,7 +29,8 @@ const (
 
 // The kinds by which the store counts records.
 const (
-	kindValue    = iota
+	kindEternal = iota // a value with no lifetime
+	kindExpiring
 	kindMayStale // a value that stays past its ttl
 	kindValueless
 )
@@ -60,14 +61,16 @@ func recordOf(r bytecache.Record) Record { return Record(wire.String(r)) }
 func (r Record) raw() bytecache.Record   { return wire.Bytes(string(r)) }
 func (r Record) flags() byte             { return r.raw().Value()[0] }
 
-func (r Record) kind() uint8 {
-	if !r.HasValue() {
+func (item *Item) kind() uint8 {
+	switch staleAt, _ := item.Times(); {
+	case !item.HasValue():
 		return kindValueless
-	}
-	if staleAt, _ := r.Times(); staleAt != 0 {
+	case staleAt != 0:
 		return kindMayStale
+	case item.Expires != 0 || item.Idle > 0:
+		return kindExpiring
 	}
-	return kindValue
+	return kindEternal
 }
 
 // Large reports whether r is never borrowed, however it was come by.

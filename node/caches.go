@@ -12,15 +12,16 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/cluster"
+	"github.com/hearthcache/hearth/node/internal/following"
 	"github.com/hearthcache/hearth/node/internal/origin"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // openCaches gives each declared cache the function that loads its misses.
-func (n *Node) openCaches(network netenv.Network, plan memory.Plan) (map[string]caches.Config, error) {
+func (n *Node) openCaches(env netenv.Env, plan memory.Plan) (map[string]caches.Config, error) {
 	configs, bodies := map[string]caches.Config{}, origin.NewBudget(plan.Bodies)
-	bodies.Governor = plan.Governor
+	bodies.Governor, n.databases = plan.Governor, map[databaseKey]origin.Database{}
 	for name, c := range n.config.Caches {
 		opened := caches.Config{
 			TTL: c.TTL, Idle: c.Idle, Jitter: c.Jitter, NegativeTTL: c.NegativeTTL, RefreshAfter: c.RefreshAfter,
@@ -34,10 +35,16 @@ func (n *Node) openCaches(network netenv.Network, plan memory.Plan) (map[string]
 			}
 		case c.BatchLoader != nil:
 			opened.Batch = origin.BatchConfig{Load: c.loadBatch, MaxKeys: c.MaxBatch}
+		case origin.IsPostgres(c.Origin):
+			batch, err := n.openQuery(name, &c, origin.DatabaseConfig{MaxValueSize: n.config.MaxValueSize, Budget: bodies, Env: env, Logger: n.config.Logger})
+			if err != nil {
+				return nil, &fault{"caches." + name + ".origin", err}
+			}
+			opened.Batch = batch
 		case c.Origin != "":
 			web, err := origin.NewHTTP(origin.HTTPConfig{
 				URL: c.Origin, Headers: c.OriginHeaders, TTL: c.TTL, Timeout: c.LoadTimeout,
-				MaxValueSize: n.config.MaxValueSize, MaxConns: c.MaxLoads, Budget: bodies, Dial: network.Dial,
+				MaxValueSize: n.config.MaxValueSize, MaxConns: c.MaxLoads, Budget: bodies, Dial: env.Network.Dial,
 			})
 			if err != nil {
 				return nil, &fault{"caches." + name + ".origin", err}
@@ -72,6 +79,9 @@ func (n *Node) closeOrigins() {
 	for _, web := range n.origins {
 		web.Close()
 	}
+	for _, db := range n.databases {
+		db.Close()
+	}
 }
 
 // fingerprints has a hash of each setting on which nodes should agree. Nodes
@@ -85,6 +95,12 @@ func (c *Config) fingerprints() map[string]uint64 {
 			s.TTL, s.Idle, s.Jitter, s.Origin, s.Loader != nil || s.BatchLoader != nil, s.NegativeTTL, s.RefreshAfter, s.StaleIfError, s.LoadTimeout, s.MaxLoads))
 		if s.share() != (store.Share{}) {
 			hashes[cluster.CacheSetting(name)] += 2 * wire.Hash(fmt.Sprintf("%g %g", s.MinShare, s.MaxShare))
+		}
+		if s.Query != "" {
+			hashes[cluster.CacheSetting(name)] += 2 * wire.Hash(s.Query+"\x00"+s.Notify)
+		}
+		if s.Notify != "" {
+			hashes[following.Setting(name)] = 1
 		}
 		if s.RedisDB != nil {
 			hashes[cluster.CacheSetting(name)] += 2 * uint64(1+*s.RedisDB)

@@ -66,6 +66,9 @@ type Config struct {
 	// Caches declares the caches by name. One called "default" always exists.
 	Caches map[string]CacheConfig
 
+	// Postgres lets a cache's Origin be a database. Package node/postgres has it.
+	Postgres PostgresDriver
+
 	// Security is needed to listen beyond loopback.
 	Security Security
 	// Limits bound the work that clients may ask for.
@@ -94,6 +97,13 @@ type CacheConfig struct {
 	// loaded. OriginHeaders go with every request, and count as secrets.
 	Origin        string
 	OriginHeaders map[string]string
+	// Query is for an Origin that is instead a postgres:// URL. It takes an array
+	// of keys as $1, and returns rows of key and value.
+	Query string
+	// Notify names a channel of that database, on which each payload is a key that has changed.
+	Notify string
+	// PasswordFile has that database's password. It is read for each new connection.
+	PasswordFile string
 	// Loader loads a miss in place of an Origin. It returns ErrNotFound if the
 	// key has no value.
 	Loader func(ctx context.Context, key string) (Loaded, error)

@@ -23,13 +23,14 @@ var ErrNotFound = cache.ErrNotFound
 // Node is a running member of a cluster. It is safe for concurrent use, and
 // must be closed.
 type Node struct {
-	config  Config
-	guard   *security.Guard
-	gossip  *membership.Gossip
-	cluster *cluster.Cluster
-	origins []*origin.HTTP
-	backend dispatch.Backend
-	calls   dispatch.Pool
+	config    Config
+	guard     *security.Guard
+	gossip    *membership.Gossip
+	cluster   *cluster.Cluster
+	origins   []*origin.HTTP
+	databases map[databaseKey]origin.Database
+	backend   dispatch.Backend
+	calls     dispatch.Pool
 	// rpc, admin and redis are nil if their listeners are off.
 	rpc       *rpc.Server
 	admin     *admin.Server

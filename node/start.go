@@ -61,10 +61,11 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error {
 	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(ctx, n.config.MaxMemory)
 	plan.Entries = cmp.Or(env.Capacity, plan.Entries)
-	caches, err := n.openCaches(env.Network, plan)
+	caches, err := n.openCaches(env, plan)
 	if err != nil {
 		return err
 	}
+	n.followDatabases(ctx, caches, clock)
 	n.gossip, err = membership.Start(ctx, membership.Config{
 		Cluster: config.Cluster, Name: config.Name, Boot: cmp.Or(env.Boot, rand.Uint64()|1),
 		Traits: membership.Traits{Zone: config.Zone, Weight: uint32(config.Weight), FailureTimeout: config.FailureTimeout},
@@ -89,7 +90,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	n.cluster, err = cluster.Start(cluster.Config{
 		Config: replication.Config{
 			Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions), Copies: config.Copies, MinMembers: config.MinMembers,
-			Memory: plan, Settings: config.fingerprints(), FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal,
+			Memory: plan, Settings: config.fingerprints(), Followed: config.followedCaches(), FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal,
 			Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		},
 		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: caches,

@@ -45,7 +45,7 @@ func (c Config) Validate() error {
 	}
 	f.checkAmounts(&c)
 	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
-		f.checkCache(name, c.Caches[name])
+		f.checkCache(name, c.Caches[name], c.Postgres)
 	}
 	f.checkShares(&c)
 	f.checkDatabases(&c)
@@ -157,7 +157,7 @@ func checkSign[N int | time.Duration](f *faults, key string, value N) {
 	}
 }
 
-func (f *faults) checkCache(name string, c CacheConfig) {
+func (f *faults) checkCache(name string, c CacheConfig, driver PostgresDriver) {
 	if err := wire.CheckCacheName(name); err != nil {
 		f.add("caches", err)
 		return
@@ -177,6 +177,7 @@ func (f *faults) checkCache(name string, c CacheConfig) {
 			units.FormatDuration(c.RefreshAfter), units.FormatDuration(c.TTL)))
 	}
 	f.checkOrigin(prefix, c)
+	f.checkQuery(prefix, &c, driver)
 }
 
 func (f *faults) checkOrigin(prefix string, c CacheConfig) {
@@ -191,6 +192,9 @@ func (f *faults) checkOrigin(prefix string, c CacheConfig) {
 	}
 	if c.Loader != nil || c.BatchLoader != nil {
 		f.add(prefix+"origin", errors.New("the cache has a Loader too; keep one of the two"))
+	}
+	if origin.IsPostgres(c.Origin) {
+		return
 	}
 	if err := origin.CheckURL(c.Origin); err != nil {
 		f.add(prefix+"origin", fmt.Errorf("%w (a good one is http://10.0.0.9/users/{key})", err))

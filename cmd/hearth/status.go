@@ -143,10 +143,29 @@ func notesOn(s *remote.Status) []string {
 	for _, warning := range s.Warnings {
 		notes = append(notes, "warning: "+oneLine(warning))
 	}
+	notes = append(notes, notesOnFollowing(s.Nodes)...)
 	for _, m := range s.Members {
 		if len(m.Differs) > 0 {
 			notes = append(notes, fmt.Sprintf("warning: the settings of %s differ from those of %s: %s", word(m.Name), word(s.Node), word(strings.Join(m.Differs, ", "))))
 		}
+	}
+	return notes
+}
+
+// notesOnFollowing has a line for each cache with notify, and one for each node that does not follow it.
+func notesOnFollowing(nodes []report.Node) (notes []string) {
+	following := map[string]int{}
+	for _, n := range nodes {
+		for _, name := range slices.Sorted(maps.Keys(n.Caches)) {
+			if f := n.Caches[name].Following; f != nil && f.Current {
+				following[name]++
+			} else if f != nil {
+				notes = append(notes, fmt.Sprintf("warning: %s is not following the changes of %s, and loads every read: %s", word(n.Name), word(name), escapeControls(f.Cause)))
+			}
+		}
+	}
+	for _, name := range slices.Sorted(maps.Keys(following)) {
+		notes = append(notes, fmt.Sprintf("following: %s, on %d of %d nodes", word(name), following[name], len(nodes)))
 	}
 	return notes
 }

@@ -24,6 +24,8 @@ type Plan struct {
 	// Calls bounds the large requests and answers of gRPC calls.
 	Calls    int64
 	Receipts int64
+	// Journals bounds the notifications that are kept for a takeover.
+	Journals int64
 	// Governor is nil in an embedded node.
 	Governor *Governor
 }
@@ -41,7 +43,7 @@ func NewPlan(ctx context.Context, total int64) Plan {
 	return Plan{
 		Total: total, Entries: total * 6 / 10, LargestEntry: total * 6 / 10, Governor: governor,
 		InFlight: total / 32, Assembly: total / 32, LinkAssembly: total / 16,
-		Bodies: total / 16, Calls: total / 16, Receipts: total / 32,
+		Bodies: total / 16, Calls: total / 16, Receipts: total / 32, Journals: total / 64,
 	}
 }
 

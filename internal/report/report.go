@@ -138,6 +138,20 @@ type Cache struct {
 	Loads       uint64  `json:"loads"`
 	LoadErrors  uint64  `json:"load_errors"`
 	LoadSeconds float64 `json:"load_seconds"`
+
+	// Following is nil unless the cache has notify.
+	Following *Following `json:"following,omitempty"`
+}
+
+// Following says how one node follows the changes of a cache's origin.
+type Following struct {
+	// Current says that it does. If not, Cause says why, and every read goes to the origin.
+	Current bool   `json:"current"`
+	Cause   string `json:"cause,omitempty"`
+	// Notifications counts those that the node has heard, whoever holds their keys.
+	Notifications uint64 `json:"notifications"`
+	// Interruptions counts how often it has stopped following.
+	Interruptions uint64 `json:"interruptions"`
 }
 
 // Histogram counts durations. Counts has one more element than Bounds, for

@@ -58,6 +58,7 @@ const (
 	ChangeTouch    ChangeKind = 5 // take over Hits and LastAccess
 	ChangeRestore  ChangeKind = 6 // store an entry that the backup missed
 	ChangeExpiring ChangeKind = 7 // the next holder owes watchers this entry's expiry
+	ChangeMark     ChangeKind = 8 // Cache now reflects all that its origin committed before Created
 )
 
 // Change is what a holder sends to its backups.

@@ -387,6 +387,14 @@ components:
         load_seconds: {type: number}
         min_share: {type: number, description: "The setting, from 0 to 1, or absent. A total has the largest of any node."}
         max_share: {type: number, description: Likewise.}
+        following:
+          type: object
+          description: Only for a cache with notify.
+          properties:
+            current: {type: boolean}
+            cause: {type: string}
+            notifications: {type: integer}
+            interruptions: {type: integer}
     Histogram:
       type: object
       properties:

@@ -25,6 +25,15 @@ type Config struct {
 	// Load is nil if the cache has no origin, or one that takes a Batch.
 	Load  origin.Func
 	Batch origin.BatchConfig
+	// Follower is nil unless the origin announces its changes.
+	Follower Follower
+}
+
+// Follower follows the changes of a cache's origin.
+type Follower interface {
+	// Until returns the time up to which entries are known to be current.
+	Until() wire.Time
+	Report() *report.Following
 }
 
 // Cache is one declared cache. If it has an origin of either kind, its Load is that of its Shield.
@@ -92,6 +101,9 @@ func (s *Set) Require(name string, response *wire.Response) *Cache {
 // Stored returns the store's name for the cache.
 func (c *Cache) Stored() *store.Cache { return c.stored }
 
+// KeepsLoads is false while a change of the origin could pass unannounced.
+func (c *Cache) KeepsLoads(now wire.Time) bool { return c.Follower == nil || now < c.Follower.Until() }
+
 // CountLoad counts a load that has ended.
 func (c *Cache) CountLoad(took time.Duration, failed bool) {
 	c.loads.Add(1)
@@ -117,6 +129,9 @@ func (c *Cache) Report(held []bool) report.Cache {
 		MinShare: c.stored.Share().Min, MaxShare: c.stored.Share().Max,
 		Sets: c.Sets.Load(), Deletes: c.Deletes.Load(), Expirations: c.expirations.Load(), Evictions: c.evictions.Load(),
 		Loads: c.loads.Load(), LoadErrors: c.loadErrors.Load(), LoadSeconds: time.Duration(c.loadTime.Load()).Seconds(),
+	}
+	if c.Follower != nil {
+		described.Following = c.Follower.Report()
 	}
 	for partition, holder := range held {
 		if holder {

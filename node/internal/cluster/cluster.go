@@ -13,6 +13,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/cowlist"
 	"github.com/hearthcache/hearth/node/internal/events"
+	"github.com/hearthcache/hearth/node/internal/following"
 	"github.com/hearthcache/hearth/node/internal/loads"
 	"github.com/hearthcache/hearth/node/internal/membership"
 	"github.com/hearthcache/hearth/node/internal/mesh"
@@ -55,6 +56,7 @@ type Cluster struct {
 	admission  *request.Admission
 	operations *operations.Executor
 	loads      *loads.Manager
+	following  *following.Set
 	watches    *events.Watches
 	log        *events.Log
 	nearCaches *events.NearCaches
@@ -97,6 +99,10 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 		Partitions: config.Partitions, MaxValueSize: config.MaxValueSize, LargestEntry: plan.LargestEntry,
 		Backend: c.BorrowingBackend(), Clock: config.Clock, Pause: config.Pause,
 	}, c.replicator, c.store, c.operations, c.admission)
+	c.following = following.Start(ctx, following.Config{
+		Parts:          following.Parts{Partitions: c.replicator, Operations: c.operations, Loads: c.loads, Clock: config.Clock},
+		PartitionCount: config.Partitions, Memory: plan.Journals, Pause: config.Pause,
+	}, c.caches)
 	c.status = status.New(config.Name, config.Config, c.replicator, c.mesh, c.store, c.caches, &c.admission.Statistics)
 	c.status.ClientPipes = config.ClientPipes
 	c.mesh.Serve(listener)
@@ -172,6 +178,7 @@ func (c *Cluster) Close() {
 	c.cancel()
 	c.mesh.Close()
 	c.replicator.Close()
+	c.following.Wait()
 	c.loads.Wait()
 	c.watches.Close()
 	c.store.Close()

@@ -12,6 +12,7 @@ type observer struct{ c *Cluster }
 
 func (o observer) Promoted(p *replication.Partition, handoff replication.Handoff) {
 	o.c.log.Resume(p.Index(), handoff.EventOrder, handoff.Expiring)
+	o.c.following.Promoted(p)
 }
 
 func (o observer) Committed(p *replication.Partition) {
@@ -42,7 +43,10 @@ func (o observer) Interrupted(everywhere bool) {
 	}
 }
 
-func (o observer) Reconciled(v *replication.View) { o.c.dropUndeclared(v) }
+func (o observer) Reconciled(v *replication.View) {
+	o.c.dropUndeclared(v)
+	o.c.following.Reconciled(v)
+}
 
 // mover has a partition's loads and events follow it to its next holder.
 type mover struct{ c *Cluster }
@@ -57,7 +61,10 @@ func (m mover) Blocks(p *replication.Partition, to *mesh.Link) bool {
 
 func (m mover) NeedsExpiring() bool { return m.c.watches.Any() }
 
-func (m mover) Frozen(p *replication.Partition) { m.c.log.Pause(p.Index()) }
+func (m mover) Frozen(p *replication.Partition) {
+	m.c.following.Frozen(p)
+	m.c.log.Pause(p.Index())
+}
 
 func (m mover) Followers() []*mesh.Link { return m.c.watches.Links() }
 

@@ -76,6 +76,9 @@ func (c *Cluster) route(p *replication.Partition, r *request.Request, response *
 	if obstacle := p.Obstacle(r.Now()); obstacle != "" {
 		return request.Retry(response, obstacle)
 	}
+	if r.Target().Follower != nil {
+		c.following.Prepare(p, r)
+	}
 	switch r.Op {
 	case wire.OpGet, wire.OpLookup, wire.OpTouch, wire.OpAcquire, wire.OpTryAcquire:
 		return c.loads.Read(p, r, response)

@@ -114,6 +114,13 @@ func (m *Manager) VoidCache(p *replication.Partition, cache *caches.Cache) {
 	}
 }
 
+// VoidIfBegunBefore keeps r from sharing a load of its key that may have read the origin before then.
+func (m *Manager) VoidIfBegunBefore(p *replication.Partition, r *request.Request, then wire.Time) {
+	if l := m.find(p, r); l != nil && l.started < then && (l.fetch == nil || l.fetch.ticket.Started()) {
+		m.void(p, l, true)
+	}
+}
+
 // VoidAll gives up every load in p.
 func (m *Manager) VoidAll(p *replication.Partition) {
 	for _, l := range m.active[p.Index()] {

@@ -41,10 +41,12 @@ func (m *Manager) complete(p *replication.Partition, l *load, result *outcome, n
 		return wire.Response{Status: wire.Refused}
 	}
 	answer, record := result.failure, store.Record("")
+	result.noStore = result.noStore || !l.cache.KeepsLoads(now)
 	switch {
 	case answer.Status == wire.OK:
 		record = m.keepValue(p, l, result, current && !result.noStore, now)
-	case !current:
+	// While its origin is away, a followed cache voids loads for no write, and their waiters may fall back.
+	case !current && (l.cache.Follower == nil || answer.Status == wire.NotFound):
 	case answer.Status == wire.NotFound:
 		m.keepAbsence(p, l, origin.NegativeTTL(result.cause, l.cache.NegativeTTL), now)
 	default:
@@ -114,7 +116,7 @@ func (m *Manager) keepValue(p *replication.Partition, l *load, result *outcome, 
 // or else just so that the value from before is gone from every copy.
 func (m *Manager) keepAbsence(p *replication.Partition, l *load, negativeTTL time.Duration, now wire.Time) {
 	switch {
-	case negativeTTL > 0:
+	case negativeTTL > 0 && l.cache.KeepsLoads(now):
 		m.operations.PutLoaded(p, l.cache.Stored(), store.Negative(l.key, negativeTTL, now))
 	case l.hadValue():
 		m.operations.PutLoaded(p, l.cache.Stored(), store.Tombstone(l.key, now))

@@ -3,6 +3,7 @@ package operations
 import (
 	"slices"
 	"strings"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/replication"
@@ -48,9 +49,19 @@ func (e *Executor) trackHit(p *replication.Partition, r *request.Request, record
 	e.nearCaches.Track(p.Index(), r.Conn(), r.Hash())
 	response.Marks |= wire.Tracked
 	describeLifetimes(&item, r.Now(), response)
-	// A read must come here again to start the refresh.
-	if _, refreshAt := record.Times(); refreshAt != 0 && (response.Remaining == 0 || refreshAt.Sub(r.Now()) < response.Remaining) {
-		response.Remaining = max(refreshAt.Sub(r.Now()), 1)
+	// A read must come here again to start the refresh, and to learn that notifications are late.
+	if _, refreshAt := record.Times(); refreshAt != 0 {
+		shorten(response, refreshAt.Sub(r.Now()))
+	}
+	if follower := r.Target().Follower; follower != nil {
+		shorten(response, follower.Until().Sub(r.Now()))
+	}
+}
+
+// shorten lets a near cache keep the entry in response for d at most.
+func shorten(response *wire.Response, d time.Duration) {
+	if response.Remaining == 0 || d < response.Remaining {
+		response.Remaining = max(d, 1)
 	}
 }
 

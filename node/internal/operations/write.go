@@ -58,7 +58,7 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 	case r.Op == wire.OpFlush:
 		response.Size = int64(r.Target().Stored().Len(p.Index()))
 		loads.VoidCache(p, r.Target())
-		e.flush(p, r, &change)
+		e.flush(p, r.Target(), r.Now(), &change)
 	case change.Kind == wire.ChangePut:
 		loads.VoidKey(p, r.Target(), r.Key, answerWaiters)
 		e.applyWrite(p, r, effect, &item, old.Record)
@@ -174,13 +174,13 @@ func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, effe
 	e.nearCaches.Invalidate(p.Index(), 1<<wire.BucketOf(r.Hash()))
 }
 
-func (e *Executor) flush(p *replication.Partition, r *request.Request, change *wire.Change) {
-	cache := r.Target().Stored()
+func (e *Executor) flush(p *replication.Partition, target *caches.Cache, now wire.Time, change *wire.Change) {
+	cache := target.Stored()
 	change.Kind, change.Cache = wire.ChangeFlush, cache.Name
-	r.Target().Deletes.Add(uint64(e.store.Count(p.Index(), cache, r.Now())))
+	target.Deletes.Add(uint64(e.store.Count(p.Index(), cache, now)))
 	if e.log.Watched() {
 		e.store.FlushEach(p.Index(), cache, p.NextVersion(), func(record store.Record) {
-			if record.Fresh(r.Now()) {
+			if record.Fresh(now) {
 				e.log.Announce(p.NextVersion(), wire.EventDelete, record)
 			}
 		})

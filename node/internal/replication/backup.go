@@ -15,7 +15,9 @@ func (from *Peer) onChange(p *Partition, change *wire.Change, now wire.Time) {
 		}
 	}
 	if snapshot := from.snapshots[p.index]; snapshot != nil {
-		snapshot.add(p, cache, change, p.node.store)
+		if !snapshot.leavesOut(p, cache, change) {
+			snapshot.add(p, cache, change, p.node.store)
+		}
 		return
 	}
 	if p.holder != from {
@@ -28,8 +30,11 @@ func (from *Peer) onChange(p *Partition, change *wire.Change, now wire.Time) {
 			from.forgetWrite(p, cache, change.Key)
 		}
 		buffer := p.node.store.Buffer()
-		item := buffer.NewItem(p.index, cache, &change.Entry)
-		p.node.store.Put(&item)
+		if item := buffer.NewItem(p.index, cache, &change.Entry); store.IsRemoval(&change.Entry, now) {
+			p.node.store.Remove(item.Record)
+		} else {
+			p.node.store.Put(&item)
+		}
 		buffer.Release()
 	case wire.ChangeFlush:
 		p.node.store.Flush(p.index, cache, change.Version)
@@ -39,6 +44,8 @@ func (from *Peer) onChange(p *Partition, change *wire.Change, now wire.Time) {
 		from.onTouch(p, cache, change)
 	case wire.ChangeExpiring:
 		p.expiring = append(p.expiring, store.NewItem(p.index, cache, &change.Entry).Record)
+	case wire.ChangeMark:
+		p.RaiseMark(cache, change.Created)
 	case wire.ChangeNothing:
 	}
 	if change.Receipt.Writer != 0 {

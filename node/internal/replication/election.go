@@ -180,7 +180,7 @@ func (r *round) takeOver(p *Partition, tally election.Tally, now wire.Time) {
 	}
 	switch {
 	case p.role == roleNone:
-		p.receipts.Start = now
+		p.receipts.Start, p.marks.startedEmpty = now, now
 	case outdated:
 		p.discardOutdated(now)
 	case !p.wasHolder:

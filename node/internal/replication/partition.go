@@ -38,6 +38,7 @@ type Partition struct {
 
 	// Reads need only the start of what is above, and writes little of what is below.
 	reported
+	marks marks
 	// holder is whom a backup follows.
 	holder *Peer
 	// expiring are the records whose expiry a backup must report if it is handed the partition.
@@ -135,7 +136,7 @@ func (p *Partition) follow(holder *Peer, line lineage.Line) {
 // drop discards the copy of a backup or an orphan.
 func (p *Partition) drop() {
 	p.follow(nil, lineage.Line{})
-	p.role = roleNone
+	p.role, p.marks = roleNone, marks{}
 	p.receipts.Clear(&p.node.receipts)
 	p.node.store.Drop(p.index)
 }

@@ -36,6 +36,8 @@ type Config struct {
 	Memory                         memory.Plan
 	// Settings has a hash for each setting on which nodes should agree.
 	Settings map[string]uint64
+	// Followed says of a cache's name whether it follows its origin, so that a merge must take in none of its values.
+	Followed map[string]bool
 	// FoundAfter is how long a node that has met no other waits for an
 	// existing cluster to find it, before it starts partitions of its own.
 	FoundAfter time.Duration

@@ -50,6 +50,11 @@ func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.T
 		}
 	}
 	from.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_SnapshotEnd{SnapshotEnd: end}})
+	if !header.GetMerge() {
+		for _, m := range p.marks.byCache {
+			from.sendMark(p, m)
+		}
+	}
 	p.node.movedEntries.Add(entries)
 	p.node.config.Memory.Governor.Copying(cost)
 	return cost

@@ -11,6 +11,7 @@ import (
 
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node"
+	"github.com/hearthcache/hearth/node/postgres"
 )
 
 // fault is one thing wrong with the config, with its place.
@@ -118,6 +119,7 @@ func (r *reader) caches(into *Settings, mapping *yaml.Node) error {
 
 // validate has the node check the result, and adds the place of each fault.
 func (r *reader) validate(config node.Config) {
+	config.Postgres = postgres.New()
 	var all interface{ Unwrap() []error }
 	if !errors.As(config.Validate(), &all) {
 		return

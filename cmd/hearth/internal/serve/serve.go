@@ -15,6 +15,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node"
 	"github.com/hearthcache/hearth/node/lua"
+	"github.com/hearthcache/hearth/node/postgres"
 )
 
 // ErrCutShort means that a drain was ended by a second signal.
@@ -30,7 +31,7 @@ func Run(drain, halt context.Context, config node.Config) error {
 		config.MaxValueSize = largest
 		config.Logger.Info("max_value_size is lowered to what max_memory allows", slog.String("max_value_size", units.FormatSize(largest)))
 	}
-	config.RedisScripts = lua.New()
+	config.RedisScripts, config.Postgres = lua.New(), postgres.New()
 	n, err := node.Start(memory.With(drain, memory.NewGovernor(config.MaxMemory)), config)
 	if err != nil {
 		if drain.Err() != nil {

@@ -107,4 +107,9 @@ func (s samples) cache(c report.Cache) {
 	s.counter("cache_loads", "Loads, failed ones included.", float64(c.Loads))
 	s.counter("cache_load_errors", "Loads that failed or timed out.", float64(c.LoadErrors))
 	s.counter("cache_load_seconds", "Time spent in loads.", c.LoadSeconds)
+	if f := c.Following; f != nil {
+		s.gauge("cache_following", "1 while the node follows the changes of the cache's origin.", truth(f.Current))
+		s.counter("cache_following_interruptions", "Times that the node has stopped following them.", float64(f.Interruptions))
+		s.counter("cache_notifications", "Notifications that the node has heard on the cache's channel.", float64(f.Notifications))
+	}
 }

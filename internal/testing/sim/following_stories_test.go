@@ -153,6 +153,7 @@ func TestNotificationVoidsALoadAndEndsAnAbsence(t *testing.T) {
 		c.must(rows.db.Start())
 		p := c.form(2)[0]
 		rows.put(rows.keys[0], true)
+		time.Sleep(promptly)
 		c.background.Go(func() { _ = rows.read(c.t.Context(), "the first", p, rows.keys) })
 		time.Sleep(100 * ms)
 		rows.put(rows.keys[1], false)

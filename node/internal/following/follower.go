@@ -1,6 +1,7 @@
 package following
 
 import (
+	"cmp"
 	"errors"
 	"fmt"
 	"log/slog"
@@ -118,6 +119,7 @@ func (f *Follower) CaughtUp(asOf time.Time) {
 			s.until = s.confirmed.Add(lease)
 		}
 	})
+	f.logState()
 	f.start()
 }
 
@@ -137,10 +139,11 @@ func (f *Follower) setOutsider(name string) {
 		if name != "" {
 			s.until = min(s.until, f.clock.Now())
 		} else if f.outsider != "" {
-			s.listening = f.clock.Now()
+			s.listening, f.failure = f.clock.Now(), cmp.Or(f.failure, errUnheard)
 		}
 		f.outsider = name
 	})
+	f.logState()
 }
 
 // trouble says why the cache is not following, or is nil. It needs mu.

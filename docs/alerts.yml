@@ -78,6 +78,13 @@ groups:
         annotations:
           summary: "More than a tenth of the loads of {{ $labels.cache }} fail."
 
+      - alert: HearthNotFollowing
+        expr: hearth_cache_following == 0
+        for: 1m
+        labels: {severity: warning}
+        annotations:
+          summary: "{{ $labels.instance }} is not following the changes of {{ $labels.cache }}, and loads every read; hearth status says why."
+
       - alert: HearthCredentialsNotReloaded
         expr: hearth_credentials_failed_reloads > 0
         for: 5m

@@ -160,7 +160,7 @@ func notesOnFollowing(nodes []report.Node) (notes []string) {
 			if f := n.Caches[name].Following; f != nil && f.Current {
 				following[name]++
 			} else if f != nil {
-				notes = append(notes, fmt.Sprintf("warning: %s is not following the changes of %s, and loads every read: %s", word(n.Name), word(name), escapeControls(f.Cause)))
+				notes = append(notes, fmt.Sprintf("warning: %s is not following the changes of %s, and loads every read: %s", word(n.Name), word(name), oneLine(f.Cause)))
 			}
 		}
 	}

@@ -75,3 +75,14 @@ func TestStatusShowsZonesWeightsAndShares(t *testing.T) {
 		}
 	}
 }
+
+func TestStatusSaysWhichNodesFollowACache(t *testing.T) {
+	node := func(name string, f report.Following) report.Node {
+		return report.Node{Name: name, Caches: map[string]report.Cache{"users": {Following: &f}, "plain": {}}}
+	}
+	got := notesOn(&remote.Status{Nodes: []report.Node{node("a", report.Following{Current: true}), node("b", report.Following{Cause: "it is\ndown"})}})
+	want := []string{"warning: b is not following the changes of users, and loads every read: it is down", "following: users, on 1 of 2 nodes"}
+	if !slices.Equal(got, want) {
+		t.Errorf("got %q, want %q", got, want)
+	}
+}

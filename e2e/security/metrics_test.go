@@ -13,13 +13,15 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/client"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/testing/simpg"
 	"github.com/hearthcache/hearth/internal/version"
 	"github.com/hearthcache/hearth/node"
+	"github.com/hearthcache/hearth/node/postgres"
 )
 
 func TestEveryDocumentedMetricExistsAndIsExact(t *testing.T) {
 	l := ledger{map[string]bool{}, map[string]bool{}}
-	for _, workload := range []func(*testing.T, *site){l.readsAndWrites, l.oneNodeAtItsLimits, l.membersComingAndGoing, l.aMergeAndASlowDrain} {
+	for _, workload := range []func(*testing.T, *site){l.readsAndWrites, l.oneNodeAtItsLimits, l.membersComingAndGoing, l.aMergeAndASlowDrain, l.aFollowedDatabase} {
 		simulate(t, workload)
 	}
 	l.expectComplete(t)
@@ -90,6 +92,27 @@ func (l ledger) readsAndWrites(t *testing.T, s *site) {
 		`cache_deletes_total{cache="default"}`: 20, `requests_total{op="flush"}`: 1,
 		`cache_entries{cache="default"}`: 0, `cache_backup_entries{cache="default"}`: 0,
 	})
+}
+
+func (l ledger) aFollowedDatabase(t *testing.T, s *site) {
+	db := simpg.New(s.Net.NewHost())
+	s.must(db.Start())
+	s.Config.Postgres = postgres.New()
+	s.Config.Caches = map[string]node.CacheConfig{"rows": {Origin: db.URL(), Query: simpg.Query, Notify: simpg.Channel}}
+	s.Grow(1)
+	expect := func(following, interruptions float64) {
+		t.Helper()
+		time.Sleep(time.Second)
+		l.scrape(s, s.Members...).expect(figures{
+			`cache_following{cache="rows"}`: following, `cache_following_interruptions_total{cache="rows"}`: interruptions,
+			`cache_notifications_total{cache="rows"}`: 2,
+		})
+	}
+	db.Put("a", "1")
+	db.Put("b", "1")
+	expect(1, 0)
+	db.Stop()
+	expect(0, 1)
 }
 
 func (l ledger) oneNodeAtItsLimits(t *testing.T, s *site) {

@@ -16,6 +16,7 @@ tests:
       - {series: 'hearth_overloaded_requests_total{job="hearth", instance="a"}', values: 0x33 5x6}
       - {series: 'hearth_cache_loads_total{job="hearth", instance="a", cache="users"}', values: 0+100x40}
       - {series: 'hearth_cache_load_errors_total{job="hearth", instance="a", cache="users"}', values: 0+5x40}
+      - {series: 'hearth_cache_following{job="hearth", instance="a", cache="users"}', values: 1x30 0 1x8}
       - {series: 'hearth_credentials_failed_reloads{job="hearth", instance="a"}', values: 0x40}
       - {series: 'hearth_certificate_expiry_timestamp_seconds{job="hearth", instance="a"}', values: 2592000x40}
     promql_expr_test:
@@ -51,6 +52,7 @@ tests:
       - {series: 'hearth_overloaded_requests_total{job="hearth", instance="a"}', values: 0+1x40}
       - {series: 'hearth_cache_loads_total{job="hearth", instance="a", cache="users"}', values: 0+100x40}
       - {series: 'hearth_cache_load_errors_total{job="hearth", instance="a", cache="users"}', values: 0+20x40}
+      - {series: 'hearth_cache_following{job="hearth", instance="a", cache="users"}', values: 0x40}
       - {series: 'hearth_credentials_failed_reloads{job="hearth", instance="a"}', values: 1x40}
       - {series: 'hearth_certificate_expiry_timestamp_seconds{job="hearth", instance="a"}', values: 86400x40}
     promql_expr_test:
@@ -67,5 +69,6 @@ tests:
           - {labels: '{alertname="HearthSettingsDiffer"}', value: 1}
           - {labels: '{alertname="HearthOverloaded"}', value: 1}
           - {labels: '{alertname="HearthOriginFailing"}', value: 1}
+          - {labels: '{alertname="HearthNotFollowing"}', value: 1}
           - {labels: '{alertname="HearthCredentialsNotReloaded"}', value: 1}
           - {labels: '{alertname="HearthCertificateExpiring"}', value: 1}

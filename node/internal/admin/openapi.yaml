@@ -389,7 +389,7 @@ components:
         max_share: {type: number, description: Likewise.}
         following:
           type: object
-          description: Only for a cache with notify.
+          description: Only for a cache with notify. A total is current if all nodes are, and has the most notifications of any.
           properties:
             current: {type: boolean}
             cause: {type: string}

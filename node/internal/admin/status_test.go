@@ -64,6 +64,16 @@ func TestTheTotalSumsEveryFigureAndNamesTheSilent(t *testing.T) {
 	}
 }
 
+func TestTheTotalFollowsOnlyIfEveryNodeDoes(t *testing.T) {
+	var nodes []report.Node
+	for _, f := range []*report.Following{{Current: true, Notifications: 7, Interruptions: 1}, {Cause: "late", Notifications: 5, Interruptions: 2}, nil} {
+		nodes = append(nodes, report.Node{Caches: map[string]report.Cache{"users": {Following: f}}})
+	}
+	if got, want := *summarize(nodes).Total.Caches["users"].Following, (report.Following{Cause: "late", Notifications: 7, Interruptions: 3}); got != want {
+		t.Errorf("got %+v, want %+v", got, want)
+	}
+}
+
 func TestHistogramsWithOtherBoundsAreRoundedUp(t *testing.T) {
 	var sum report.Histogram
 	addHistogram(&sum, report.Histogram{Bounds: []time.Duration{10, 20}, Counts: []uint64{0, 0, 0}})

@@ -1,6 +1,7 @@
 package admin
 
 import (
+	"cmp"
 	"slices"
 
 	"github.com/hearthcache/hearth/internal/report"
@@ -66,7 +67,19 @@ func addCache(sum, c report.Cache) report.Cache {
 	sum.Loads += c.Loads
 	sum.LoadErrors += c.LoadErrors
 	sum.LoadSeconds += c.LoadSeconds
+	sum.Following = addFollowing(sum.Following, c.Following)
 	return sum
+}
+
+// addFollowing is current only if both are. Every node hears every notification, so those do not add up.
+func addFollowing(a, b *report.Following) *report.Following {
+	if a == nil || b == nil {
+		return cmp.Or(a, b)
+	}
+	return &report.Following{
+		Current: a.Current && b.Current, Cause: cmp.Or(a.Cause, b.Cause),
+		Notifications: max(a.Notifications, b.Notifications), Interruptions: a.Interruptions + b.Interruptions,
+	}
 }
 
 // addHistogram keeps the first bounds that it meets. Should another release

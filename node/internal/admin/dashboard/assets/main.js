@@ -44,8 +44,11 @@ function* alerts(failure) {
   }
   const cluster = now.view?.cluster;
   if (cluster && !cluster.serving) yield ["bad", `${cluster.node} sees fewer members than min_members, and serves no keys.`];
-  for (const { name, error } of now.survey?.nodes ?? []) {
+  for (const { name, error, caches } of now.survey?.nodes ?? []) {
     if (error) yield ["bad", `${name} does not answer, so the totals leave it out: ${error}`];
+    for (const [cache, { following }] of Object.entries(caches ?? {})) {
+      if (following && !following.current) yield ["bad", `${name} is not following the changes of ${cache}, and loads every read: ${following.cause}`];
+    }
   }
   for (const reason of cluster?.unsettled ?? []) yield ["warn", `Not settled: ${reason}`];
   for (const warning of cluster?.warnings ?? []) yield ["warn", `Warning: ${warning}`];

@@ -36,12 +36,18 @@ function drawShare({ stored_bytes, min_share, max_share }, capacity) {
   return html("div", {}, percent(stored_bytes / capacity), html("small", {}, bounds.map(([name, share]) => `${name} ${+(share * 100).toFixed(2)}%`).join(" · ")));
 }
 
+function drawFollowing({ following }) {
+  if (!following) return "";
+  return html("span", { class: `pill ${following.current ? "good" : "bad"}` }, following.current ? "following" : "not following");
+}
+
 export function drawCaches({ caches, capacity_bytes }) {
   drawTable("caches", Object.entries(caches).map(([name, cache]) => ({ name, ...cache })), {
     Name: (c) => c.name,
     Entries: (c) => count(c.entries),
     Memory: (c) => bytes(c.stored_bytes),
     ...(Object.values(caches).some((c) => c.min_share || c.max_share) && { Share: (c) => drawShare(c, capacity_bytes) }),
+    ...(Object.values(caches).some((c) => c.following) && { Changes: drawFollowing }),
     "Hit ratio": (c) => percent(c.hits / (c.hits + c.misses)),
     Loads: (c) => count(c.loads),
     "Load errors": (c) => html("span", { class: c.load_errors ? "bad" : "" }, count(c.load_errors)),

@@ -55,7 +55,11 @@ func TestTheTotalSumsEveryFigureAndNamesTheSilent(t *testing.T) {
 	if err := json.Unmarshal([]byte(f.do("GET /v1/stats", nil).body), &got); err != nil {
 		t.Fatal(err)
 	}
-	if want := (survey{members, stats("", 101, move), []string{"n2"}}); !reflect.DeepEqual(got, want) {
+	total := stats("", 101, move)
+	users, largest := total.Caches["users"], members[2].Caches["users"]
+	users.MinShare, users.MaxShare = largest.MinShare, largest.MaxShare
+	total.Caches["users"] = users
+	if want := (survey{members, total, []string{"n2"}}); !reflect.DeepEqual(got, want) {
 		t.Errorf("got  %+v\nwant %+v", got, want)
 	}
 	const moves = `{"moves":[{"from":"n1","to":"n3","partitions":5,"backups":0}],"silent":["n2"]}` + "\n"

@@ -63,7 +63,11 @@ func (c *Cache) fillAll(ctx context.Context, fills []*fill, options []Option) {
 		_ = c.backend().DoAll(ctx, calls)
 		return
 	}
-	ctx, cancel := context.WithTimeout(ctx, fillTimeout)
+	timeout := fillTimeout
+	if f := c.handle().Fallback(); f != nil {
+		timeout = min(timeout, f.After)
+	}
+	ctx, cancel := context.WithTimeout(ctx, timeout)
 	defer cancel()
 	var tooLarge []*fill
 	c.each(ctx, len(fills), func(i int) *dispatch.Call { return c.newFillCall(fills[i], options) },

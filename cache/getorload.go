@@ -2,6 +2,7 @@ package cache
 
 import (
 	"context"
+	"errors"
 	"sync"
 	"time"
 
@@ -18,8 +19,21 @@ import (
 // load returns ErrNotFound to say that there is no value. Any other error
 // reaches all waiting callers as an ErrLoadFailed. It may read any cache, and
 // should pass its context on: a cycle then gives ErrLoadCycle, not a timeout.
+//
+// A client with LoadDirectlyAfter runs load without the cluster in an outage.
 func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context.Context) ([]byte, error), options ...Option) ([]byte, error) {
 	permit, err := c.acquire(ctx, key, options)
+	if errors.Is(err, errSilent) {
+		result := Result{Key: key}
+		c.loadDirectly(ctx, []*Result{&result}, func(ctx context.Context, _ []string) (map[string][]byte, error) {
+			value, err := load(ctx)
+			if err != nil {
+				return nil, KeyErrors{key: err}
+			}
+			return map[string][]byte{key: value}, nil
+		})
+		return result.Value, result.Err
+	}
 	if err != nil || permit.Status != wire.Permitted {
 		return valueOf(&permit, err)
 	}
@@ -33,7 +47,10 @@ func (c *Cache) GetOrLoad(ctx context.Context, key string, load func(ctx context
 
 // acquire reads key, and waits for its value or for the permit to load it.
 func (c *Cache) acquire(ctx context.Context, key string, options []Option) (wire.Response, error) {
-	return c.do(ctx, c.newAcquire(wire.OpAcquire, key, options))
+	w := c.watchSilence(ctx, key)
+	defer w.stop()
+	response, err := c.do(w.ctx, c.newAcquire(wire.OpAcquire, key, options))
+	return response, w.explain(err)
 }
 
 func (c *Cache) newAcquire(op wire.Op, key string, options []Option) *dispatch.Call {

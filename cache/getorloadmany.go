@@ -80,7 +80,7 @@ type batch struct {
 	workers sync.WaitGroup
 }
 
-// miss is a key whose load has fallen to this caller.
+// miss is a key whose load has fallen to this caller. It has no permit if the cluster is silent.
 type miss struct {
 	*Result
 	permit wire.Response
@@ -90,15 +90,17 @@ func (b *batch) run(ctx context.Context, results []*Result) {
 	c := b.cache
 	var own []miss
 	var busy []*Result
-	c.each(ctx, len(results), func(i int) *dispatch.Call { return c.newAcquire(wire.OpTryAcquire, results[i].Key, b.options) },
+	w := c.watchSilence(ctx, "")
+	c.each(w.ctx, len(results), func(i int) *dispatch.Call { return c.newAcquire(wire.OpTryAcquire, results[i].Key, b.options) },
 		func(i int, _ *wire.Request, response *wire.Response, err error) {
 			// An older node can only be asked in the way that waits.
 			if errors.Is(err, errors.ErrUnsupported) || err == nil && response.Status == wire.Refused {
 				busy = append(busy, results[i])
-			} else if m, missed := settle(results[i], response, err); missed {
+			} else if m, missed := settle(results[i], response, w.explain(err)); missed {
 				own = append(own, m)
 			}
 		})
+	w.stop()
 	if len(busy) > 0 {
 		// A loader that panics must not leave goroutines to write into the results.
 		waitCtx, cancel := context.WithCancel(ctx)
@@ -115,6 +117,8 @@ func (b *batch) run(ctx context.Context, results []*Result) {
 // settle fills result from the answer to a request for a permit, unless that makes it a miss.
 func settle(result *Result, response *wire.Response, err error) (_ miss, missed bool) {
 	switch {
+	case errors.Is(err, errSilent):
+		return miss{Result: result}, true
 	case err != nil:
 		result.Err = err
 	case response.Status == wire.Permitted:
@@ -148,8 +152,22 @@ func (b *batch) await(ctx context.Context, busy []*Result) {
 	}
 }
 
-// loadAll runs the loader under the permits of misses, and hands its results to their holders.
 func (b *batch) loadAll(ctx context.Context, misses []miss) {
+	var permitted []miss
+	var unanswered []*Result
+	for _, m := range misses {
+		if m.permit.Status == wire.Permitted {
+			permitted = append(permitted, m)
+		} else {
+			unanswered = append(unanswered, m.Result)
+		}
+	}
+	b.loadPermitted(ctx, permitted)
+	b.cache.loadDirectly(ctx, unanswered, b.load)
+}
+
+// loadPermitted runs the loader under the permits of misses, and hands its results to their holders.
+func (b *batch) loadPermitted(ctx context.Context, misses []miss) {
 	if len(misses) == 0 {
 		return
 	}

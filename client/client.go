@@ -12,6 +12,7 @@ import (
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/netenv"
+	"github.com/hearthcache/hearth/internal/outage"
 )
 
 // ErrNotFound is [cache.ErrNotFound]. Package cache has the other errors.
@@ -23,25 +24,32 @@ type Client struct {
 	router  *router
 	backend dispatch.Backend
 	calls   dispatch.Pool
+	// fallback is nil without LoadDirectlyAfter.
+	fallback *outage.Fallback
 }
 
 // New connects to a cluster, and returns once one node has answered. If none
 // does, the error gives the cause for each address, and is a
 // [cache.ErrUnauthorized], [cache.ErrOverloaded] or [cache.ErrUnavailable].
 // A bad config gives a [cache.ErrInvalid]. ctx bounds the connecting, not the
-// client's life.
+// client's life. With [Config.ConnectInBackground], only a bad config is an error.
 func New(ctx context.Context, config Config) (*Client, error) {
 	seeds, err := config.check()
 	if err != nil {
 		return nil, err
 	}
 	r := newRouter(netenv.From(ctx), config, seeds)
-	if err := r.connect(ctx); err != nil {
-		r.close()
-		return nil, err
+	if !config.ConnectInBackground {
+		if err := r.connect(ctx); err != nil {
+			r.close()
+			return nil, err
+		}
 	}
 	partitions := int(r.partitions.Load())
 	c := &Client{router: r, backend: direct{dispatch.New(r, r.clock, partitions), r}}
+	if config.LoadDirectlyAfter > 0 {
+		c.fallback = &outage.Fallback{After: config.LoadDirectlyAfter, Disconnected: r.disconnected}
+	}
 	if config.Near.MaxBytes > 0 {
 		if c.backend, err = newNear(c.backend, r, config.Near); err != nil {
 			r.close()
@@ -54,7 +62,9 @@ func New(ctx context.Context, config Config) (*Client, error) {
 // Cache returns a handle on the named cache. If the nodes have no such cache,
 // its calls fail with [cache.ErrUnknownCache].
 func (c *Client) Cache(name string) *cache.Cache {
-	return (*cache.Cache)(dispatch.NewHandle(name, c.backend, &c.calls))
+	handle := dispatch.NewHandle(name, c.backend, &c.calls)
+	handle.SetFallback(c.fallback)
+	return (*cache.Cache)(handle)
 }
 
 // Close ends the client's connections and watchers. Calls under way, and all

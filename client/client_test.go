@@ -52,6 +52,9 @@ func TestBadConfigIsInvalidAndNamed(t *testing.T) {
 			_ = refused(ctx, t, client.Config{Addrs: []string{"a", addr}}, cache.ErrInvalid, `"`+addr+`"`, "HOST:PORT")
 		}
 		_ = refused(ctx, t, client.Config{Near: client.NearConfig{MaxAge: -1}}, cache.ErrInvalid, "MaxAge")
+		for _, after := range []time.Duration{-time.Second, 500} {
+			_ = refused(ctx, t, client.Config{LoadDirectlyAfter: after, ConnectInBackground: true}, cache.ErrInvalid, "LoadDirectlyAfter")
+		}
 		if err := refused(ctx, t, client.Config{Token: "Bearer hunter2"}, cache.ErrInvalid, "token"); strings.Contains(err.Error(), "hunter2") {
 			t.Errorf("%q has the token", err)
 		}

@@ -23,6 +23,14 @@ type Config struct {
 	TLS *tls.Config
 	// Near turns on a near cache, if its MaxBytes is positive.
 	Near NearConfig
+
+	// ConnectInBackground has New return at once, whether or not any node is up.
+	// Calls then wait for one, as they do in any outage.
+	ConnectInBackground bool
+	// LoadDirectlyAfter, if positive, is for how long GetOrLoad and GetOrLoadMany
+	// wait for a cluster that does not answer. They then run their function by
+	// themselves, once for a key's concurrent callers, and store nothing.
+	LoadDirectlyAfter time.Duration
 }
 
 // NearConfig describes a cache of hot entries inside the client. With one, the
@@ -46,6 +54,9 @@ func (s seed) String() string { return net.JoinHostPort(s.host, s.port) }
 func (c *Config) check() ([]seed, error) {
 	if c.Near.MaxBytes < 0 || c.Near.MaxAge < 0 {
 		return nil, fmt.Errorf("%w: Near.MaxBytes or Near.MaxAge is negative", cache.ErrInvalid)
+	}
+	if c.LoadDirectlyAfter != 0 && c.LoadDirectlyAfter < time.Millisecond {
+		return nil, fmt.Errorf("%w: LoadDirectlyAfter is %v; give a millisecond or more, or zero for never", cache.ErrInvalid, c.LoadDirectlyAfter)
 	}
 	if strings.ContainsFunc(strings.TrimSpace(c.Token), func(r rune) bool { return r <= ' ' || r > '~' }) {
 		return nil, fmt.Errorf("%w: the token has a space or a character beyond printable ASCII", cache.ErrInvalid)

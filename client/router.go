@@ -1,16 +1,19 @@
 package client
 
 import (
+	"cmp"
 	"context"
 	"slices"
 	"sync"
 	"sync/atomic"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
+	"github.com/hearthcache/hearth/ring"
 )
 
 // router keeps a connection to each node that it can reach, and sends each
@@ -25,7 +28,7 @@ type router struct {
 	workers  sync.WaitGroup
 	kicks    chan struct{}
 
-	// partitions is fixed by the first table.
+	// partitions is fixed by the first table, or from the start if calls may come before one.
 	partitions atomic.Int64
 	routes     atomic.Pointer[routes]
 	// generations is nil unless there is a near cache.
@@ -34,6 +37,8 @@ type router struct {
 
 	mu    sync.Mutex
 	conns []*conn
+	// routeLost is when there last was a route, if there is none now.
+	routeLost wire.Time
 	dialer
 }
 
@@ -42,7 +47,10 @@ func newRouter(env netenv.Env, config Config, seeds []seed) *router {
 	r.endpoint = pipe.NewEndpoint(env.Network, r.clock, 0)
 	r.endpoint.GRPCOnly = env.GRPCOnly
 	r.ctx, r.cancel = context.WithCancel(context.Background())
-	r.dialer = newDialer(seeds)
+	r.dialer, r.routeLost = newDialer(seeds), r.clock.Now()
+	if config.ConnectInBackground {
+		r.partitions.Store(int64(cmp.Or(env.Partitions, ring.Partitions)))
+	}
 	r.routes.Store(&routes{outdated: make(chan struct{})})
 	r.workers.Go(r.maintain)
 	return r
@@ -124,6 +132,20 @@ func (r *router) noRoute() *wire.Response {
 	return &wire.Response{Status: status, Message: causes}
 }
 
+// disconnected says for how long there has been no node to send to. A refused
+// token is no outage, and neither is Close.
+func (r *router) disconnected() time.Duration {
+	if r.routes.Load().to != nil || r.noRoute().Status != wire.Retry {
+		return 0
+	}
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.routes.Load().to != nil {
+		return 0
+	}
+	return r.clock.Now().Sub(r.routeLost)
+}
+
 // change applies an edit to the connections or their tables, and routes anew.
 func (r *router) change(edit func()) {
 	r.mu.Lock()
@@ -132,6 +154,9 @@ func (r *router) change(edit func()) {
 	old := r.routes.Load()
 	next := plan(r.conns, old.followed)
 	r.routes.Store(next)
+	if old.to != nil && next.to == nil {
+		r.routeLost = r.clock.Now()
+	}
 	// The order matters: whoever sees the new generation must see the new route.
 	if g := r.generations.Load(); g != nil {
 		for partition, c := range old.to {

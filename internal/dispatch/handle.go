@@ -1,15 +1,19 @@
 package dispatch
 
-import "github.com/hearthcache/hearth/internal/wire"
+import (
+	"github.com/hearthcache/hearth/internal/outage"
+	"github.com/hearthcache/hearth/internal/wire"
+)
 
 // Handle ties a cache's name to its backend. A cache.Cache is defined as a
 // Handle, and inherits none of its methods. So packages client and node make
 // one by conversion, and package cache exports no constructor.
 type Handle struct {
-	name    string
-	badName error
-	backend Backend
-	calls   *Pool
+	name     string
+	badName  error
+	backend  Backend
+	calls    *Pool
+	fallback *outage.Fallback
 }
 
 // NewHandle returns a handle on the named cache, even if the name is bad.
@@ -28,3 +32,9 @@ func (h *Handle) Backend() Backend { return h.backend }
 
 // Calls returns the pool that those calls come from.
 func (h *Handle) Calls() *Pool { return h.calls }
+
+// SetFallback comes before the handle's first use.
+func (h *Handle) SetFallback(f *outage.Fallback) { h.fallback = f }
+
+// Fallback is nil unless the application's own loads go on through an outage.
+func (h *Handle) Fallback() *outage.Fallback { return h.fallback }

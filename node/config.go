@@ -74,6 +74,10 @@ type Config struct {
 	// Limits bound the work that clients may ask for.
 	Limits Limits
 
+	// OnReload, if set, answers the admin endpoint's request to reload. It would
+	// read the config again, and pass that to Node.Reload.
+	OnReload func(*Node) (Reloaded, error)
+
 	// Logger gets the node's logs. The default is slog.Default.
 	Logger *slog.Logger
 }

@@ -26,31 +26,29 @@ type databaseKey struct{ url, passwordFile string }
 
 func (c *CacheConfig) databaseKey() databaseKey { return databaseKey{c.Origin, c.PasswordFile} }
 
-// openQuery returns the origin of a cache that loads from a database. Shared has the node's own settings.
-func (n *Node) openQuery(name string, c *CacheConfig, shared origin.DatabaseConfig) (origin.BatchConfig, error) {
-	db := n.databases[c.databaseKey()]
-	if db == nil {
-		var err error
-		shared.URL, shared.PasswordFile = c.Origin, c.PasswordFile
-		if db, err = n.config.Postgres.Open(shared); err != nil {
-			return origin.BatchConfig{}, err
-		}
-		n.databases[c.databaseKey()] = db
+// database returns the pool of a cache that loads from a database.
+func (o *origins) database(c *CacheConfig) (origin.Database, error) {
+	if db := o.databases[c.databaseKey()]; db != nil {
+		return db, nil
 	}
-	batch := db.Prepare(origin.Query{Cache: name, SQL: c.Query, Timeout: c.LoadTimeout, Followed: c.Notify != ""})
-	batch.MaxKeys = c.MaxBatch
-	return batch, nil
+	db, err := o.config.Postgres.Open(origin.DatabaseConfig{
+		URL: c.Origin, PasswordFile: c.PasswordFile, MaxValueSize: o.config.MaxValueSize, Budget: o.bodies, Env: o.env, Logger: o.config.Logger,
+	})
+	if err == nil {
+		o.databases[c.databaseKey()] = db
+	}
+	return db, err
 }
 
 // followDatabases gives each of opened that has a channel its follower, and
 // returns once they have listened for long enough that the node may join.
-func (n *Node) followDatabases(ctx context.Context, opened map[string]caches.Config, clock wire.Clock) {
+func (o *origins) followDatabases(ctx context.Context, opened map[string]caches.Config, clock wire.Clock) {
 	var followers []*following.Follower
-	for key, db := range n.databases {
+	for key, db := range o.databases {
 		subscribers := map[string][]origin.Subscriber{}
-		for name, c := range n.config.Caches {
+		for name, c := range o.config.Caches {
 			if c.Notify != "" && c.databaseKey() == key {
-				f, config := following.NewFollower(clock, n.config.Logger.With("cache", name)), opened[name]
+				f, config := following.NewFollower(clock, o.config.Logger.With("cache", name)), opened[name]
 				config.Follower = f
 				opened[name], followers, subscribers[c.Notify] = config, append(followers, f), append(subscribers[c.Notify], f)
 			}

@@ -13,13 +13,19 @@ const hidden = "(hidden)"
 // effective returns c under the keys of the config file, with its secrets hidden.
 func (c Config) effective() json.RawMessage {
 	c = c.withDefaults()
+	// Nothing here can fail to encode, since Validate refuses NaN.
+	encoded, _ := json.Marshal(c.byKey(hideEach))
+	return encoded
+}
+
+// byKey returns c under the keys of the config file, with its secrets and tokens as show has them.
+func (c *Config) byKey(show func(secrets []string) []string) map[string]any {
 	caches := map[string]map[string]any{}
 	for name, settings := range c.Caches {
 		caches[name] = settings.effective()
 	}
 	s := &c.Security
-	// Nothing here can fail to encode, since Validate refuses NaN.
-	encoded, _ := json.Marshal(map[string]any{
+	return map[string]any{
 		"cluster":          c.Cluster,
 		"name":             c.Name,
 		"join":             append([]string{}, c.Join...),
@@ -39,11 +45,11 @@ func (c Config) effective() json.RawMessage {
 		"max_value_size":   units.FormatSize(c.MaxValueSize),
 		"drain_timeout":    units.FormatDuration(c.DrainTimeout),
 		"caches":           caches,
-		"secret":           hideEach(s.Secrets),
+		"secret":           show(s.Secrets),
 		"secret_file":      s.SecretFile,
-		"read_tokens":      hideEach(s.ReadTokens),
-		"write_tokens":     hideEach(s.WriteTokens),
-		"admin_tokens":     hideEach(s.AdminTokens),
+		"read_tokens":      show(s.ReadTokens),
+		"write_tokens":     show(s.WriteTokens),
+		"admin_tokens":     show(s.AdminTokens),
 		"read_token_file":  s.ReadTokenFile,
 		"write_token_file": s.WriteTokenFile,
 		"admin_token_file": s.AdminTokenFile,
@@ -54,8 +60,7 @@ func (c Config) effective() json.RawMessage {
 		"max_connections":  c.Limits.MaxConnections,
 		"max_streams":      c.Limits.MaxStreams,
 		"max_in_flight":    c.Limits.MaxInFlight,
-	})
-	return encoded
+	}
 }
 
 func (c CacheConfig) effective() map[string]any {

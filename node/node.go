@@ -10,7 +10,6 @@ import (
 	"github.com/hearthcache/hearth/node/internal/admin"
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/membership"
-	"github.com/hearthcache/hearth/node/internal/origin"
 	"github.com/hearthcache/hearth/node/internal/redis"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/rpc"
@@ -23,19 +22,19 @@ var ErrNotFound = cache.ErrNotFound
 // Node is a running member of a cluster. It is safe for concurrent use, and
 // must be closed.
 type Node struct {
-	config    Config
-	guard     *security.Guard
-	gossip    *membership.Gossip
-	cluster   *cluster.Cluster
-	origins   []*origin.HTTP
-	databases map[databaseKey]origin.Database
-	backend   dispatch.Backend
-	calls     dispatch.Pool
+	config  Config
+	guard   *security.Guard
+	gossip  *membership.Gossip
+	cluster *cluster.Cluster
+	origins *origins
+	backend dispatch.Backend
+	calls   dispatch.Pool
 	// rpc, admin and redis are nil if their listeners are off.
-	rpc       *rpc.Server
-	admin     *admin.Server
-	redis     *redis.Server
-	redisAddr string
+	rpc        *rpc.Server
+	admin      *admin.Server
+	redis      *redis.Server
+	redisAddr  string
+	reloadable reloadable
 	life
 }
 

@@ -12,9 +12,11 @@ import (
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/socket"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/admin"
+	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/cluster"
 	"github.com/hearthcache/hearth/node/internal/limit"
 	"github.com/hearthcache/hearth/node/internal/membership"
@@ -36,6 +38,7 @@ const discoveryTime = 1500 * time.Millisecond
 // seeds refuse it, as for a wrong secret, it is not ready and serves no keys.
 // Its caches can be used at once. ctx bounds the start, not the node's life.
 func Start(ctx context.Context, config Config) (*Node, error) {
+	unnamed := config.Name == ""
 	config = config.withDefaults()
 	if err := config.Validate(); err != nil {
 		return nil, err
@@ -49,10 +52,10 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err != nil {
 		return nil, err
 	}
-	n := &Node{config: config, guard: guard}
+	n := &Node{config: config, guard: guard, reloadable: reloadable{caches: config.Caches, unnamed: unnamed}}
 	if err := n.start(ctx, env, ports); err != nil {
 		ports.close()
-		n.closeOrigins()
+		n.origins.close()
 		return nil, err
 	}
 	return n, nil
@@ -61,11 +64,16 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error {
 	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(ctx, n.config.MaxMemory)
 	plan.Entries = cmp.Or(env.Capacity, plan.Entries)
-	caches, err := n.openCaches(env, plan)
+	n.origins = newOrigins(config, env, plan)
+	var declared map[string]caches.Config
+	err := n.origins.change(config.Caches, nil, func(opened map[string]caches.Config) error {
+		declared = opened
+		n.origins.followDatabases(ctx, opened, clock)
+		return nil
+	})
 	if err != nil {
 		return err
 	}
-	n.followDatabases(ctx, caches, clock)
 	n.gossip, err = membership.Start(ctx, membership.Config{
 		Cluster: config.Cluster, Name: config.Name, Boot: cmp.Or(env.Boot, rand.Uint64()|1),
 		Traits: membership.Traits{Zone: config.Zone, Weight: uint32(config.Weight), FailureTimeout: config.FailureTimeout},
@@ -93,7 +101,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 			Memory: plan, Settings: config.fingerprints(), Followed: config.followedCaches(), FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal,
 			Clock: clock, Pause: env.Pause, Logger: config.Logger,
 		},
-		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: caches,
+		Name: config.Cluster, MaxValueSize: int(config.MaxValueSize), MaxInFlight: config.Limits.MaxInFlight, Caches: declared,
 		Shares: config.shares(), ImplicitCaches: implicitCaches(),
 		Interpreter: func(program []byte, draft *operations.Draft) ([]byte, error) { return interpreter.Run(program, draft) },
 		Left:        n.gossip.MarkLeft, Endpoint: links, ClientPipes: sessions.Open, TLS: n.guard.PeerTLS(),
@@ -106,6 +114,9 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	n.begin()
 	n.cluster.Run(n.gossip.Members())
 
+	if ports.redis != nil { // before the admin endpoint, whose reloads look for it
+		n.serveRedis(ports.redis, interpreter, plan, sessions.Poller)
+	}
 	node := administered{n.cluster.Status(), n, n.cluster.BorrowingBackend()}
 	if ports.client != nil {
 		n.rpc = rpc.Serve(ports.client, rpc.Config{
@@ -117,12 +128,9 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	if ports.admin != nil {
 		n.admin = admin.Serve(ports.admin, admin.Config{
 			Node: node, Governor: plan.Governor, Guard: n.guard, Hosts: config.Security.AdminHosts,
-			EffectiveConfig: config.effective(), MaxValueSize: config.MaxValueSize,
+			EffectiveConfig: n.effective, MaxValueSize: config.MaxValueSize,
 			MaxConnections: config.Limits.MaxConnections, Logger: config.Logger,
 		})
-	}
-	if ports.redis != nil {
-		n.serveRedis(ports.redis, interpreter, plan, sessions.Poller)
 	}
 	go n.run()
 	return nil
@@ -151,5 +159,14 @@ type administered struct {
 func (a administered) Cache(name string) *cache.Cache {
 	return (*cache.Cache)(dispatch.NewHandle(name, a.backend, &a.node.calls))
 }
+
+func (a administered) Reload() (report.Reload, error) {
+	if a.node.config.OnReload == nil {
+		return report.Reload{}, errNoReload
+	}
+	changes, err := a.node.config.OnReload(a.node)
+	return report.Reload(changes), err
+}
+
 func (a administered) Sweep() int  { return a.node.cluster.Sweep() }
 func (a administered) StartDrain() { a.node.drain() }

@@ -98,9 +98,10 @@ func (n *Node) run() {
 		n.leave()
 	}
 	n.halt(nil)
+	n.reloadable.stop()
 	n.gossip.Close()
 	n.cluster.Close()
-	n.closeOrigins()
+	n.origins.close()
 	followers.Wait()
 }
 

@@ -44,11 +44,7 @@ func (c Config) Validate() error {
 		f.checkSecurity(&c)
 	}
 	f.checkAmounts(&c)
-	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
-		f.checkCache(name, c.Caches[name], c.Postgres)
-	}
-	f.checkShares(&c)
-	f.checkDatabases(&c)
+	f.checkCaches(&c)
 	return errors.Join(f...)
 }
 
@@ -155,6 +151,14 @@ func checkSign[N int | time.Duration](f *faults, key string, value N) {
 	if value < 0 {
 		f.add(key, fmt.Errorf("%v is negative; make it positive, or leave it out for the default", value))
 	}
+}
+
+func (f *faults) checkCaches(c *Config) {
+	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
+		f.checkCache(name, c.Caches[name], c.Postgres)
+	}
+	f.checkShares(c)
+	f.checkDatabases(c)
 }
 
 func (f *faults) checkCache(name string, c CacheConfig, driver PostgresDriver) {

@@ -37,7 +37,7 @@ commands to try on them. It reads no config, and keeps nothing after Ctrl-C.`,
 		}
 		ctx, _, release := serve.OnSignals(cmd.Context())
 		defer release()
-		logger := (&config.Settings{LogLevel: level}).Logger(cmd.ErrOrStderr())
+		logger, _ := (&config.Settings{LogLevel: level}).Logger(cmd.ErrOrStderr())
 		return dev.Run(ctx, *size, logger, func(cluster dev.Cluster) { printTour(cmd.OutOrStdout(), cluster, env) })
 	}
 	return cmd

@@ -55,7 +55,7 @@ Exit codes: 0 done, 1 failed, 2 bad usage or config, 3 key not found.`,
 	}
 	add("Run:", newDev(env), newServe(env), newOrigin(), newSecret())
 	add("Entries:", newGet(env), newSet(env), newDel(env), newInspect(env), newKeys(env), newFlush(env), newWatch(env))
-	add("Operate:", newStatus(env), newDrain(env), newHealth(env), newBench(env))
+	add("Operate:", newStatus(env), newReload(env), newDrain(env), newHealth(env), newBench(env))
 	root.AddCommand(newVersion())
 	for _, cmd := range root.Commands() {
 		markFailures(cmd)

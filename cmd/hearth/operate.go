@@ -3,6 +3,7 @@ package main
 import (
 	"errors"
 	"fmt"
+	"strings"
 	"time"
 
 	"github.com/spf13/cobra"
@@ -36,6 +37,44 @@ not ready, the error says why.`,
 			state = "ready"
 		}
 		_, err = fmt.Fprintln(cmd.OutOrStdout(), state)
+		return err
+	}
+	return cmd
+}
+
+func newReload(env config.Environment) *cobra.Command {
+	cmd := &cobra.Command{
+		Use:   "reload",
+		Short: "Have a node read its config file again",
+		Long: `Have one node apply the caches and the log level of its config file, and print
+what has changed and which keys need a restart. A bad file changes nothing.`,
+		Example: "  hearth reload --admin 10.0.0.2:7401",
+		Args:    arguments(0, 0),
+	}
+	to := adminTarget(cmd, env)
+	asJSON := cmd.Flags().Bool("json", false, "print JSON")
+	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
+		admin, err := to.admin(cmd)
+		if err != nil {
+			return err
+		}
+		changes, err := admin.Reload(cmd.Context())
+		if err != nil {
+			return err
+		}
+		if *asJSON {
+			return printJSON(cmd.OutOrStdout(), changes)
+		}
+		text := "reloaded\n"
+		for _, list := range []struct {
+			title string
+			names []string
+		}{{"added", changes.Added}, {"changed", changes.Changed}, {"removed", changes.Removed}, {"needs a restart", changes.NeedRestart}} {
+			if len(list.names) > 0 {
+				text += list.title + ": " + escapeControls(strings.Join(list.names, ", ")) + "\n"
+			}
+		}
+		_, err = fmt.Fprint(cmd.OutOrStdout(), text)
 		return err
 	}
 	return cmd

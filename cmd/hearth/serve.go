@@ -16,7 +16,8 @@ func newServe(env config.Environment) *cobra.Command {
 		Use:   "serve",
 		Short: "Run one node",
 		Long: `Run one node. On SIGTERM or Ctrl-C it hands its entries to the others and
-exits 0; a second signal stops it at once.
+exits 0; a second signal stops it at once. On SIGHUP it reads its config file
+again, if it has one.
 
 Each flag is also a key in the config file and a variable: --max-memory is
 max_memory and HEARTH_MAX_MEMORY. Flags beat variables, which beat the file.
@@ -50,7 +51,8 @@ Caches, secrets and tokens have no flags. An address with no host is on 127.0.0.
 			return fmt.Errorf("%w: --config is empty", errUsage)
 		}
 		limit, shared := serve.ContainerLimit()
-		settings, err := config.Load(config.Sources{File: *file, Env: env, Flags: given, MemoryLimit: limit, LimitIsShared: shared})
+		sources := config.Sources{File: *file, Env: env, Flags: given, MemoryLimit: limit, LimitIsShared: shared}
+		settings, err := config.Load(sources)
 		if err != nil {
 			return err
 		}
@@ -61,13 +63,7 @@ Caches, secrets and tokens have no flags. An address with no host is on 127.0.0.
 			_, err := fmt.Fprintln(cmd.OutOrStdout(), "the config is valid")
 			return err
 		}
-		settings.Node.Logger = settings.Logger(cmd.ErrOrStderr())
-		for _, warning := range settings.Warnings {
-			settings.Node.Logger.Warn(warning)
-		}
-		drain, halt, release := serve.OnSignals(cmd.Context())
-		defer release()
-		return serve.Run(drain, halt, settings.Node)
+		return serve.Run(cmd.Context(), sources, settings, cmd.ErrOrStderr())
 	}
 	return cmd
 }

@@ -73,6 +73,16 @@ type Location struct {
 	Backups []string `json:"backups"`
 }
 
+// Reload says what a node has made of its config on reading it again.
+type Reload struct {
+	// Added, Changed and Removed name caches.
+	Added   []string `json:"added,omitempty"`
+	Changed []string `json:"changed,omitempty"`
+	Removed []string `json:"removed,omitempty"`
+	// NeedRestart has the keys that differ from those in use.
+	NeedRestart []string `json:"need_restart,omitempty"`
+}
+
 // Move counts the partitions that one node has yet to send to another.
 type Move struct {
 	From string `json:"from"`

@@ -21,14 +21,14 @@ func (s *Space) Get(group int, key string, now int64, buffer *Buffer) Record {
 			record = c.getAndChange(t, hash, key, buffer)
 		}
 		if record != nil {
-			s.pool.hits.Add(1)
+			s.pool.Load().hits.Add(1)
 			return record
 		}
-		if engaged := s.pool.policy.Load(); engaged != nil {
+		if engaged := s.pool.Load().policy.Load(); engaged != nil {
 			engaged.Missed(c.id(t, hash))
 		}
 	}
-	s.pool.misses.Add(s.missID(group, hash))
+	s.pool.Load().misses.Add(s.missID(group, hash))
 	return nil
 }
 
@@ -51,7 +51,7 @@ func (c *Cache) get(t *table, hash hash, key string, now int64, buffer *Buffer) 
 	if life.hit(now); !c.calendar.updateReads(encoded, h.shape(), &life) {
 		return nil, false
 	}
-	h.setUsage(h.usage().Written(t.space.pool.now()))
+	h.setUsage(h.usage().Written(t.space.pool.Load().now()))
 	return c.record(t, at.ref(), h, afterLife, buffer, Whole), true
 }
 
@@ -76,7 +76,7 @@ func (c *Cache) getAndChange(t *table, hash hash, key string, buffer *Buffer) Re
 		c.replace(t, at, &l, hash, &e)
 	}
 	t.mu.Unlock()
-	c.makeRoom(t.space.pool, c.id(t, hash))
+	c.makeRoom(t.space.pool.Load(), c.id(t, hash))
 	return e.Record
 }
 

@@ -1,6 +1,10 @@
 package bytecache
 
-import "github.com/hearthcache/hearth/localcache/internal/policy"
+import (
+	"slices"
+
+	"github.com/hearthcache/hearth/localcache/internal/policy"
+)
 
 const (
 	// contestsPerSample is how many evictions pass between two samples of a pool's last uses.
@@ -21,10 +25,54 @@ type Share struct {
 func (s *Space) Reserve() int64 {
 	s.cache.mu.Lock()
 	defer s.cache.mu.Unlock()
-	return s.pool.reserve(s.cache.usual)
+	return s.pool.Load().reserve(s.cache.usual)
+}
+
+// SetShare changes the space's share, and evicts down to a new maximum while other calls go on.
+func (s *Space) SetShare(share Share) {
+	for c, done := s.cache, false; !done; {
+		c.mu.Lock()
+		if s.pool.Load() == c.common && share != (Share{}) {
+			s.leaveCommon()
+		}
+		p := s.pool.Load()
+		if p.share = share; share.Max != 0 {
+			p.share.Max = max(share.Max, float64(p.bytes-resizeStep)/float64(c.capacity))
+			c.makeRoom(nil, policy.NoID)
+		}
+		done = p.share == share
+		c.mu.Unlock()
+	}
 }
 
 // The methods below need the cache's lock.
+
+func (p *pool) add(s *Space) {
+	if p.spaces = append(p.spaces, s); len(p.spaces) == 1 {
+		p.cache.pools = append(p.cache.pools, p)
+	}
+}
+
+// leaveCommon gives the space a pool of its own, in which its entries keep their ages.
+func (s *Space) leaveCommon() {
+	c, common := s.cache, s.cache.common
+	own := &pool{cache: c, bytes: s.bytes, entries: s.entries, untilEpoch: common.untilEpoch}
+	own.epoch.Store(common.epoch.Load())
+	own.hits.Store(common.hits.Load())
+	own.clock = common.clock
+	if s.pool.Store(own); !s.listed {
+		return
+	}
+	for _, t := range s.filled {
+		own.inMain += t.inMain
+	}
+	common.bytes, common.entries, common.inMain = common.bytes-own.bytes, common.entries-own.entries, common.inMain-own.inMain
+	common.policy.Store(nil) // It would go on choosing the space's entries.
+	if common.spaces = slices.DeleteFunc(common.spaces, func(other *Space) bool { return other == s }); len(common.spaces) == 0 {
+		c.pools = slices.DeleteFunc(c.pools, func(p *pool) bool { return p == common })
+	}
+	own.add(s)
+}
 
 func (p *pool) reserve(capacity int64) int64 { return int64(p.share.Min * float64(capacity)) }
 

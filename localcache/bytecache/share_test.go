@@ -76,3 +76,26 @@ func TestRoomThatNobodyHasReservedGoesToTheSpaceInUse(t *testing.T) {
 		}
 	})
 }
+
+func TestASpaceGetsAShareWhileTheCacheIsFull(t *testing.T) {
+	c := newCache(t, Config{Groups: 16, Capacity: shareCapacity})
+	sessions, flood := c.NewSpace(0, Share{}), c.NewSpace(1, Share{})
+	fill(flood, 0, 50_000, 128)
+	fill(sessions, 0, 5000, 128)
+	before := held(t, sessions, 0, 5000)
+	sessions.SetShare(Share{Min: 0.25})
+	if fill(flood, 50_000, 150_000, 128); held(t, sessions, 0, 5000) != before || before < 1000 {
+		t.Errorf("%d of %d are left", held(t, sessions, 0, 5000), before)
+	}
+
+	flood.SetShare(Share{Max: 0.3})
+	if !near(flood.Bytes(), 0.3) {
+		t.Errorf("the capped space has %d bytes", flood.Bytes())
+	}
+	sessions.SetShare(Share{})
+	flood.SetShare(Share{})
+	late := c.NewSpace(2, Share{})
+	if fill(late, 0, 200_000, 128); !near(sessions.Bytes()+flood.Bytes()+late.Bytes(), 1) || late.Bytes() < shareCapacity/2 {
+		t.Errorf("with no shares, the spaces have %d, %d and %d bytes", sessions.Bytes(), flood.Bytes(), late.Bytes())
+	}
+}

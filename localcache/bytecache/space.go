@@ -12,7 +12,7 @@ const Whole = math.MaxInt
 type Space struct {
 	cache  *Cache
 	id     uint16
-	pool   *pool
+	pool   atomic.Pointer[pool] // stored under the cache's lock
 	tables []atomic.Pointer[table]
 
 	// These need the cache's lock.
@@ -27,9 +27,10 @@ type Space struct {
 // NewSpace returns an empty space, whose records carry id. The cache keeps nothing of it until it
 // is written to.
 func (c *Cache) NewSpace(id uint16, share Share) *Space {
-	s := &Space{cache: c, id: id, pool: c.common, tables: make([]atomic.Pointer[table], c.groups)}
+	s := &Space{cache: c, id: id, tables: make([]atomic.Pointer[table], c.groups)}
+	s.pool.Store(c.common)
 	if share != (Share{}) {
-		s.pool = &pool{cache: c, share: share}
+		s.pool.Store(&pool{cache: c, share: share})
 	}
 	return s
 }
@@ -42,9 +43,7 @@ func (s *Space) table(group int) *table {
 	}
 	if !s.listed {
 		s.listed, s.first, c.spaces = true, uint64(len(c.spaces)*c.groups), append(c.spaces, s)
-		if s.pool.spaces = append(s.pool.spaces, s); len(s.pool.spaces) == 1 {
-			c.pools = append(c.pools, s.pool)
-		}
+		s.pool.Load().add(s)
 	}
 	t := &table{space: s, group: group, number: s.first + uint64(group), due: never}
 	t.timer.Owner = t
@@ -143,7 +142,7 @@ func (s *Space) Flush(group int, removing func(Record)) {
 		c.flushed = map[*table][]flushedIndex{}
 	}
 	c.flushed[t] = append(c.flushed[t], flushedIndex{index: c.detach(t)})
-	s.pool.rest()
+	s.pool.Load().rest()
 }
 
 // detach empties a table that has entries, and returns the index that has their slots. It needs the cache's lock.

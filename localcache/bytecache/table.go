@@ -206,7 +206,7 @@ func (c *Cache) prefetchHeads(b *bucket) {
 func (c *Cache) countBytes(t *table, bytes int64) {
 	t.bytes += bytes
 	t.space.bytes += bytes
-	t.space.pool.bytes += bytes
+	t.space.pool.Load().bytes += bytes
 	c.bytes += bytes
 	if bytes < 0 {
 		c.tidySoon()
@@ -220,7 +220,8 @@ func (c *Cache) countEntries(t *table, entries, inMain int) {
 	}
 	t.entries, t.inMain = t.entries+entries, t.inMain+inMain
 	s.entries += entries
-	s.pool.entries, s.pool.inMain = s.pool.entries+entries, s.pool.inMain+inMain
+	p := s.pool.Load()
+	p.entries, p.inMain = p.entries+entries, p.inMain+inMain
 	c.entries += entries
 	if t.entries == 0 {
 		last := s.filled[len(s.filled)-1]

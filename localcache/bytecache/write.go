@@ -24,9 +24,9 @@ func (s *Space) Put(e Entry) {
 	}
 	t, c.lastNow = s.table(e.Record.Group()), now
 	inserted := c.put(t, hash, &e, now)
-	c.makeRoom(s.pool, c.id(t, hash))
+	c.makeRoom(s.pool.Load(), c.id(t, hash))
 	if inserted {
-		s.pool.inserted()
+		s.pool.Load().inserted()
 	}
 }
 
@@ -45,7 +45,7 @@ func (c *Cache) overwrite(t *table, hash hash, e *Entry, now int64) bool {
 	}
 	t.kinds[h.kind()]--
 	t.kinds[e.Kind]++
-	h.setWord(h.usage().Written(t.space.pool.now()), e.Kind)
+	h.setWord(h.usage().Written(t.space.pool.Load().now()), e.Kind)
 	c.writeValue(h, &l, e.Record.Value())
 	at.due = at.due.earlier(c.noteDeadline(t, e.deadline(), now))
 	return true
@@ -55,7 +55,7 @@ func (c *Cache) overwrite(t *table, hash hash, e *Entry, now int64) bool {
 func (c *Cache) put(t *table, hash hash, e *Entry, now int64) (inserted bool) {
 	t.mu.Lock()
 	defer t.mu.Unlock()
-	p, usage := t.space.pool, policy.WithHits(min(e.Hits, policy.MaxHits))
+	p, usage := t.space.pool.Load(), policy.WithHits(min(e.Hits, policy.MaxHits))
 	at, old := find(c, t, hash, e.Record.Key())
 	var extra shape
 	if old != nil {
@@ -95,7 +95,7 @@ func (c *Cache) put(t *table, hash hash, e *Entry, now int64) (inserted bool) {
 
 // replace puts e in new slots at the place of its key, which counts as a use. It needs both locks.
 func (c *Cache) replace(t *table, at place, l *layout, hash hash, e *Entry) {
-	usage := c.head(at.ref()).usage().Written(t.space.pool.now())
+	usage := c.head(at.ref()).usage().Written(t.space.pool.Load().now())
 	c.destroy(t, at.ref())
 	at.refs[at.slot] = c.create(t, l, hash, e)
 	c.head(at.ref()).setWord(usage, e.Kind)

@@ -91,6 +91,7 @@ type plan struct {
 	// grpcShare is the percentage of nodes and clients that have no direct pipes.
 	grpcShare int
 	fleet     fleet
+	reloads   bool
 }
 
 func drawPlan(seed uint64) plan {
@@ -118,6 +119,7 @@ func drawPlan(seed uint64) plan {
 	p.batches = !p.nests // A loader that keeps its context to itself could wait for its own batch.
 	p.grpcShare = pick(d, 0, 0, 30, 100)
 	p.fleet = drawFleet(d, p)
+	p.reloads = newRandom(seed, 2).oneIn(4)
 	return p
 }
 
@@ -130,6 +132,6 @@ func (p plan) resend() time.Duration {
 }
 
 func (p plan) String() string {
-	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, batches %t, %d%% on gRPC, %+v",
-		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.batches, p.grpcShare, p.fleet)
+	return fmt.Sprintf("seed %d (%s): %d nodes, copies %d, min_members %d, %d partitions, link %+v, skew up to %v, nested loads %t, batches %t, %d%% on gRPC, reloads %t, %+v",
+		p.seed, p.name, p.nodes, p.copies, p.minMembers, p.partitions, p.link, p.skew, p.nests, p.batches, p.grpcShare, p.reloads, p.fleet)
 }

@@ -17,6 +17,7 @@ type process struct {
 	name   string
 	host   *simnet.Host
 	env    netenv.Env
+	config node.Config
 	frozen bool
 	// launched is closed once Node is set, which its loaders may be ahead of.
 	launched chan struct{}
@@ -75,6 +76,7 @@ func (c *cluster) launch(name string, host *simnet.Host, config node.Config) (*p
 	if c.prepare != nil {
 		c.prepare(p, &config)
 	}
+	p.config = config
 	var err error
 	if p.Node, err = node.Start(netenv.With(c.ctx(), p.env), config); err != nil {
 		return nil, err

@@ -99,6 +99,9 @@ func (r *run) prepareNode(p *process, config *node.Config) {
 		busy.Loader, busy.BatchLoader, busy.MaxBatch = nil, loader.loadBatchForNode, pick(r.rand, 2, 128)
 	}
 	config.Caches = map[string]node.CacheConfig{stillCache: {}, fillerCache: {}, busyCache: busy}
+	if r.reloads {
+		r.reloadOften(p)
+	}
 }
 
 func (r *run) drawSkew() time.Duration { return r.rand.between(-r.skew/2, r.skew/2) }

@@ -51,6 +51,8 @@ type Member struct {
 	Name string
 	// Host is the node's simulated machine, or nil on loopback.
 	Host *simnet.Host
+
+	config node.Config
 }
 
 // New returns a cluster on loopback that has no nodes yet.
@@ -124,7 +126,7 @@ func (c *Cluster) Add() *Member {
 	if m.Node, err = node.Start(netenv.With(ctx, env), config); err != nil {
 		c.t.Fatalf("starting %s: %v", m.Name, err)
 	}
-	c.Members = append(c.Members, m)
+	c.Members, m.config = append(c.Members, m), config
 	if err := m.WaitReady(ctx); err != nil {
 		c.t.Fatalf("waiting for %s to be ready: %v", m.Name, err)
 	}
@@ -159,6 +161,18 @@ func (c *Cluster) Settle() {
 	for _, m := range c.Members {
 		if err := m.WaitSettled(ctx); err != nil {
 			c.t.Fatalf("waiting for %s to settle: %v", m.Name, err)
+		}
+	}
+}
+
+// Reload gives every node, and those added from now on, these caches.
+func (c *Cluster) Reload(caches map[string]node.CacheConfig) {
+	c.t.Helper()
+	c.Config.Caches = caches
+	for _, m := range c.Members {
+		m.config.Caches = caches
+		if changes, err := m.Reload(m.config); err != nil || len(changes.NeedRestart) > 0 {
+			c.t.Fatalf("reloading %s: %+v, %v", m.Name, changes, err)
 		}
 	}
 }

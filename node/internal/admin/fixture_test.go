@@ -45,9 +45,13 @@ func (n *fakeNode) Placement() report.Placement          { return report.Placeme
 func (n *fakeNode) Locate(key string) report.Location    { return report.Location{Partition: len(key)} }
 func (n *fakeNode) Stats() report.Node                   { return report.Node{Name: "n1"} }
 func (n *fakeNode) Survey(context.Context) []report.Node { return n.members }
-func (n *fakeNode) Sweep() int                           { return int(n.effects.Add(1)) }
-func (n *fakeNode) StartDrain()                          { n.effects.Add(1) }
-func (n *fakeNode) Partitions() int                      { return 1 }
+func (n *fakeNode) Reload() (report.Reload, error) {
+	n.effects.Add(1)
+	return report.Reload{}, nil
+}
+func (n *fakeNode) Sweep() int      { return int(n.effects.Add(1)) }
+func (n *fakeNode) StartDrain()     { n.effects.Add(1) }
+func (n *fakeNode) Partitions() int { return 1 }
 
 func (n *fakeNode) Unready() string {
 	why, _ := n.unready.Load().(string)
@@ -107,6 +111,7 @@ func startOn(t *testing.T, l net.Listener, config Config, transport *http.Transp
 	if config.Guard == nil {
 		config.Guard = newGuard(t, security.Config{})
 	}
+	config.EffectiveConfig = func() json.RawMessage { return json.RawMessage("{}") }
 	f := &fixture{Serve(l, config), t, "http://" + l.Addr().String(), &http.Client{Transport: transport}}
 	t.Cleanup(func() {
 		ended, cancel := context.WithCancel(context.Background())

@@ -157,6 +157,16 @@ paths:
           description: How many were reclaimed.
           content: {application/json: {schema: {type: object, properties: {expired: {type: integer}}}}}
         default: {$ref: "#/components/responses/Error"}
+  /v1/reload:
+    post:
+      operationId: reload
+      summary: Make this node read its config again
+      x-role: admin
+      responses:
+        "200":
+          description: What has changed.
+          content: {application/json: {schema: {$ref: "#/components/schemas/Reload"}}}
+        default: {$ref: "#/components/responses/Error"}
   /v1/drain:
     post:
       operationId: drain
@@ -263,7 +273,7 @@ components:
           type: string
           enum: [invalid, unauthorized, forbidden, foreign_origin, foreign_host, not_found, unknown_cache, unknown_route,
             method_not_allowed, too_slow, busy, too_large, internal, outcome_unknown, load_failed, overloaded, unavailable,
-            not_ready, load_timeout, precondition_failed]
+            not_ready, load_timeout, precondition_failed, not_reloaded]
         message: {type: string, description: "The cause, for people."}
     Cluster:
       type: object
@@ -299,6 +309,13 @@ components:
         held: {type: integer, description: Partitions that it serves now.}
         backups: {type: integer, description: Partitions of which it has a backup.}
         differs: {type: array, items: {type: string}, description: Settings that differ from those of the node that answers.}
+    Reload:
+      type: object
+      properties:
+        added: {type: array, items: {type: string}, description: Caches by name. Each list is absent if it is empty.}
+        changed: {type: array, items: {type: string}}
+        removed: {type: array, items: {type: string}}
+        need_restart: {type: array, items: {type: string}, description: Keys that differ from those in use until the node restarts.}
     Placement:
       type: object
       properties:

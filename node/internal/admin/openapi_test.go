@@ -102,7 +102,7 @@ func TestTheSchemasHaveTheFieldsOfTheirTypes(t *testing.T) {
 	for name, value := range map[string]any{
 		"Error": problem{}, "Survey": survey{}, "Inspection": inspection{}, "Snapshot": cache.Snapshot{},
 		"Cluster": report.Cluster{}, "Member": report.Member{}, "Placement": report.Placement{}, "Location": report.Location{},
-		"Move": report.Move{}, "Node": report.Node{}, "Cache": report.Cache{}, "Histogram": report.Histogram{},
+		"Move": report.Move{}, "Node": report.Node{}, "Cache": report.Cache{}, "Histogram": report.Histogram{}, "Reload": report.Reload{},
 	} {
 		var actual []string
 		for field := range reflect.TypeOf(value).Fields() {

@@ -29,6 +29,7 @@ var (
 	methodNotAllowed   = kind{http.StatusMethodNotAllowed, "method_not_allowed"}
 	tooSlow            = kind{http.StatusRequestTimeout, "too_slow"}
 	busy               = kind{http.StatusConflict, "busy"}
+	notReloaded        = kind{http.StatusConflict, "not_reloaded"}
 	preconditionFailed = kind{http.StatusPreconditionFailed, "precondition_failed"}
 	tooLarge           = kind{http.StatusRequestEntityTooLarge, "too_large"}
 	internal           = kind{http.StatusInternalServerError, "internal"}

@@ -36,6 +36,7 @@ func (e *endpoint) table() []route {
 		{get, "/v1/stats/node", security.Read, e.nodeStats},
 		{get, "/v1/config", security.Admin, e.config},
 		{post, "/v1/sweep", security.Admin, e.sweep},
+		{post, "/v1/reload", security.Admin, e.reload},
 		{post, "/v1/drain", security.Admin, e.drain},
 		{get, "/healthz", security.None, healthz},
 		{get, "/readyz", security.None, e.readyz},

@@ -44,6 +44,8 @@ type Node interface {
 	Unready() string
 	// StartDrain returns at once, and may be called more than once.
 	StartDrain()
+	// Reload reads the config again and applies it, or says why nothing has changed.
+	Reload() (report.Reload, error)
 }
 
 // Config describes an endpoint.
@@ -53,8 +55,8 @@ type Config struct {
 	// Hosts are the names, besides localhost and IP addresses, that an endpoint
 	// with no tokens answers to.
 	Hosts []string
-	// EffectiveConfig is served as it is, so its secrets must be hidden already.
-	EffectiveConfig json.RawMessage
+	// EffectiveConfig returns what is served as it is, so its secrets must be hidden already.
+	EffectiveConfig func() json.RawMessage
 	MaxValueSize    int64
 	MaxConnections  int
 	// Governor is nil in an embedded node.

@@ -83,7 +83,7 @@ func (e *endpoint) moves(w *paced, r *http.Request) error {
 }
 
 func (e *endpoint) config(w *paced, _ *http.Request) error {
-	return respond(w, http.StatusOK, e.EffectiveConfig)
+	return respond(w, http.StatusOK, e.EffectiveConfig())
 }
 
 func (e *endpoint) sweep(w *paced, r *http.Request) error {
@@ -91,6 +91,17 @@ func (e *endpoint) sweep(w *paced, r *http.Request) error {
 		return err
 	}
 	return respond(w, http.StatusOK, map[string]int{"expired": e.Node.Sweep()})
+}
+
+func (e *endpoint) reload(w *paced, r *http.Request) error {
+	if _, err := parameters(r); err != nil {
+		return err
+	}
+	changes, err := e.Node.Reload()
+	if err != nil {
+		return notReloaded.because("nothing has changed: %v", err)
+	}
+	return respond(w, http.StatusOK, changes)
 }
 
 func (e *endpoint) drain(w *paced, r *http.Request) error {

@@ -3,12 +3,9 @@
 package caches
 
 import (
-	"errors"
-	"log/slog"
 	"sync/atomic"
 	"time"
 
-	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/origin"
@@ -36,66 +33,21 @@ type Follower interface {
 	Report() *report.Following
 }
 
-// Cache is one declared cache. If it has an origin of either kind, its Load is that of its Shield.
+// Cache is one declared cache, whose settings never change: a reload replaces it.
+// If it has an origin of either kind, its Load is that of its Shield.
 type Cache struct {
 	Config
 	Shield *origin.Shield
 	stored *store.Cache
+	*counters
+}
 
+// counters outlast a change of their cache's settings.
+type counters struct {
 	Hits, Misses, StaleServed, Sets, Deletes atomic.Uint64
 	expirations, evictions                   atomic.Uint64
 	loads, loadErrors                        atomic.Uint64
 	loadTime                                 atomic.Int64
-}
-
-// Set is the caches of one node.
-type Set struct {
-	node   string
-	byName map[string]*Cache
-	// implicit makes each cache that needs no config when it is first used.
-	implicit map[string]func() *Cache
-	records  *store.Store
-	batched  bool
-}
-
-// NewSet returns the caches that the node of that name declares.
-func NewSet(node string, configs map[string]Config, records *store.Store, logger *slog.Logger) *Set {
-	s := &Set{node: node, records: records, byName: make(map[string]*Cache, len(configs))}
-	for name, config := range configs {
-		c := &Cache{Config: config, stored: records.Cache(name)}
-		s.batched = s.batched || config.Batch.Load != nil
-		if config.Load != nil || config.Batch.Load != nil {
-			c.Shield = origin.NewShield(origin.ShieldConfig{
-				Cache: name, Load: config.Load, Batch: config.Batch, Timeout: config.LoadTimeout, MaxLoads: config.MaxLoads, Logger: logger,
-				OnLoad: func(took time.Duration, err error) {
-					c.CountLoad(took, err != nil && !errors.Is(err, cache.ErrNotFound))
-				},
-			})
-			c.Load = c.Shield.Load
-		}
-		s.byName[name] = c
-	}
-	return s
-}
-
-// Batched reports whether any cache loads in batches.
-func (s *Set) Batched() bool { return s.batched }
-
-// Get returns the cache of that name, or nil.
-func (s *Set) Get(name string) *Cache {
-	if c := s.byName[name]; c != nil || s.implicit[name] == nil {
-		return c
-	}
-	return s.implicit[name]()
-}
-
-// Require is Get that puts the reason for a nil into response.
-func (s *Set) Require(name string, response *wire.Response) *Cache {
-	c := s.Get(name)
-	if c == nil {
-		*response = wire.Failure(wire.UnknownCache, "node %s has no cache %.80q in its config", s.node, name)
-	}
-	return c
 }
 
 // Stored returns the store's name for the cache.

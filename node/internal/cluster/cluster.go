@@ -72,12 +72,13 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	c, name, plan := &Cluster{config: config}, config.Self.Name, config.Memory
 	var err error
 	c.store, err = store.New(store.Config{
-		Partitions: config.Partitions, Capacity: plan.Entries, Shares: config.Shares, Governor: plan.Governor, Clock: config.Clock,
+		Partitions: config.Partitions, Capacity: plan.Entries, Governor: plan.Governor, Clock: config.Clock,
 		Lost: func(record store.Record, why wire.EventKind) { c.log.Lost(record, why) },
 	})
 	if err != nil {
 		return nil, err
 	}
+	c.store.SetShares(config.Shares)
 	var ctx context.Context
 	ctx, c.cancel = context.WithCancel(context.Background())
 	c.caches = caches.NewSet(name, config.Caches, c.store, config.Logger)

@@ -8,14 +8,16 @@ import (
 	"github.com/hearthcache/hearth/node/internal/caches"
 	"github.com/hearthcache/hearth/node/internal/following/journal"
 	"github.com/hearthcache/hearth/node/internal/replication"
+	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 // copies applies the notifications of one cache to this node's partitions. A
 // method that takes a partition needs it locked and held.
 type copies struct {
 	Parts
-	cache  *caches.Cache
-	stream *atomic.Pointer[stream]
+	declared *caches.Set
+	stored   *store.Cache
+	stream   *atomic.Pointer[stream]
 	// journalSize bounds the bytes of each journal.
 	journalSize int
 	// partitions has the state of each, which its lock guards.
@@ -42,7 +44,7 @@ func (c *copies) drop(key string) {
 	defer p.Unlock()
 	state, now := &c.partitions[p.Index()], c.Clock.Now()
 	if state.journal.Add(key, now, c.journalSize); c.mayChange(p, now) {
-		c.Operations.Drop(p, c.cache, key, c.Loads, now)
+		c.Operations.Drop(p, c.cache(), key, c.Loads, now)
 	} else {
 		state.behind = true
 	}
@@ -70,12 +72,12 @@ func (c *copies) each(visit func(*replication.Partition, *partitionState, wire.T
 // repair leaves p with no fresh entry that may be out of date, and returns the stream that it went by.
 func (c *copies) repair(p *replication.Partition, now wire.Time) *stream {
 	s, state := c.stream.Load(), &c.partitions[p.Index()]
-	if current := p.Mark(c.cache.Stored()); state.behind || current < s.listening {
+	if current := p.Mark(c.stored); state.behind || current < s.listening {
 		c.apply(p, state.journal.Repair(current, s.listening))
 		state.behind = false
 	}
 	if now >= s.until && (!state.expired || state.expiredFor != s.until) {
-		c.Operations.Expire(p, c.cache, now)
+		c.Operations.Expire(p, c.cache(), now)
 		state.expired, state.expiredFor = true, s.until
 	}
 	return s
@@ -84,24 +86,24 @@ func (c *copies) repair(p *replication.Partition, now wire.Time) *stream {
 func (c *copies) apply(p *replication.Partition, repair journal.Repair) {
 	now := c.Clock.Now()
 	for _, key := range repair.Keys {
-		c.Operations.Drop(p, c.cache, key, c.Loads, now)
+		c.Operations.Drop(p, c.cache(), key, c.Loads, now)
 	}
 	switch {
 	case repair.Flush:
-		c.Operations.DropAll(p, c.cache, now)
+		c.Operations.DropAll(p, c.cache(), now)
 	case repair.Expire:
-		c.Operations.Expire(p, c.cache, now)
+		c.Operations.Expire(p, c.cache(), now)
 	default:
 		return
 	}
 	// All that is loaded from here on reflects every commit so far.
-	c.Loads.VoidCache(p, c.cache)
-	p.RaiseMark(c.cache.Stored(), now)
+	c.Loads.VoidCache(p, c.cache())
+	p.RaiseMark(c.stored, now)
 }
 
 // advance repairs p and moves its mark on.
 func (c *copies) advance(p *replication.Partition, now wire.Time) {
-	p.RaiseMark(c.cache.Stored(), c.repair(p, now).confirmed)
+	p.RaiseMark(c.stored, c.repair(p, now).confirmed)
 }
 
 // sweep does for every partition what no request has done, and with share tells the backups.
@@ -111,8 +113,11 @@ func (c *copies) sweep(share bool) {
 			return
 		}
 		// With no entries there is nothing that a mark could save.
-		if c.advance(p, now); share && c.cache.Stored().Entries(p.Index()) > 0 {
-			p.ShareMark(c.cache.Stored())
+		if c.advance(p, now); share && c.stored.Entries(p.Index()) > 0 {
+			p.ShareMark(c.stored)
 		}
 	})
 }
+
+// cache returns the cache with its present settings, which a reload may change. No reload removes it.
+func (c *copies) cache() *caches.Cache { return c.declared.Get(c.stored.Name) }

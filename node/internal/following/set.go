@@ -13,6 +13,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/operations"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/request"
+	"github.com/hearthcache/hearth/node/internal/store"
 )
 
 const (
@@ -47,21 +48,21 @@ type Config struct {
 // Set is the followers of one node. A method that takes a partition needs it locked.
 type Set struct {
 	config    Config
-	followers map[*caches.Cache]*Follower
+	followers map[*store.Cache]*Follower
 	sweeper   sync.WaitGroup
 }
 
 // Start puts the followers of declared to work, until ctx ends.
 func Start(ctx context.Context, config Config, declared *caches.Set) *Set {
-	s := &Set{config: config, followers: map[*caches.Cache]*Follower{}}
+	s := &Set{config: config, followers: map[*store.Cache]*Follower{}}
 	for _, cache := range declared.All() {
 		if f, followed := cache.Follower.(*Follower); followed {
-			s.followers[cache] = f
+			s.followers[cache.Stored()] = f
 		}
 	}
 	for cache, f := range s.followers {
 		f.attach(&copies{
-			Parts: config.Parts, cache: cache, stream: &f.stream, partitions: make([]partitionState, config.PartitionCount),
+			Parts: config.Parts, declared: declared, stored: cache, stream: &f.stream, partitions: make([]partitionState, config.PartitionCount),
 			journalSize: int(config.Memory) / len(s.followers) / config.PartitionCount,
 		})
 	}
@@ -86,7 +87,7 @@ func (s *Set) Wait() { s.sweeper.Wait() }
 
 // Prepare comes before a request for a followed cache is served in p.
 func (s *Set) Prepare(p *replication.Partition, r *request.Request) {
-	c := s.followers[r.Target()].copies
+	c := s.followers[r.Target().Stored()].copies
 	if until := c.repair(p, r.Now()).until; r.Now() >= until && r.Op.Loads() {
 		c.Loads.VoidIfBegunBefore(p, r, r.Now().Add(-joinable))
 	}
@@ -107,7 +108,7 @@ func (s *Set) Promoted(p *replication.Partition) {
 func (s *Set) Frozen(p *replication.Partition) {
 	for cache, f := range s.followers {
 		f.copies.advance(p, s.config.Clock.Now())
-		p.ShareMark(cache.Stored())
+		p.ShareMark(cache)
 	}
 }
 
@@ -116,7 +117,7 @@ func (s *Set) Reconciled(v *replication.View) {
 	for cache, f := range s.followers {
 		outsider := ""
 		if i := slices.IndexFunc(v.Members(), func(m replication.Member) bool {
-			return m.Introduction() != nil && m.Introduction().GetSettings()[Setting(cache.Stored().Name)] == 0
+			return m.Introduction() != nil && m.Introduction().GetSettings()[Setting(cache.Name)] == 0
 		}); i >= 0 {
 			outsider = v.Members()[i].Name
 		}

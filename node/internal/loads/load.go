@@ -13,14 +13,17 @@ import (
 	"github.com/hearthcache/hearth/node/internal/store"
 )
 
+// loadKey names the cache as the store does, which a reload leaves as it is.
 type loadKey struct {
-	cache *caches.Cache
-	key   string
+	stored *store.Cache
+	key    string
 }
 
 // load is one load of one key. Its partition's lock guards it.
 type load struct {
 	loadKey
+	// cache has the settings under which the load began.
+	cache *caches.Cache
 	// id names it in chains, and is its permit if it has one.
 	id      uint64
 	waiters []request.Pending
@@ -37,11 +40,11 @@ type load struct {
 func (l *load) hadValue() bool { return l.previous != "" && l.previous.HasValue() }
 
 func (m *Manager) find(p *replication.Partition, r *request.Request) *load {
-	return m.active[p.Index()][loadKey{r.Target(), r.Key}]
+	return m.active[p.Index()][loadKey{r.Target().Stored(), r.Key}]
 }
 
 func (m *Manager) add(p *replication.Partition, cache *caches.Cache, key string, previous store.Record, now wire.Time) *load {
-	l := &load{loadKey: loadKey{cache, strings.Clone(key)}, id: rand.Uint64() | 1, previous: previous.Clone(), started: now}
+	l := &load{loadKey: loadKey{cache.Stored(), strings.Clone(key)}, cache: cache, id: rand.Uint64() | 1, previous: previous.Clone(), started: now}
 	if m.active[p.Index()] == nil {
 		m.active[p.Index()] = map[loadKey]*load{}
 	}
@@ -100,7 +103,7 @@ func (m *Manager) retryWaiters(l *load) {
 
 // VoidKey implements operations.Loads.
 func (m *Manager) VoidKey(p *replication.Partition, cache *caches.Cache, key string, answerWaiters bool) {
-	if l := m.active[p.Index()][loadKey{cache, key}]; l != nil {
+	if l := m.active[p.Index()][loadKey{cache.Stored(), key}]; l != nil {
 		m.void(p, l, answerWaiters)
 	}
 }
@@ -108,7 +111,7 @@ func (m *Manager) VoidKey(p *replication.Partition, cache *caches.Cache, key str
 // VoidCache implements operations.Loads.
 func (m *Manager) VoidCache(p *replication.Partition, cache *caches.Cache) {
 	for key, l := range m.active[p.Index()] {
-		if key.cache == cache {
+		if key.stored == cache.Stored() {
 			m.void(p, l, true)
 		}
 	}

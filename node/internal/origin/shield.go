@@ -25,6 +25,11 @@ const (
 	maxAbandoned = 1024
 )
 
+// LongestLoad bounds a load with that timeout, its wait for a turn included.
+func LongestLoad(timeout time.Duration) time.Duration {
+	return (maxWait + 1) * min(timeout, 24*time.Hour)
+}
+
 // ShieldConfig describes a Shield. Only Load, or else Batch, is required.
 type ShieldConfig struct {
 	// Cache names the cache in logs and errors.

@@ -156,7 +156,7 @@ func (c *conn) overloaded() string {
 	return noRoom
 }
 
-func (c *conn) cacheName() string { return c.server.config.Caches[c.db] }
+func (c *conn) cacheName() string { return c.server.caches.Load()[c.db] }
 
 func (c *conn) flushIfFull() {
 	if len(c.out.Bytes) >= fullOutput {

@@ -28,7 +28,7 @@ func flushDatabase(c *conn, args [][]byte) {
 
 func flushAll(c *conn, args [][]byte) {
 	if isFlushMode(args) {
-		c.flushCaches(c.server.config.Caches[:]...)
+		c.flushCaches(c.server.caches.Load()[:]...)
 	} else {
 		c.out.Error(command.SyntaxError)
 	}

@@ -130,7 +130,7 @@ func (c *conn) execWatched(queue []queued) {
 func (c *conn) group(queue []queued) *grouping {
 	grouped, db := &grouping{byPlace: map[place]*group{}}, c.db
 	for i := range queue {
-		q, cache := &queue[i], c.server.config.Caches[db]
+		q, cache := &queue[i], c.server.caches.Load()[db]
 		switch {
 		case q.Name == "select":
 			if selected, failure := parseDatabase(q.args[0]); failure == "" {

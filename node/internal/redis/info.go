@@ -33,7 +33,7 @@ func (s *Server) survey() (t totals) {
 	defer cancel()
 	for _, node := range s.config.Survey(ctx) {
 		if t.members++; node.Error == "" {
-			t.add(&node, &s.config.Caches)
+			t.add(&node, s.caches.Load())
 		}
 	}
 	return t

@@ -46,7 +46,7 @@ type Config struct {
 	Backend dispatch.Backend
 	// NewShortcut returns a way past Backend.
 	NewShortcut func() Shortcut
-	// Caches names the cache of each database.
+	// Caches names the cache of each database, until SetCaches.
 	Caches      [Databases]string
 	Interpreter *command.Interpreter
 	Guard       *security.Guard
@@ -66,6 +66,7 @@ type Config struct {
 // Server is a running listener.
 type Server struct {
 	config     Config
+	caches     atomic.Pointer[[Databases]string]
 	listener   net.Listener
 	tls        *tls.Config
 	handlers   map[string]*handler
@@ -97,11 +98,15 @@ func Serve(l net.Listener, config Config) *Server {
 		config: config, tls: config.Guard.ServerTLS(), handlers: newHandlers(), room: newRoom(config.Memory, config.MaxValueSize),
 		walks: make(chan struct{}, maxWalks), runID: hex.EncodeToString(id[:]), started: time.Now(), conns: map[net.Conn]struct{}{},
 	}
+	s.SetCaches(config.Caches)
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.listener = limit.Within(l, config.MaxConnections, config.Memory.Governor.Connecting, s.refuse)
 	s.running.Go(s.accept)
 	return s
 }
+
+// SetCaches names the cache of each database, for open connections too.
+func (s *Server) SetCaches(names [Databases]string) { s.caches.Store(&names) }
 
 func (s *Server) accept() {
 	for {

@@ -19,7 +19,7 @@ type Peer struct {
 	// closed is set before the partitions forget the peer. Whoever would make
 	// one depend on it checks this under that partition's lock.
 	closed atomic.Bool
-	// introduction is the peer's first Status, and status its latest. They are
+	// introduction is the peer's latest Status with settings, and status its latest. They are
 	// nil until all of its claims are in.
 	introduction, status atomic.Pointer[peerpb.Status]
 	// introduced says that it has had our first Status. progress.mu guards it.

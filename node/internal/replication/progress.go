@@ -33,13 +33,14 @@ type State struct {
 type progress struct {
 	node *Replicator
 
-	mu      sync.Mutex
-	state   State
-	changed chan struct{} // closed and replaced when state changes
-	moves   []report.Move
-	current ownStatus
-	sent    ownStatus
-	sentAt  wire.Time
+	mu       sync.Mutex
+	state    State
+	changed  chan struct{} // closed and replaced when state changes
+	moves    []report.Move
+	current  ownStatus
+	sent     ownStatus
+	sentAt   wire.Time
+	settings map[string]uint64
 }
 
 // ownStatus is a peerpb.Status that can be compared.
@@ -113,10 +114,34 @@ func (pr *progress) publish(v *View, found findings) bool {
 func (pr *progress) introduce(to *Peer) {
 	pr.mu.Lock()
 	defer pr.mu.Unlock()
-	status := pr.sent.message()
-	status.Version, status.Settings = version.String(), pr.node.config.Settings
-	to.control(&peerpb.Control{Body: &peerpb.Control_Status{Status: status}})
+	pr.sendSettings(to)
 	to.introduced = true
+}
+
+func (pr *progress) sendSettings(to *Peer) {
+	status := pr.sent.message()
+	status.Version, status.Settings = version.String(), pr.settings
+	to.control(&peerpb.Control{Body: &peerpb.Control_Status{Status: status}})
+}
+
+// Settings returns the hash of each setting on which nodes should agree. Nobody may change them.
+func (r *Replicator) Settings() map[string]uint64 {
+	r.progress.mu.Lock()
+	defer r.progress.mu.Unlock()
+	return r.progress.settings
+}
+
+// SetSettings replaces them, and tells the peers before anything that is sent later.
+func (r *Replicator) SetSettings(settings map[string]uint64) {
+	pr := &r.progress
+	pr.mu.Lock()
+	defer pr.mu.Unlock()
+	pr.settings = settings
+	for _, peer := range r.peers.All() {
+		if peer.introduced {
+			pr.sendSettings(peer)
+		}
+	}
 }
 
 func (pr *progress) pendingMoves() []report.Move {
@@ -136,7 +161,10 @@ func (pr *progress) watch() (State, <-chan struct{}) {
 }
 
 func (from *Peer) onStatus(status *peerpb.Status) {
-	first := from.introduction.CompareAndSwap(nil, status)
+	first := from.introduction.Load() == nil
+	if first || len(status.GetSettings()) > 0 {
+		from.introduction.Store(status)
+	}
 	if before := from.status.Swap(status); first || before.GetDraining() != status.GetDraining() {
 		from.node.invalidateView()
 	}

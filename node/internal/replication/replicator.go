@@ -34,7 +34,7 @@ type Config struct {
 	Self                           membership.Member
 	Partitions, Copies, MinMembers int
 	Memory                         memory.Plan
-	// Settings has a hash for each setting on which nodes should agree.
+	// Settings has a hash for each setting on which nodes should agree, until SetSettings.
 	Settings map[string]uint64
 	// Followed says of a cache's name whether it follows its origin, so that a merge must take in none of its values.
 	Followed map[string]bool
@@ -105,7 +105,7 @@ func New(ctx context.Context, config Config, records *store.Store, links *mesh.M
 		r.partitions[i].node, r.partitions[i].index = r, i
 	}
 	r.campaign.node, r.campaign.batch = r, election.NewBatch(config.Partitions, r.roundLimit())
-	r.progress.node, r.progress.changed = r, make(chan struct{})
+	r.progress.node, r.progress.changed, r.progress.settings = r, make(chan struct{}), config.Settings
 	r.receipts.Limit = config.Memory.Receipts
 	r.view.Store(r.buildView(nil))
 	return r

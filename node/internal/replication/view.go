@@ -54,7 +54,7 @@ func (m *Member) Link() *mesh.Link {
 	return m.peer.link
 }
 
-// Introduction returns the first Status that came on that link, or nil.
+// Introduction returns the latest Status on that link that has the member's settings, or nil.
 func (m *Member) Introduction() *peerpb.Status {
 	if m.peer == nil {
 		return nil

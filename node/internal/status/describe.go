@@ -59,7 +59,7 @@ func (r *Reporter) describe(m *replication.Member, self bool) report.Member {
 	case self:
 		described.Version = version.String()
 	case introduction != nil:
-		described.Version, described.Differs = introduction.GetVersion(), differences(r.config.Settings, introduction.GetSettings())
+		described.Version, described.Differs = introduction.GetVersion(), differences(r.replicator.Settings(), introduction.GetSettings())
 		if pipe.Timing(m.FailureTimeout).Timeout() != pipe.Timing(r.config.Self.FailureTimeout).Timeout() {
 			described.Differs = append(described.Differs, "failure_timeout")
 		}

@@ -20,7 +20,7 @@ const AllBuckets = 1<<wire.ForgetBuckets - 1
 type Cache struct {
 	Name    string
 	id      uint16
-	share   Share
+	share   atomic.Pointer[Share]
 	records *bytecache.Space
 	// forgotten has a slot for each partition.
 	forgotten []atomic.Pointer[[wire.ForgetBuckets]atomic.Uint64]
@@ -39,8 +39,9 @@ func (s *Store) Cache(name string) *Cache {
 		if cache := old.byName[name]; cache != nil || len(old.byID) > math.MaxUint16 || wire.CheckCacheName(name) != nil {
 			return cache
 		}
-		cache := &Cache{Name: strings.Clone(name), id: uint16(len(old.byID)), share: s.shares[name]}
-		cache.records = s.records.NewSpace(cache.id, cache.share)
+		cache := &Cache{Name: strings.Clone(name), id: uint16(len(old.byID))}
+		cache.share.Store(&Share{})
+		cache.records = s.records.NewSpace(cache.id, Share{})
 		cache.forgotten = make([]atomic.Pointer[[wire.ForgetBuckets]atomic.Uint64], s.partitions)
 		grown := &directory{byName: maps.Clone(old.byName), byID: append(slices.Clip(old.byID), cache)}
 		grown.byName[cache.Name] = cache
@@ -58,7 +59,21 @@ func (s *Store) CacheOf(r Record) *Cache { return s.directory.Load().byID[r.raw(
 func (c *Cache) Bytes() int64 { return c.records.Bytes() }
 
 // Share returns the cache's part of the store's capacity.
-func (c *Cache) Share() Share { return c.share }
+func (c *Cache) Share() Share { return *c.share.Load() }
+
+// SetShares gives the caches of these names their shares, whose minimums add up to at
+// most 1, and the rest none. Only one may run at a time.
+func (s *Store) SetShares(shares map[string]Share) {
+	for name := range shares {
+		s.Cache(name)
+	}
+	for cache := range s.Caches() {
+		if share := shares[cache.Name]; share != cache.Share() {
+			cache.share.Store(&share)
+			cache.records.SetShare(share)
+		}
+	}
+}
 
 // Entries returns how many records with a value the cache has in a partition.
 func (c *Cache) Entries(partition int) int64 {

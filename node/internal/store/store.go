@@ -20,8 +20,6 @@ type Share = bytecache.Share
 type Config struct {
 	Partitions int
 	Capacity   int64
-	// Shares has the caches that have one, by name. Their minimums add up to at most 1.
-	Shares map[string]Share
 	// Governor, if not nil, decides the capacity from then on.
 	Governor *memory.Governor
 	Clock    wire.Clock
@@ -35,7 +33,6 @@ type Store struct {
 	records    *bytecache.Cache
 	partitions int
 	clock      wire.Clock
-	shares     map[string]Share
 	lost       func(Record, wire.EventKind)
 	governor   *memory.Governor
 	capacity   atomic.Int64
@@ -47,7 +44,7 @@ type Store struct {
 
 // New returns an empty Store.
 func New(config Config) (*Store, error) {
-	s := &Store{partitions: config.Partitions, clock: config.Clock, shares: config.Shares, lost: config.Lost, governor: config.Governor}
+	s := &Store{partitions: config.Partitions, clock: config.Clock, lost: config.Lost, governor: config.Governor}
 	s.directory.Store(&directory{byName: map[string]*Cache{}})
 	var err error
 	s.records, err = bytecache.New(bytecache.Config{
@@ -72,7 +69,7 @@ func (s *Store) Bytes() int64 { return s.records.Memory().Entries }
 func (s *Store) Capacity() int64 { return s.capacity.Load() }
 
 // MaxShare returns the bound that a cache's share puts on its bytes, or 0 if it puts none.
-func (s *Store) MaxShare(cache *Cache) int64 { return int64(cache.share.Max * float64(s.Capacity())) }
+func (s *Store) MaxShare(cache *Cache) int64 { return int64(cache.Share().Max * float64(s.Capacity())) }
 
 // Footprint implements memory.Entries.
 func (s *Store) Footprint() memory.Footprint {

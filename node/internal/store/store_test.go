@@ -29,7 +29,7 @@ func simulate(t *testing.T, capacity int64, test func(t *testing.T, s *fixture))
 	synctest.Test(t, func(t *testing.T) {
 		s := &fixture{losses: map[string][]wire.EventKind{}}
 		var err error
-		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Shares: map[string]Share{"reserved": {Min: 0.5}}, Clock: wire.NewClock(0), Lost: func(r Record, why wire.EventKind) {
+		s.Store, err = New(Config{Partitions: partitions, Capacity: capacity, Clock: wire.NewClock(0), Lost: func(r Record, why wire.EventKind) {
 			s.mu.Lock()
 			defer s.mu.Unlock()
 			key := r.Clone().Key()
@@ -39,6 +39,7 @@ func simulate(t *testing.T, capacity int64, test func(t *testing.T, s *fixture))
 			t.Fatal(err)
 		}
 		defer s.Close()
+		s.SetShares(map[string]Share{"reserved": {Min: 0.5}})
 		test(t, s)
 	})
 }

@@ -28,6 +28,11 @@ type Sources struct {
 	LimitIsShared bool
 }
 
+// Path returns the config file that is read, or nothing.
+func (s *Sources) Path() string {
+	return cmp.Or(s.File, strings.TrimSpace(s.Env[variableOf("config")]))
+}
+
 // Settings is all that a server needs. Node has no Logger, and of the defaults
 // only MaxMemory is filled in.
 type Settings struct {
@@ -38,19 +43,21 @@ type Settings struct {
 	Warnings []string
 }
 
-// Logger returns a logger with the level and format that were asked for.
-func (s *Settings) Logger(w io.Writer) *slog.Logger {
-	options := &slog.HandlerOptions{Level: s.LogLevel}
+// Logger returns a logger with the format that was asked for, and its level, which may be changed.
+func (s *Settings) Logger(w io.Writer) (*slog.Logger, *slog.LevelVar) {
+	level := new(slog.LevelVar)
+	level.Set(s.LogLevel)
+	options := &slog.HandlerOptions{Level: level}
 	if s.LogFormat == "json" {
-		return slog.New(slog.NewJSONHandler(w, options))
+		return slog.New(slog.NewJSONHandler(w, options)), level
 	}
-	return slog.New(slog.NewTextHandler(w, options))
+	return slog.New(slog.NewTextHandler(w, options)), level
 }
 
 // Load reads and validates the settings. Its error is a node.ErrInvalidConfig
 // with one line for each fault.
 func Load(from Sources) (Settings, error) {
-	file := cmp.Or(from.File, strings.TrimSpace(from.Env[variableOf("config")]))
+	file := from.Path()
 	if file == "" {
 		return load(from, "", "")
 	}

@@ -70,6 +70,13 @@ func (a *Admin) Health(ctx context.Context, ready bool) error {
 	return a.call(ctx, http.MethodGet, "/healthz", nil)
 }
 
+// Reload has the node read its config again.
+func (a *Admin) Reload(ctx context.Context) (report.Reload, error) {
+	var changes report.Reload
+	err := a.call(ctx, http.MethodPost, "/v1/reload", &changes)
+	return changes, err
+}
+
 // Status is a node's view of its cluster, with every member's statistics.
 type Status struct {
 	report.Cluster

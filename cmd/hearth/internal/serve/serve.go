@@ -5,10 +5,13 @@ import (
 	"cmp"
 	"context"
 	"errors"
+	"io"
 	"log/slog"
+	"os"
 	"os/signal"
 	"syscall"
 
+	"github.com/hearthcache/hearth/cmd/hearth/internal/config"
 	"github.com/hearthcache/hearth/internal/memory"
 	"github.com/hearthcache/hearth/internal/units"
 	"github.com/hearthcache/hearth/internal/version"
@@ -21,17 +24,40 @@ import (
 // ErrCutShort means that a drain was ended by a second signal.
 var ErrCutShort = errors.New("stopped before the drain had finished")
 
-// Run runs a node until it stops by itself or drain ends. Then the node hands
-// its partitions over, unless halt ends too. config needs its Logger and MaxMemory.
-func Run(drain, halt context.Context, config node.Config) error {
+// Run runs the node that settings, which were read from sources, describe. It
+// logs to logs, and stops and reloads on signals.
+func Run(ctx context.Context, sources config.Sources, settings config.Settings, logs io.Writer) error {
 	// In "hearth serve 2>&1 | tee log", Ctrl-C ends tee first, and the next log
 	// line would end the node before it had drained.
 	signal.Ignore(syscall.SIGPIPE)
-	if largest := memory.LargestValue(config.MaxMemory); cmp.Or(config.MaxValueSize, wire.MaxValue) > largest {
-		config.MaxValueSize = largest
-		config.Logger.Info("max_value_size is lowered to what max_memory allows", slog.String("max_value_size", units.FormatSize(largest)))
+	log, level := settings.Logger(logs)
+	for _, warning := range settings.Warnings {
+		log.Warn(warning)
 	}
-	config.RedisScripts, config.Postgres = lua.New(), postgres.New()
+	if lowered := complete(&settings.Node); lowered {
+		log.Info("max_value_size is lowered to what max_memory allows", slog.String("max_value_size", units.FormatSize(settings.Node.MaxValueSize)))
+	}
+	settings.Node.Logger = log
+	settings.Node.OnReload = (&reloader{sources: sources, started: settings, level: level}).reload
+
+	drain, halt, hangUps, release := serverSignals(ctx, sources.Path() != "")
+	defer release()
+	return run(drain, halt, hangUps, settings.Node)
+}
+
+// complete adds what every server has, and reports whether it has lowered MaxValueSize.
+func complete(c *node.Config) (lowered bool) {
+	c.RedisScripts, c.Postgres = lua.New(), postgres.New()
+	largest := memory.LargestValue(c.MaxMemory)
+	if lowered = cmp.Or(c.MaxValueSize, wire.MaxValue) > largest; lowered {
+		c.MaxValueSize = largest
+	}
+	return lowered
+}
+
+// run runs a node until it stops by itself or drain ends. Then the node hands
+// its partitions over, unless halt ends too.
+func run(drain, halt context.Context, reloads <-chan os.Signal, config node.Config) error {
 	n, err := node.Start(memory.With(drain, memory.NewGovernor(config.MaxMemory)), config)
 	if err != nil {
 		if drain.Err() != nil {
@@ -45,10 +71,16 @@ func Run(drain, halt context.Context, config node.Config) error {
 		slog.String("gossip", addrs.Gossip), slog.String("peer", addrs.Peer), slog.String("redis", addrs.Redis),
 		slog.String("max_memory", units.FormatSize(config.MaxMemory)), slog.String("version", version.String()))
 
-	select {
-	case <-n.Done():
-	case <-drain.Done():
-		log.Info("stopping on a signal; a second one stops at once")
+	for serving := true; serving; {
+		select {
+		case <-reloads:
+			_, _ = config.OnReload(n) // It logs the outcome.
+		case <-n.Done():
+			serving = false
+		case <-drain.Done():
+			log.Info("stopping on a signal; a second one stops at once")
+			serving = false
+		}
 	}
 	switch err = n.Shutdown(halt); {
 	case !errors.Is(err, node.ErrDrainIncomplete):

@@ -41,7 +41,7 @@ func (call onServing) Write(line []byte) (int, error) {
 func TestAHaltIsAFailure(t *testing.T) {
 	ctx, halt := context.WithCancel(t.Context())
 	defer halt()
-	err := Run(ctx, ctx, node.Config{
+	err := run(ctx, ctx, nil, node.Config{
 		Listen: node.Off, Admin: node.Off, Gossip: ":0", Peer: ":0", MaxMemory: 512 << 20,
 		Logger: slog.New(slog.NewTextHandler(onServing(halt), nil)),
 	})

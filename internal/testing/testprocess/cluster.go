@@ -52,9 +52,7 @@ func Start(tb testing.TB, binary *Binary, options Options) *Cluster {
 		http:       &http.Client{Timeout: Patience, Transport: &http.Transport{MaxIdleConnsPerHost: 64}},
 	}
 	tb.Cleanup(c.http.CloseIdleConnections)
-	if err := os.WriteFile(c.configFile, []byte(options.Config), 0o600); err != nil {
-		tb.Fatal(err)
-	}
+	c.WriteConfig(options.Config)
 	for range options.Nodes {
 		c.Add()
 	}
@@ -66,6 +64,14 @@ func Start(tb testing.TB, binary *Binary, options Options) *Cluster {
 	}
 	c.WaitSettled()
 	return c
+}
+
+// WriteConfig replaces the text of every node's config file.
+func (c *Cluster) WriteConfig(text string) {
+	c.tb.Helper()
+	if err := os.WriteFile(c.configFile, []byte(text), 0o600); err != nil {
+		c.tb.Fatal(err)
+	}
 }
 
 // Add returns a further node, which has yet to be started.

@@ -131,6 +131,7 @@ func (o *options) run(ctx context.Context, out, progress io.Writer) error {
 	for i := 0; i < len(workloads) && ctx.Err() == nil; i++ {
 		w := workloads[i]
 		fmt.Fprintf(progress, "%d/%d %s\n", i+1, len(workloads), w.name)
+		all.keepOnly(o.entrantsOf(w))
 		result, err := o.compare(ctx, all, w, o.entrantsOf(w))
 		if err != nil {
 			failures = errors.Join(failures, fmt.Errorf("%s: %w", w.name, err))

@@ -35,9 +35,11 @@ type entrant struct {
 
 // compare runs w against each contender in turn, round after round.
 func (o *options) compare(ctx context.Context, all *services, w workload, contenders []contender) (comparison, error) {
-	all.keepOnly(contenders)
 	data := w.dataset.generate()
 	result := comparison{workload: w}
+	if w.setting == nearCache && len(contenders) > 1 {
+		return o.compareApart(ctx, all, w, contenders)
+	}
 	var entrants []*entrant
 	for _, c := range contenders {
 		e, err := enter(ctx, all, c, w, data)
@@ -65,6 +67,25 @@ func (o *options) compare(ctx context.Context, all *services, w workload, conten
 			if err := e.profile(ctx, o.profiles); err != nil {
 				return result, fmt.Errorf("profiling %s: %w", e.name, err)
 			}
+		}
+	}
+	return result, nil
+}
+
+// compareApart is compare with one client in the heap at a time. Otherwise one
+// that allocates would pay for the collector's walks through the others' caches.
+func (o *options) compareApart(ctx context.Context, all *services, w workload, contenders []contender) (comparison, error) {
+	result := comparison{workload: w, rows: make([]row, len(contenders))}
+	once := *o
+	once.rounds, once.warmUp = 1, o.warmUp/time.Duration(o.rounds)
+	for round := range o.rounds {
+		for turn := range contenders {
+			i := (round + turn) % len(contenders)
+			alone, err := once.compare(ctx, all, w, contenders[i:i+1])
+			if err != nil {
+				return result, err
+			}
+			result.rows[i] = row{name: contenders[i].name, rounds: append(result.rows[i].rounds, alone.rows[0].rounds...)}
 		}
 	}
 	return result, nil

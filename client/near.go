@@ -22,6 +22,7 @@ type near struct {
 	generations *generations
 	// entries is keyed by a hash of cache and key. Two that collide take turns.
 	entries *localcache.Cache[uint64, nearEntry]
+	hints   hints
 	touches chan touch
 }
 
@@ -32,8 +33,10 @@ type readState struct {
 }
 
 func newNear(next dispatch.Backend, r *router, config NearConfig) (*near, error) {
+	hints := newHints(config.MaxBytes)
 	entries, err := localcache.New(localcache.Config[uint64, nearEntry]{
-		MaxBytes: config.MaxBytes,
+		MaxBytes: config.MaxBytes - hints.size(),
+		OnRemove: func(slot uint64, e nearEntry, _ localcache.Cause) { hints.remove(slot, e) },
 		Size:     func(_ uint64, e nearEntry) int64 { return int64(nearOverhead + len(e)) },
 	})
 	if err != nil {
@@ -42,6 +45,7 @@ func newNear(next dispatch.Backend, r *router, config NearConfig) (*near, error)
 	n := &near{
 		Backend: next, clock: r.clock, maxAge: min(cmp.Or(config.MaxAge, time.Minute), wire.MaxLifetime), entries: entries,
 		generations: newGenerations(next.Partitions()),
+		hints:       hints,
 		touches:     make(chan touch, maxTouches),
 	}
 	r.generations.Store(n.generations)
@@ -94,7 +98,9 @@ func (n *near) answer(call *dispatch.Call) bool {
 		return false
 	}
 	call.Hash = wire.Hash(request.Key)
-	e, found := n.entries.Lookup(slotOf(call))
+	slot := slotOf(call)
+	n.hints.prefetch(slot)
+	e, found := n.entries.Lookup(slot)
 	if !found || !n.generations.current(call.Hash, e.header().generation) || e.key() != request.Key || e.cache() != request.Cache {
 		return false
 	}
@@ -144,6 +150,9 @@ func (n *near) keep(call *dispatch.Call, t readState) {
 		h.toldAt.Store(int64(t.sent))
 	}
 	if life -= n.clock.Now().Sub(t.sent); life > 0 {
-		_ = n.entries.Set(slotOf(call), e, localcache.WithTTL(life)) // one that is too large stays far
+		slot := slotOf(call)
+		if n.hints.add(slot, e); n.entries.Set(slot, e, localcache.WithTTL(life)) != nil {
+			n.hints.remove(slot, e) // one that is too large stays far
+		}
 	}
 }

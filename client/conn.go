@@ -1,9 +1,6 @@
 package client
 
 import (
-	"context"
-	"fmt"
-	"slices"
 	"sync"
 	"sync/atomic"
 
@@ -11,9 +8,6 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 )
-
-// maxBacklog is how much may wait to be sent before callers wait too.
-const maxBacklog = 1 << 20
 
 // conn is the pipe to one node.
 type conn struct {
@@ -47,68 +41,12 @@ type conn struct {
 	reading reading
 
 	// These belong to whoever reads.
-	response wire.Response
+	answers  answers
 	answered int
 	gotTable bool
 	echo     wire.Time
 	// answeredOne says that the latest frame answered just one call.
 	answeredOne bool
-}
-
-// hasRoom waits until the backlog allows for call, or else answers it.
-func (c *conn) hasRoom(ctx context.Context, call *dispatch.Call) bool {
-	if c.Backlog() > maxBacklog && c.WaitRoom(ctx, maxBacklog) != nil {
-		call.Answer(&wire.Response{Status: wire.Retry, Message: "the connection to " + c.addr + " is full"})
-		return false
-	}
-	return true
-}
-
-// enqueue adds call to the open frame, and returns how many calls are then
-// waiting. If that is 0, it has answered the call instead. A caller that is
-// willing to read its answer may be told to.
-func (c *conn) enqueue(call *dispatch.Call, willing bool) (waiting int, reads bool) {
-	c.mu.Lock()
-	if c.closed {
-		c.mu.Unlock()
-		call.Answer(&wire.Response{Status: wire.Retry, Message: "the connection to " + c.addr + " has ended"})
-		return 0, false
-	}
-	if len(c.free) == 0 {
-		c.free, c.calls = append(c.free, uint32(len(c.calls))), append(c.calls, nil)
-	}
-	place := c.free[len(c.free)-1]
-	c.free, c.calls[place] = c.free[:len(c.free)-1], call
-	call.Place, waiting = place, len(c.calls)-len(c.free)
-	reads = c.reading.claim(willing)
-	c.mu.Unlock()
-	c.Begin().Request(&call.Request, uint64(place)+1, c.Offset())
-	c.Hold()
-	return waiting, reads
-}
-
-// send has a lone caller write its own frame, which saves a hand-off. With
-// others about, that would only split a batch.
-func (c *conn) send(ctx context.Context, call *dispatch.Call) {
-	if !c.hasRoom(ctx, call) {
-		return
-	}
-	// A read from inside a load has more to do while it waits.
-	switch waiting, reads := c.enqueue(call, !call.Nested()); {
-	case reads:
-		c.Push()
-		c.readAnswer(ctx, call)
-	case waiting == 1 && !c.batched.Load():
-		c.Push()
-	case waiting > 0:
-		c.Kick()
-	}
-}
-
-// post is send for a call whose caller does not wait here, with no regard for the backlog.
-func (c *conn) post(call *dispatch.Call) {
-	c.enqueue(call, false)
-	c.Kick()
 }
 
 // cancel tells the node that nobody waits for call, if that was sent here and
@@ -160,29 +98,8 @@ func (c *conn) EndFrame() {
 		c.alive.Store(int64(c.Heard()))
 	}
 	c.answeredOne = c.answered == 1
-	c.response, c.answered, c.gotTable = wire.Response{}, 0, false
-}
-
-func (c *conn) onResponse(data []byte) error {
-	response := &c.response
-	if err := response.Decode(data); err != nil {
-		return err
-	}
-	var call *dispatch.Call
-	c.mu.Lock()
-	if place := response.ID - 1; place < uint64(len(c.calls)) && c.calls[place] != nil {
-		call, c.calls[place], c.free = c.calls[place], nil, append(c.free, uint32(place))
-	}
-	c.mu.Unlock()
-	if call == nil {
-		return fmt.Errorf("%w: an answer to no request", wire.ErrMalformed)
-	}
-	response.RetryIfOthersServe(func() bool {
-		return slices.ContainsFunc(c.router.routes.Load().serving, func(other *conn) bool { return other != c })
-	})
-	c.answered++
-	call.Answer(response)
-	return nil
+	c.answered, c.gotTable = 0, false
+	c.answers.deliver()
 }
 
 func (c *conn) onInvalidation(data []byte) error {
@@ -203,18 +120,4 @@ func (c *conn) onTable(data []byte) error {
 		r.change(func() { c.table, r.newsCame = t, r.clock.Now() })
 	}
 	return err
-}
-
-// fail answers the calls that the node never will.
-func (c *conn) fail(cause error) {
-	c.mu.Lock()
-	calls := c.calls
-	c.calls, c.free, c.closed = nil, nil, true
-	c.mu.Unlock()
-	lost := wire.Failure(wire.Lost, "the connection to %s has ended: %s", c.addr, describe(cause))
-	for _, call := range calls {
-		if call != nil {
-			call.Answer(&lost)
-		}
-	}
 }

@@ -45,7 +45,7 @@ type router struct {
 func newRouter(env netenv.Env, config Config, seeds []seed) *router {
 	r := &router{config: config, env: env, clock: wire.NewClock(env.Skew), kicks: make(chan struct{}, 1)}
 	r.endpoint = pipe.NewEndpoint(env.Network, r.clock, 0)
-	r.endpoint.GRPCOnly = env.GRPCOnly
+	r.endpoint.GRPCOnly, r.endpoint.GivesFrames = env.GRPCOnly, true
 	r.ctx, r.cancel = context.WithCancel(context.Background())
 	r.dialer, r.routeLost = newDialer(seeds), r.clock.Now()
 	if config.ConnectInBackground {
@@ -92,19 +92,20 @@ func (r *router) SendAll(ctx context.Context, calls []*dispatch.Call) {
 		}
 		return
 	}
-	used := make([]*conn, 0, 8)
 	for _, call := range calls {
 		call.MarkNested()
-		c := to[call.Request.Partition]
-		if !c.hasRoom(ctx, call) {
-			continue
-		}
-		if c.enqueue(call, false); !slices.Contains(used, c) {
-			used = append(used, c)
-		}
 	}
-	for _, c := range used {
-		c.Kick()
+	// Each turn takes out the calls for one node.
+	rest, same := slices.Clone(calls), make([]*dispatch.Call, 0, len(calls))
+	for ; len(rest) > 0; same = same[:0] {
+		c := to[rest[0].Request.Partition]
+		rest = slices.DeleteFunc(rest, func(call *dispatch.Call) bool {
+			if to[call.Request.Partition] == c {
+				same = append(same, call)
+			}
+			return to[call.Request.Partition] == c
+		})
+		c.sendAll(ctx, same)
 	}
 }
 

@@ -5,6 +5,7 @@ package dispatch
 import (
 	"context"
 	"sync"
+	"sync/atomic"
 
 	"github.com/hearthcache/hearth/internal/wire"
 )
@@ -42,11 +43,20 @@ type Call struct {
 	// inFlight keeps a call that its caller gave up on out of the pool: its
 	// answer may still arrive.
 	inFlight bool
-	answered chan struct{}
+	state    atomic.Uint32
+	// wake is signalled only for a caller that has parked, which in a batch few do.
+	wake chan struct{}
 	// ctx is the caller's, and load the load that it belongs to, once MarkNested has looked.
 	ctx  context.Context
 	load *Load
 }
+
+// The states of an attempt.
+const (
+	unanswered = iota
+	parked
+	answered
+)
 
 // Room bounds the memory of a caller's answers.
 type Room interface {
@@ -56,23 +66,40 @@ type Room interface {
 
 // Answer ends the attempt under way with a copy of response.
 func (c *Call) Answer(response *wire.Response) {
-	if size := len(response.Value); c.Room != nil && !c.Room.Take(size) {
-		c.Response = wire.Response{Status: wire.Refused, Number: int64(size)}
-	} else if c.Response = *response; !c.Borrows || !response.Shared {
-		c.Response.Own()
-	}
-	c.answered <- struct{}{}
+	c.Fill(response, false)
+	c.Deliver()
 }
 
-// Await reports whether the attempt under way is answered before ctx ends.
+// Fill is the first half of Answer. With given, the caller may keep the bytes of response.
+func (c *Call) Fill(response *wire.Response, given bool) {
+	if size := len(response.Value); c.Room != nil && !c.Room.Take(size) {
+		c.Response = wire.Response{Status: wire.Refused, Number: int64(size)}
+	} else if c.Response = *response; !given && (!c.Borrows || !response.Shared) {
+		c.Response.Own()
+	}
+}
+
+// Deliver is the second half of Answer.
+func (c *Call) Deliver() {
+	if c.state.Swap(answered) == parked {
+		c.wake <- struct{}{}
+	}
+}
+
+// Await reports whether the attempt under way is answered before ctx ends. It may be called again.
 func (c *Call) Await(ctx context.Context) bool {
-	if done := ctx.Done(); done == nil || len(c.answered) > 0 {
-		<-c.answered
-	} else {
+	switch {
+	case c.Answered() || !c.state.CompareAndSwap(unanswered, parked):
+	case ctx.Done() == nil:
+		<-c.wake
+	default:
 		select {
-		case <-c.answered:
-		case <-done:
-			return false
+		case <-c.wake:
+		case <-ctx.Done():
+			if c.state.CompareAndSwap(parked, unanswered) {
+				return false
+			}
+			<-c.wake
 		}
 	}
 	c.inFlight = false
@@ -80,7 +107,7 @@ func (c *Call) Await(ctx context.Context) bool {
 }
 
 // waiting reports whether the attempt under way has yet to be answered.
-func (c *Call) waiting() bool { return len(c.answered) == 0 }
+func (c *Call) waiting() bool { return c.state.Load() != answered }
 
 // Answered is for a Route that waits in Send, which it may for a call that is not Nested.
 func (c *Call) Answered() bool { return !c.waiting() }
@@ -88,16 +115,9 @@ func (c *Call) Answered() bool { return !c.waiting() }
 // Nested reports, after MarkNested, whether the call is made from inside a load.
 func (c *Call) Nested() bool { return c.load != nil }
 
-// peek is Await that leaves the answer to be awaited again.
-func (c *Call) peek(ctx context.Context) {
-	if c.Await(ctx) {
-		c.answered <- struct{}{}
-	}
-}
-
 // NewCall returns a call for one attempt, outside any Pool.
 func NewCall(request wire.Request) *Call {
-	return &Call{Request: request, answered: make(chan struct{}, 1)}
+	return &Call{Request: request, wake: make(chan struct{}, 1)}
 }
 
 // Pool recycles calls, so that an operation allocates only its result.
@@ -114,7 +134,7 @@ func (p *Pool) Get() *Call {
 // Put takes back a call that its caller is done with.
 func (p *Pool) Put(call *Call) {
 	if !call.inFlight {
-		*call = Call{answered: call.answered}
+		*call = Call{wake: call.wake}
 		p.free.Put(call)
 	}
 }

@@ -91,7 +91,7 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 		}
 		// The last is likely to be answered last, and then one wait serves for all.
 		if len(open) > 0 {
-			open[len(open)-1].peek(ctx)
+			open[len(open)-1].Await(ctx)
 		}
 		var again []*Call
 		for _, call := range open {
@@ -135,7 +135,9 @@ func (d *Dispatcher) begin(ctx context.Context, call *Call) {
 // arm readies call for an attempt. A write's age counts from the first
 // attempt that may have had an effect.
 func (d *Dispatcher) arm(call *Call) {
-	call.inFlight = true
+	if call.inFlight = true; call.Answered() {
+		call.state.Store(unanswered)
+	}
 	switch request := &call.Request; {
 	case request.Has(wire.Repeated):
 		request.Sent = d.clock.Now()

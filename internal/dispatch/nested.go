@@ -41,7 +41,7 @@ func (d *Dispatcher) awaitNested(ctx context.Context, load *Load, calls []*Call)
 	found := make(chan []*Call, 1)
 	search := time.AfterFunc(searchAfter, func() { found <- d.searchCycles(searchCtx, load, slices.Clone(calls)) })
 	for _, call := range calls {
-		call.peek(ctx)
+		call.Await(ctx)
 	}
 	if cancel(); search.Stop() {
 		return

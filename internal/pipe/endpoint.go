@@ -32,6 +32,8 @@ type Endpoint struct {
 	Poller *socket.Poller
 	// GRPCOnly makes it neither offer nor accept the direct form.
 	GRPCOnly bool
+	// GivesFrames puts each frame that comes in parts in new memory, which its Handler may keep.
+	GivesFrames bool
 
 	clock   wire.Clock
 	network netenv.Network

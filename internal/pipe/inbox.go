@@ -66,6 +66,14 @@ func (c *Conn) Busy() bool { return c.state.Load() != awaitingFrame }
 // listening. A silence meanwhile is no fault of the other end.
 func (c *Conn) Handling() bool { return c.state.Load() == handling }
 
+// Given returns, to a Handler, the size of the frame if it may keep that, and otherwise 0.
+func (c *Conn) Given() int {
+	if c.assembly == nil || c.received < c.total || !c.endpoint.GivesFrames {
+		return 0
+	}
+	return c.total
+}
+
 // Run hands messages to handler until the pipe ends, and returns why it did.
 func (c *Conn) Run(handler Handler) error {
 	for {
@@ -230,6 +238,10 @@ func (c *Conn) startAssembly(total int) error {
 		return nil
 	}
 	e.Governor.Allocating(int64(total))
+	if e.GivesFrames {
+		c.assembly = new(make([]byte, 0, total))
+		return nil
+	}
 	c.assembly = e.pool.Get(total)
 	*c.assembly = (*c.assembly)[:0]
 	return nil
@@ -240,7 +252,7 @@ func (c *Conn) dropAssembly() {
 		return
 	}
 	c.endTurn()
-	if c.trimmer == nil {
+	if c.trimmer == nil && !c.endpoint.GivesFrames {
 		c.endpoint.pool.Put(c.assembly)
 	}
 	c.assembly, c.trimmer = nil, nil

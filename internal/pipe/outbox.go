@@ -82,6 +82,13 @@ func (c *Conn) grow(n int) {
 	f.pooled = larger
 }
 
+// Next is Hold and Begin in one.
+func (c *Conn) Next() {
+	if c.open.Len() >= fullFrame {
+		c.account()
+	}
+}
+
 // End unlocks the frame, and has it sent soon.
 func (c *Conn) End() {
 	c.account()

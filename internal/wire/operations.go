@@ -105,6 +105,16 @@ func (b *Buffer) Response(r *Response, id uint64) {
 	b.close(out, 4, r.Value, r.Shared)
 }
 
+// ResponseID reads no more of a response than its ID.
+func ResponseID(data []byte) uint64 {
+	for f := Walk(data); f.Next(); {
+		if f.Number == 1 {
+			return f.value
+		}
+	}
+	return 0
+}
+
 // Decode replaces r with the response in data.
 func (r *Response) Decode(data []byte) error {
 	*r = Response{}

@@ -1,6 +1,7 @@
 package store
 
 import (
+	"bytes"
 	"encoding/binary"
 	"strings"
 
@@ -46,6 +47,11 @@ func newRecord(buffer *Buffer, partition int, cache *Cache, e *wire.Entry) Recor
 	if len(e.Metadata) > 0 {
 		flags, size = flags|hasMetadata, size+2+len(e.Metadata)
 	}
+	// Join, unlike make, does not clear the memory that it is about to fill.
+	joined := len(e.Value) > bytecache.MaxInline
+	if joined {
+		size -= len(e.Value)
+	}
 	out := append(bytecache.NewRecord(buffer.bytes(), cache.id, partition, e.Version, e.Key, size), flags)
 	if flags&hasTimes != 0 {
 		out = binary.LittleEndian.AppendUint64(out, uint64(e.StaleAt))
@@ -53,6 +59,9 @@ func newRecord(buffer *Buffer, partition int, cache *Cache, e *wire.Entry) Recor
 	}
 	if flags&hasMetadata != 0 {
 		out = append(binary.LittleEndian.AppendUint16(out, uint16(len(e.Metadata))), e.Metadata...)
+	}
+	if joined {
+		return recordOf(bytes.Join([][]byte{out, e.Value}, nil))
 	}
 	return recordOf(append(out, e.Value...))
 }

@@ -48,7 +48,8 @@ func (d *Dispatcher) Partitions() int { return d.partitions }
 
 // Do implements Backend.
 func (d *Dispatcher) Do(ctx context.Context, call *Call) error {
-	d.begin(ctx, call)
+	d.locate(ctx, call)
+	d.writes.begin(&call.Request)
 	defer d.writes.end(&call.Request)
 	var pace backoff
 	for {
@@ -73,7 +74,11 @@ func (d *Dispatcher) Do(ctx context.Context, call *Call) error {
 // DoAll implements Backend.
 func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 	for _, call := range calls {
-		d.begin(ctx, call)
+		d.locate(ctx, call)
+	}
+	// A lock in the loop above would make it wait for each key's memory in turn.
+	for _, call := range calls {
+		d.writes.begin(&call.Request)
 	}
 	defer func() {
 		for _, call := range calls {
@@ -120,15 +125,12 @@ func (d *Dispatcher) giveUp(call *Call) {
 	}
 }
 
-func (d *Dispatcher) begin(ctx context.Context, call *Call) {
+func (d *Dispatcher) locate(ctx context.Context, call *Call) {
 	call.ctx = ctx
 	request := &call.Request
 	if request.Op.Keyed() {
 		call.Hash = wire.Hash(request.Key)
 		request.Partition = wire.PartitionOf(call.Hash, d.partitions)
-	}
-	if request.Op.Writes() {
-		d.writes.begin(request)
 	}
 }
 

@@ -135,7 +135,7 @@ func TestFloorIsTheOldestOpenWriteOfThePartition(t *testing.T) {
 	log := newWriteLog(2)
 	begin := func(partition int, seq, floor uint64) *wire.Request {
 		t.Helper()
-		request := &wire.Request{Partition: partition}
+		request := &wire.Request{Op: wire.OpSet, Partition: partition}
 		if log.begin(request); request.Seq != seq || request.Floor != floor {
 			t.Fatalf("seq %d and floor %d, want %d and %d", request.Seq, request.Floor, seq, floor)
 		}

@@ -29,6 +29,9 @@ func newWriteLog(partitions int) *writeLog {
 }
 
 func (l *writeLog) begin(request *wire.Request) {
+	if !request.Op.Writes() {
+		return
+	}
 	p := &l.partitions[request.Partition]
 	p.mu.Lock()
 	if p.last++; p.open == nil {

@@ -33,6 +33,17 @@ func (f *Fields) Next() bool {
 	if f.at >= len(f.data) {
 		return false
 	}
+	// Most fields have a tag of one byte, and a value or a length of one more.
+	if rest := f.data[f.at:]; len(rest) >= 2 && rest[0]|rest[1] < 0x80 {
+		switch kind, end := protowire.Type(rest[0]&7), 2+int(rest[1]); {
+		case kind == protowire.VarintType:
+			f.Number, f.value, f.Bytes, f.at = uint64(rest[0]>>3), uint64(rest[1]), nil, f.at+2
+			return true
+		case kind == protowire.BytesType && end <= len(rest):
+			f.Number, f.value, f.Bytes, f.at = uint64(rest[0]>>3), 0, rest[2:end:end], f.at+end
+			return true
+		}
+	}
 	tag := f.varint()
 	f.Number, f.value, f.Bytes = tag>>3, 0, nil
 	switch protowire.Type(tag & 7) {
@@ -64,20 +75,10 @@ func (f *Fields) Err() error {
 func (f *Fields) Kind() Kind { return Kind(f.clamp8(f.Number)) }
 
 func (f *Fields) varint() uint64 {
-	if f.at < len(f.data) && f.data[f.at] < 0x80 {
-		f.at++
-		return uint64(f.data[f.at-1])
-	}
-	return f.longVarint()
-}
-
-func (f *Fields) longVarint() uint64 {
 	var v uint64
-	for shift := 0; shift < 64 && f.at < len(f.data); shift += 7 {
-		b := f.data[f.at]
-		f.at++
-		v |= uint64(b&0x7f) << shift
-		if b < 0x80 {
+	for i, b := range f.data[f.at:min(f.at+binary.MaxVarintLen64, len(f.data))] {
+		if v |= uint64(b&0x7f) << (7 * i & 63); b < 0x80 {
+			f.at += i + 1
 			return v
 		}
 	}

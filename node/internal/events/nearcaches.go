@@ -3,6 +3,7 @@ package events
 import (
 	"math"
 	"slices"
+	"sync/atomic"
 
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
@@ -14,7 +15,11 @@ const AllBuckets = math.MaxUint64
 // NearCaches knows which near caches may have entries from each partition. A
 // node that forwards for one tracks it too, and passes the holder's
 // invalidations on. Its methods need the partition's lock.
-type NearCaches struct{ partitions [][]tracker }
+type NearCaches struct {
+	partitions [][]tracker
+	// used spares writes a wait for memory on a node that no near cache has read from.
+	used atomic.Bool
+}
 
 // tracker says from which buckets the near cache behind conn may have entries.
 type tracker struct {
@@ -32,6 +37,9 @@ func (n *NearCaches) Track(partition int, conn *pipe.Conn, hash uint64) {
 	if conn == nil {
 		return
 	}
+	if !n.used.Load() {
+		n.used.Store(true)
+	}
 	trackers := &n.partitions[partition]
 	i := slices.IndexFunc(*trackers, func(t tracker) bool { return t.conn == conn })
 	if i < 0 {
@@ -42,10 +50,10 @@ func (n *NearCaches) Track(partition int, conn *pipe.Conn, hash uint64) {
 
 // Invalidate tells each near cache, once, to drop what it has from buckets.
 func (n *NearCaches) Invalidate(partition int, buckets uint64) {
-	trackers := n.partitions[partition]
-	if len(trackers) == 0 {
+	if !n.used.Load() || len(n.partitions[partition]) == 0 {
 		return
 	}
+	trackers := n.partitions[partition]
 	for i := range trackers {
 		if t := &trackers[i]; t.buckets&buckets != 0 {
 			t.conn.Begin().Invalidation(wire.Invalidation{Partition: partition, Buckets: t.buckets & buckets})

@@ -90,10 +90,11 @@ func (e *Executor) holdBack(need uint64, p *replication.Partition, pending reque
 
 // Release gives the answers that waited for what is now committed.
 func (e *Executor) Release(p *replication.Partition) {
-	waiters, kept := e.waiters[p.Index()], 0
-	if len(waiters) == 0 {
+	// Every waiter is pending, and that count is quicker to read than its partition's list.
+	if e.admission.Idle() || len(e.waiters[p.Index()]) == 0 {
 		return
 	}
+	waiters, kept := e.waiters[p.Index()], 0
 	for i := range waiters {
 		if w := &waiters[i]; w.need > p.Committed() {
 			waiters[kept] = *w

@@ -95,3 +95,22 @@ func ExampleClient_Cache() {
 	// no such entry: true
 	// no such cache: true
 }
+
+func ExampleConfig_outage() {
+	ctx := context.Background()
+	addr, stop := serve()
+	stop()
+
+	c, err := client.New(ctx, client.Config{
+		Addrs:               []string{addr},
+		ConnectInBackground: true,
+		LoadDirectlyAfter:   200 * time.Millisecond,
+	})
+	check(err)
+	defer c.Close()
+
+	value, err := c.Cache("users").GetOrLoad(ctx, "42", func(context.Context) ([]byte, error) { return []byte("Ann"), nil })
+	check(err)
+	fmt.Println(string(value))
+	// Output: Ann
+}

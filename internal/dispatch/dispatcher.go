@@ -163,7 +163,7 @@ func settle(call *Call, pace *backoff) bool {
 			return false
 		}
 		response.Status = wire.Unavailable
-	case wire.Overloaded, wire.Unavailable, wire.Closed, wire.UnknownCache, wire.Unauthorized, wire.Forbidden:
+	case wire.Overloaded, wire.Unavailable, wire.Closed, wire.UnknownCache, wire.Unsupported, wire.Unauthorized, wire.Forbidden:
 	default:
 		doubtful = false
 	}

@@ -61,6 +61,8 @@ func TestOutcomeIsUnknownOnlyIfAWriteMayHaveTakenEffect(t *testing.T) {
 		{wire.OpSet, statuses{wire.Retry, wire.Overloaded}, wire.Overloaded},
 		{wire.OpSet, statuses{wire.Lost, wire.Overloaded}, wire.OutcomeUnknown},
 		{wire.OpFlush, statuses{wire.Lost, wire.Retry, wire.Closed}, wire.OutcomeUnknown},
+		{wire.OpUpdate, statuses{wire.Retry, wire.Unsupported}, wire.Unsupported},
+		{wire.OpUpdate, statuses{wire.Lost, wire.Unsupported}, wire.OutcomeUnknown},
 		{wire.OpSet, statuses{wire.Retry}, wire.Unavailable},
 		{wire.OpSet, statuses{wire.Lost, wire.Retry}, wire.OutcomeUnknown},
 		{wire.OpGet, statuses{wire.Lost, wire.Overloaded}, wire.Overloaded},

@@ -74,6 +74,10 @@ func (in *input) next() [][]byte {
 	for in.start < len(in.buffer) {
 		data, had := in.buffer[in.start:], len(in.args)
 		inline := data[0] != '*'
+		if inline && !in.begun && isBinary(data[0]) {
+			in.fail("Protocol error: this port speaks the Redis protocol, and the input is TLS or another binary protocol")
+			return nil
+		}
 		all, n, err := in.parser.Parse(data, in.args)
 		if err != nil {
 			in.fail(err.Error())
@@ -102,6 +106,10 @@ func (in *input) next() [][]byte {
 func isHTTP(words [][]byte, first bool) bool {
 	return first && len(words) == 3 && bytes.HasPrefix(words[2], []byte("HTTP/")) || resp.Is(words[0], "post") || resp.Is(words[0], "host:")
 }
+
+// isBinary recognises the first byte of a handshake, such as that of a browser's
+// HTTPS request. Parts of one are chosen by a site, and could be lines of commands.
+func isBinary(first byte) bool { return first < '\t' || first > '\r' && first < ' ' }
 
 func (in *input) fail(text string) {
 	in.conn.reject("ERR " + text)

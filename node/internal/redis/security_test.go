@@ -90,6 +90,16 @@ func TestABrowsersRequestRunsNothing(t *testing.T) {
 	})
 }
 
+func TestATLSHandshakeOnAPlainPortRunsNothing(t *testing.T) {
+	simulate(t, 1, node.Config{}, func(t *testing.T, cluster *testcluster.Cluster) {
+		c := connect(t, cluster, 0)
+		c.send("\x16\x03\x01\x02\x00\x01\r\nSET a 1\r\n")
+		c.receives("-ERR Protocol error: this port speaks the Redis protocol, and the input is TLS...")
+		c.closesWithin(time.Second)
+		connect(t, cluster, 0).script("EXISTS a → 0")
+	})
+}
+
 func TestConfigsThatCannotWorkAreRefused(t *testing.T) {
 	for want, config := range map[string]node.Config{
 		`or add "redis" to insecure`:                {Redis: "0.0.0.0"},

@@ -1,7 +1,6 @@
 package redis
 
 import (
-	"context"
 	"fmt"
 	"net"
 	"os"
@@ -12,50 +11,13 @@ import (
 	"sync"
 	"time"
 
-	"github.com/hearthcache/hearth/internal/report"
 	"github.com/hearthcache/hearth/internal/version"
 	"github.com/hearthcache/hearth/node/internal/redis/resp"
 )
 
-// surveyTimeout keeps a silent member from holding up clients that send INFO as they connect.
-const surveyTimeout = 500 * time.Millisecond
-
-// totals are the figures of the whole cluster, which a client takes for one server.
-type totals struct {
-	members, answered                    int
-	stored, capacity                     int64
-	hits, misses, expirations, evictions uint64
-	keys, expiring                       [Databases]int64
-}
-
-func (s *Server) survey() (t totals) {
-	ctx, cancel := context.WithTimeout(s.ctx, surveyTimeout)
-	defer cancel()
-	for _, node := range s.config.Survey(ctx) {
-		if t.members++; node.Error == "" {
-			t.add(&node, s.caches.Load())
-		}
-	}
-	return t
-}
-
-func (t *totals) add(node *report.Node, caches *[Databases]string) {
-	t.answered++
-	t.stored += node.StoredBytes
-	t.capacity += node.CapacityBytes
-	for db, name := range caches {
-		cache := node.Caches[name]
-		t.keys[db] += cache.Entries
-		t.expiring[db] += cache.Expiring
-		t.hits += cache.Hits
-		t.misses += cache.Misses
-		t.expirations += cache.Expirations
-		t.evictions += cache.Evictions
-	}
-}
-
 func info(c *conn, args [][]byte) {
-	s, cluster := c.server, sync.OnceValue(c.server.survey)
+	s := c.server
+	cluster := sync.OnceValue(func() totals { return s.surveys.fresh(s.survey) })
 	asked := func(name string) bool {
 		return slices.ContainsFunc(args, func(arg []byte) bool { return resp.Is(arg, name) })
 	}

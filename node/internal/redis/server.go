@@ -73,6 +73,7 @@ type Server struct {
 	calls      dispatch.Pool
 	room       *room
 	workspaces workspaces
+	surveys    surveys
 	// walks has an element for each listing of keys whose answers are on their way.
 	walks chan struct{}
 
@@ -99,6 +100,7 @@ func Serve(l net.Listener, config Config) *Server {
 		walks: make(chan struct{}, maxWalks), runID: hex.EncodeToString(id[:]), started: time.Now(), conns: map[net.Conn]struct{}{},
 	}
 	s.SetCaches(config.Caches)
+	s.surveys.init()
 	s.ctx, s.cancel = context.WithCancel(context.Background())
 	s.listener = limit.Within(l, config.MaxConnections, config.Memory.Governor.Connecting, s.refuse)
 	s.running.Go(s.accept)

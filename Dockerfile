@@ -14,6 +14,7 @@ COPY --from=build /etc/ssl/certs/ca-certificates.crt /etc/ssl/certs/
 COPY --from=build /out/hearth /usr/local/bin/
 # A new volume takes its owner from the image, so one mounted here can be written.
 COPY --from=build --chown=65532:65532 /out/empty /run/hearth
+COPY --from=build --chown=65532:65532 /out/empty /var/lib/hearth
 USER 65532:65532
 # Nothing reaches a container's loopback. On these addresses a node refuses to
 # start without credentials, and says which it needs.

@@ -4,6 +4,8 @@
 #   curl http://127.0.0.1:7401/v1/caches/users/keys/42
 #   redis-cli -p 7404 -n 15 get 42
 #
+# Entries outlast "restart" and "down", but not "down --volumes".
+#
 # The dashboard is at http://127.0.0.1:7401/. The PORT variables below move the
 # published ports, where 0 picks a free one, and GO_IMAGE names another builder.
 
@@ -19,6 +21,7 @@ x-node: &node
   <<: *hearth
   environment:
     HEARTH_JOIN: node1,node2,node3
+    HEARTH_DATA_DIR: /var/lib/hearth
     HEARTH_REDIS: 0.0.0.0:7404
     HEARTH_SECRET_FILE: /run/hearth/secret
     # No tokens, since only this machine reaches the published ports. Before
@@ -30,8 +33,6 @@ x-node: &node
         negative_ttl: 10s
         origin: http://origin:9000/users/{key}
         redis_db: 15
-  volumes:
-    - secret:/run/hearth:ro
   depends_on:
     secret:
       condition: service_completed_successfully
@@ -43,7 +44,7 @@ x-node: &node
     timeout: 3s
     retries: 3
     start_period: 30s
-  # Longer than drain_timeout, so that a stopping node hands everything over.
+  # Longer than drain_timeout, so that a stopping node hands over or saves everything.
   stop_grace_period: 40s
   # A node that was drained exits 0, and stays stopped.
   restart: on-failure
@@ -52,6 +53,7 @@ services:
   node1:
     <<: *node
     command: serve --name node1
+    volumes: ["secret:/run/hearth:ro", "node1:/var/lib/hearth"]
     ports:
       - "127.0.0.1:${NODE1_PORT:-7400}:7400"
       - "127.0.0.1:${NODE1_ADMIN_PORT:-7401}:7401"
@@ -60,6 +62,7 @@ services:
   node2:
     <<: *node
     command: serve --name node2
+    volumes: ["secret:/run/hearth:ro", "node2:/var/lib/hearth"]
     ports:
       - "127.0.0.1:${NODE2_PORT:-7410}:7400"
       - "127.0.0.1:${NODE2_ADMIN_PORT:-7411}:7401"
@@ -68,6 +71,7 @@ services:
   node3:
     <<: *node
     command: serve --name node3
+    volumes: ["secret:/run/hearth:ro", "node3:/var/lib/hearth"]
     ports:
       - "127.0.0.1:${NODE3_PORT:-7420}:7400"
       - "127.0.0.1:${NODE3_ADMIN_PORT:-7421}:7401"
@@ -89,3 +93,6 @@ services:
 
 volumes:
   secret:
+  node1:
+  node2:
+  node3:

@@ -62,6 +62,9 @@ type Config struct {
 	// FailureTimeout, from 500 ms to a minute, is the silence after which a node
 	// counts as down. The default is 1.5 s. Two nodes that differ use the longer.
 	FailureTimeout time.Duration
+	// DataDir, unless empty, is a directory in which the node keeps, from a clean
+	// stop to its next start, what no other node could take. It is made if missing.
+	DataDir string
 
 	// Caches declares the caches by name. One called "default" always exists.
 	Caches map[string]CacheConfig

@@ -44,6 +44,7 @@ func (c *Config) byKey(show func(secrets []string) []string) map[string]any {
 		"max_memory":       units.FormatSize(c.MaxMemory),
 		"max_value_size":   units.FormatSize(c.MaxValueSize),
 		"drain_timeout":    units.FormatDuration(c.DrainTimeout),
+		"data_dir":         c.DataDir,
 		"caches":           caches,
 		"secret":           show(s.Secrets),
 		"secret_file":      s.SecretFile,

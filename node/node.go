@@ -13,6 +13,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/redis"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/rpc"
+	"github.com/hearthcache/hearth/node/internal/savefile"
 	"github.com/hearthcache/hearth/node/internal/security"
 )
 
@@ -27,6 +28,7 @@ type Node struct {
 	gossip  *membership.Gossip
 	cluster *cluster.Cluster
 	origins *origins
+	dataDir *savefile.Dir
 	backend dispatch.Backend
 	calls   dispatch.Pool
 	// rpc, admin and redis are nil if their listeners are off.

@@ -56,6 +56,7 @@ func Start(ctx context.Context, config Config) (*Node, error) {
 	if err := n.start(ctx, env, ports); err != nil {
 		ports.close()
 		n.origins.close()
+		n.closeDataDir()
 		return nil, err
 	}
 	return n, nil
@@ -65,6 +66,9 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	config, clock, plan := &n.config, wire.NewClock(env.Skew), memory.NewPlan(ctx, n.config.MaxMemory)
 	plan.Entries = cmp.Or(env.Capacity, plan.Entries)
 	n.origins = newOrigins(config, env, plan)
+	if err := n.openDataDir(); err != nil {
+		return err
+	}
 	var declared map[string]caches.Config
 	err := n.origins.change(config.Caches, nil, func(opened map[string]caches.Config) error {
 		declared = opened
@@ -95,7 +99,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	if plan.Governor != nil { // Only a server has one. The cores of a host program are not ours to spend.
 		sessions.Poller = socket.NewPoller()
 	}
-	n.cluster, err = cluster.Start(cluster.Config{
+	n.cluster, err = cluster.Start(ctx, cluster.Config{
 		Config: replication.Config{
 			Self: n.gossip.Self(), Partitions: cmp.Or(env.Partitions, ring.Partitions), Copies: config.Copies, MinMembers: config.MinMembers,
 			Memory: plan, Settings: config.fingerprints(), Followed: config.followedCaches(), FoundAfter: config.foundAfter(), Refusal: n.gossip.Refusal,
@@ -105,6 +109,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 		Shares: config.shares(), ImplicitCaches: implicitCaches(),
 		Interpreter: func(program []byte, draft *operations.Draft) ([]byte, error) { return interpreter.Run(program, draft) },
 		Left:        n.gossip.MarkLeft, Endpoint: links, ClientPipes: sessions.Open, TLS: n.guard.PeerTLS(),
+		Dir: n.dataDir, Stamp: stampOf(env),
 	}, limit.Within(ports.peer, config.Limits.MaxConnections+reservedForPeers, plan.Governor.Linking, nil))
 	if err != nil {
 		n.gossip.Close()

@@ -86,8 +86,9 @@ func (n *Node) run() {
 	defer close(n.done)
 	var followers sync.WaitGroup
 	keys := n.guard.GossipKeys()
-	followers.Go(func() { n.guard.Run(n.halting) })
-	followers.Go(func() { n.follow(n.halting, keys) })
+	following, stopFollowing := context.WithCancel(n.halting)
+	followers.Go(func() { n.guard.Run(following) })
+	followers.Go(func() { n.follow(following, keys) })
 	select {
 	case <-n.draining.Done():
 		n.err = n.drainAndDelay()
@@ -97,10 +98,12 @@ func (n *Node) run() {
 	if n.halting.Err() == nil {
 		n.leave()
 	}
-	n.halt(nil)
+	stopFollowing()
 	n.reloadable.stop()
 	n.gossip.Close()
-	n.cluster.Close()
+	n.cluster.Close(n.halting)
+	n.halt(nil)
+	n.closeDataDir()
 	n.origins.close()
 	followers.Wait()
 }

@@ -46,7 +46,15 @@ func TestCompose(t *testing.T) {
 		t.Parallel()
 		p := up(t, compose, builder)
 		checkContainers(t, p)
-		readEveryKeyThrough(t, p, nodes...)
+		readEveryKeyThrough(t, p, keys, nodes...)
+
+		// The origin restarts too, and so counts from zero again.
+		run(t, p.command("restart"))
+		p.awaitSettled(nodes...)
+		readEveryKeyThrough(t, p, 0, nodes...)
+		run(t, p.command("down"))
+		p.up()
+		readEveryKeyThrough(t, p, 0, nodes...)
 
 		// Only a drain keeps the entries of two nodes out of three, stopped at once.
 		run(t, p.command("stop", "node2", "node3"))
@@ -55,7 +63,7 @@ func TestCompose(t *testing.T) {
 				t.Errorf("%s exited with %s", node, code)
 			}
 		}
-		readEveryKeyThrough(t, p, "node1")
+		readEveryKeyThrough(t, p, 0, "node1")
 	})
 }
 
@@ -117,11 +125,13 @@ func checkContainers(t *testing.T, p *project) {
 	}
 }
 
-// readEveryKeyThrough asks each node for the same 1,000 keys at once, by SDK
-// and by HTTP, and checks that the origin has been asked once for each.
-func readEveryKeyThrough(t *testing.T, p *project, through ...string) {
+const keys = 1000
+
+// readEveryKeyThrough asks each node for the same keys at once, by SDK and by
+// HTTP, and checks how many loads the origin has seen since it started.
+func readEveryKeyThrough(t *testing.T, p *project, loads int, through ...string) {
 	t.Helper()
-	const keys, callers = 1000, 8
+	const callers = 8
 	ctx, cancel := context.WithTimeout(t.Context(), patience)
 	defer cancel()
 	ways := map[string]func(key string) ([]byte, error){}
@@ -151,7 +161,7 @@ func readEveryKeyThrough(t *testing.T, p *project, through ...string) {
 		}
 	}
 	must(t, readers.Wait())
-	if got := p.originRequests(); got != keys {
-		t.Fatalf("after reading through %v the origin has had %d requests, want %d", through, got, keys)
+	if got := p.originRequests(); got != loads {
+		t.Fatalf("after reading through %v the origin has had %d requests, want %d", through, got, loads)
 	}
 }

@@ -55,6 +55,13 @@ func up(t *testing.T, compose []string, builder string) *project {
 		}
 		tidy(t, p.command("down", "--volumes", "--rmi", "local", "--timeout", "1"))
 	})
+	p.up()
+	return p
+}
+
+func (p *project) up() {
+	t := p.t
+	t.Helper()
 	run(t, p.command("up", "--detach"))
 	listing := run(t, command("docker", "ps", "--all", "--filter", "label=com.docker.compose.project="+p.name,
 		"--format", `{{.Label "com.docker.compose.service"}} {{.ID}}`))
@@ -63,7 +70,6 @@ func up(t *testing.T, compose []string, builder string) *project {
 		p.containers[service] = id
 	}
 	p.awaitSettled(nodes...)
-	return p
 }
 
 func (p *project) inspect(service, format string) string {

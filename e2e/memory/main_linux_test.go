@@ -36,18 +36,26 @@ func start(t *testing.T, nodes int, config string) *testprocess.Cluster {
 func withinBound(t *testing.T, when string, nodes ...*testprocess.Node) {
 	t.Helper()
 	for _, n := range nodes {
-		status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Pid()))
+		peak, err := peakOf(n)
 		must(t, err)
-		var kibibytes int64
-		_, line, _ := strings.Cut(string(status), "VmHWM:")
-		_, err = fmt.Sscan(line, &kibibytes)
-		must(t, err)
-		share := float64(kibibytes*units.KiB) / maxMemory
+		share := float64(peak) / maxMemory
 		t.Logf("%s, %s has peaked at %.2f of max_memory", when, n.Name, share)
 		if share > 1.1 {
 			t.Fail()
 		}
 	}
+}
+
+// peakOf returns the most resident memory that a node has had.
+func peakOf(n *testprocess.Node) (int64, error) {
+	status, err := os.ReadFile(fmt.Sprintf("/proc/%d/status", n.Pid()))
+	if err != nil {
+		return 0, err
+	}
+	var kibibytes int64
+	_, line, _ := strings.Cut(string(status), "VmHWM:")
+	_, err = fmt.Sscan(line, &kibibytes)
+	return kibibytes * units.KiB, err
 }
 
 func statsOf(t *testing.T, n *testprocess.Node) report.Node {

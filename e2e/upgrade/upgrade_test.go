@@ -12,28 +12,24 @@ import (
 
 // release is the two programs of one version of the code.
 type release struct {
-	name           string
-	server, caller testprocess.Binary
+	name   string
+	server *testprocess.Binary
+	caller testprocess.Binary
 }
 
-func build(t *testing.T, name string, released bool) *release {
+func build(t *testing.T, name string, server *testprocess.Binary) *release {
 	t.Helper()
-	r := &release{
-		name:   name,
-		server: testprocess.Binary{Released: released},
-		caller: testprocess.Binary{Released: released, Package: "e2e/upgrade/caller"},
-	}
-	for _, binary := range []*testprocess.Binary{&r.server, &r.caller} {
-		t.Cleanup(binary.Remove)
-		binary.Path(t)
-	}
+	r := &release{name: name, server: server, caller: testprocess.Binary{Released: server.Released, Package: "e2e/upgrade/caller"}}
+	t.Cleanup(r.caller.Remove)
+	r.server.Path(t)
+	r.caller.Path(t)
 	return r
 }
 
 func TestUpgradeAndRollbackKeepThePromisesThroughACrash(t *testing.T) {
-	last, today := build(t, "the last release", true), build(t, "today's code", false)
+	last, today := build(t, "the last release", &lastServer), build(t, "today's code", &todaysServer)
 	origin := startOrigin(t)
-	cluster := testprocess.Start(t, &last.server, testprocess.Options{Config: origin.config()})
+	cluster := testprocess.Start(t, last.server, testprocess.Options{Config: origin.config()})
 	sdks := callers{startCaller(t, cluster, last), startCaller(t, cluster, today)}
 
 	ledger, counters, probe := newLedger(t, sdks), &counters{sdks: sdks}, newProbe(t, sdks)
@@ -49,7 +45,7 @@ func TestUpgradeAndRollbackKeepThePromisesThroughACrash(t *testing.T) {
 		for i, n := range cluster.Nodes {
 			t.Logf("%s: restarting %s with %s", now(), n.Name, to.name)
 			n.Stop()
-			n.Binary = &to.server
+			n.Binary = to.server
 			n.Start()
 			n.WaitReady()
 			load.await()

@@ -29,6 +29,8 @@ type Env struct {
 	Pause func()
 	// Skew is added to the clock whose readings go to other machines.
 	Skew time.Duration
+	// WallClock, unless nil, is the one clock that outlasts the process.
+	WallClock func() time.Time
 	// Partitions, a power of two, makes a node use only that many of the
 	// ring's partitions, so that a few keys meet often. Zero means all.
 	Partitions int

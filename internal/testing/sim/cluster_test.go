@@ -34,6 +34,9 @@ type cluster struct {
 	// partitions and config apply to the nodes started from now on.
 	partitions int
 	config     node.Config
+	// disks, unless empty, has a data_dir for each node. wallOffset is by how much their wall clocks are wrong.
+	disks      string
+	wallOffset time.Duration
 	// prepare, if set, adjusts each node before it starts.
 	prepare func(*process, *node.Config)
 	// grpcOnly, if set, says of each new node and client whether it has no direct pipes.

@@ -20,6 +20,7 @@ func TestMutants(t *testing.T) {
 		{"the epoch check on a returning copy", "replication/merge.go", "case p.line.Covers(line),", "case true,"},
 		{"the epoch check on a rival holder", "replication/claims.go", "if !p.line.Includes(c.Epoch) {", "if false {"},
 		{"tombstones", "operations/write.go", "e.store.Put(item)", "e.store.Put(item)\nif !item.HasValue() { e.store.Remove(item.Record) }"},
+		{"the wait for nodes that may have saved", "replication/restart.go", "len(absent) > 0 && waited < returnWait", "false"},
 		{"receipts", "operations/write.go", "if p.Recall(r.Request, response) {", "if false {"},
 		{"voiding loads", "loads/load.go", "key}]; l != nil {", "key}]; false {"},
 	} {

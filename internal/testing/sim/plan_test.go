@@ -45,13 +45,17 @@ type family struct {
 	minCopies      int
 	// full says that nodes evict, and slow that calls may always take as long as after a crash.
 	full, slow, thin bool
+	// files says that the story needs a data_dir.
+	files bool
 }
 
-// familyOf deals the families out in turn, so that any sixteen seeds cover them all.
+// familyOf deals the families out in turn, so that any twenty seeds cover them all.
 func familyOf(seed uint64) family {
 	changes := family{name: "changes", story: (*run).changes, minCopies: 1}
 	crashes := family{name: "crashes", story: (*run).crashes, faults: true, minCopies: 2}
 	splits := family{name: "splits", story: (*run).splits, faults: true, merges: true, minCopies: 1}
+	restarts := family{name: "restarts", story: (*run).restarts, faults: true, files: true, minCopies: 1}
+	oldFiles := family{name: "old files", story: (*run).oldFiles, faults: true, merges: true, files: true, minCopies: 1}
 	families := []family{
 		changes, crashes, splits,
 		{name: "blip", story: (*run).blip, faults: true, merges: true, minCopies: 1},
@@ -61,14 +65,15 @@ func familyOf(seed uint64) family {
 		{name: "slow node", story: (*run).slowNode, faults: true, slow: true, minCopies: 2},
 		{name: "slow node", story: (*run).slowNode, faults: true, slow: true, minCopies: 2},
 		{name: "broken link", story: (*run).brokenLink, faults: true, minCopies: 1},
+		restarts, oldFiles, oldFiles,
 	}
 	// Changes and crashes take turns on thin links, and on full nodes.
-	const variations = 3
+	const variations = 4
 	turn := seed / uint64(len(families)+variations)
 	thin, full, fullSplit := families[turn%2], families[turn%2], splits
 	thin.name, thin.story, thin.thin, thin.slow = thin.name+" on thin links", thinLinks(thin.story), true, true
 	families = append(families, thin)
-	for _, f := range []family{full, fullSplit} {
+	for _, f := range []family{full, fullSplit, []family{restarts, oldFiles}[turn%2]} {
 		f.name, f.story, f.full = f.name+" when full", flooded(f.story), true
 		families = append(families, f)
 	}

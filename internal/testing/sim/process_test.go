@@ -3,8 +3,10 @@ package sim
 import (
 	"context"
 	"fmt"
+	"path/filepath"
 	"slices"
 	"sync/atomic"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/netenv"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
@@ -73,6 +75,9 @@ func (c *cluster) launch(name string, host *simnet.Host, config node.Config) (*p
 	defer close(p.launched)
 	p.env.Partitions, p.env.GRPCOnly = c.partitions, c.grpcOnly != nil && c.grpcOnly()
 	config.Name, config.Advertise, config.Logger = name, host.IP(), c.journal.logger(name)
+	if offset := c.wallOffset; c.disks != "" {
+		config.DataDir, p.env.WallClock = filepath.Join(c.disks, name), func() time.Time { return time.Now().Add(offset) }
+	}
 	if c.prepare != nil {
 		c.prepare(p, &config)
 	}

@@ -62,6 +62,10 @@ func (r *run) play(c *cluster) {
 	c.grpcOnly = func() bool { return forms.IntN(100) < r.grpcShare }
 	c.config.Copies, c.config.MinMembers = r.copies, r.minMembers
 	c.net.SetDefaultLink(r.link)
+	// Whatever the story, a data_dir must do no harm.
+	if r.files || newRandom(r.seed, 3).oneIn(4) {
+		c.keepFiles()
+	}
 
 	ctx, cancel := context.WithCancel(c.t.Context())
 	r.ctx = ctx

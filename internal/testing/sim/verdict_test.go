@@ -27,6 +27,8 @@ type verdict struct {
 	deaths    []death
 	// narrowLoss narrows the loss that is allowed from partitions to their sixteenths.
 	narrowLoss bool
+	// neverStale says that no read may be stale even while copies differ.
+	neverStale bool
 }
 
 // excuse lets some callers fail for a while.
@@ -151,7 +153,7 @@ func (r *run) judge(h *history.History) []history.Violation {
 
 func (r *run) judgeMerge(h *history.History) []history.Violation {
 	freshSince := r.apart.To
-	if r.minMembers > 1 {
+	if r.minMembers > 1 || r.neverStale {
 		freshSince = 0
 	}
 	found := h.FreshSince(freshSince)

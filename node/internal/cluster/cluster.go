@@ -20,6 +20,8 @@ import (
 	"github.com/hearthcache/hearth/node/internal/operations"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/request"
+	"github.com/hearthcache/hearth/node/internal/restart"
+	"github.com/hearthcache/hearth/node/internal/savefile"
 	"github.com/hearthcache/hearth/node/internal/status"
 	"github.com/hearthcache/hearth/node/internal/store"
 )
@@ -37,7 +39,10 @@ type Config struct {
 	ImplicitCaches []string
 	Interpreter    operations.Interpreter
 	// Left, if not nil, hears of each member that says goodbye on its link.
-	Left     func(membership.Member)
+	Left func(membership.Member)
+	// Dir, if not nil, is where copies are kept over a stop, and Stamp reads the clocks for that.
+	Dir      *savefile.Dir
+	Stamp    func() savefile.Stamp
 	Endpoint *pipe.Endpoint
 	// ClientPipes, if set, counts the open pipes of clients by their form.
 	ClientPipes func() map[string]int64
@@ -61,14 +66,17 @@ type Cluster struct {
 	log        *events.Log
 	nearCaches *events.NearCaches
 	status     *status.Reporter
+	// keeper is nil without a Dir.
+	keeper *restart.Keeper
 
 	sessions      cowlist.List[*session]
 	cancellations request.Cancellations
 	prefetches    sync.Pool
 }
 
-// Start begins to serve, and to accept peers on listener.
-func Start(config Config, listener net.Listener) (*Cluster, error) {
+// Start reads what the node has saved, unless starting ends first. Then it begins
+// to serve, and to accept peers on listener.
+func Start(starting context.Context, config Config, listener net.Listener) (*Cluster, error) {
 	c, name, plan := &Cluster{config: config}, config.Self.Name, config.Memory
 	var err error
 	c.store, err = store.New(store.Config{
@@ -106,6 +114,13 @@ func Start(config Config, listener net.Listener) (*Cluster, error) {
 	}, c.caches)
 	c.status = status.New(config.Name, config.Config, c.replicator, c.mesh, c.store, c.caches, &c.admission.Statistics)
 	c.status.ClientPipes = config.ClientPipes
+	if config.Dir != nil {
+		c.keeper = restart.New(restart.Config{Config: config.Config, Cluster: config.Name, Dir: config.Dir, Stamp: config.Stamp}, c.replicator, c.store)
+		if err := c.keeper.Restore(starting); err != nil {
+			c.Close(starting)
+			return nil, err
+		}
+	}
 	c.mesh.Serve(listener)
 	return c, nil
 }
@@ -161,6 +176,9 @@ func (c *Cluster) Drain(ctx context.Context) error {
 func (c *Cluster) Leave(ctx context.Context) {
 	c.replicator.Stop()
 	_ = waitUntil(ctx, c.admission.Idle) // those that are left are answered when the links end
+	if c.keeper != nil {
+		c.keeper.Withdraw()
+	}
 	c.mesh.Leave(ctx)
 }
 
@@ -173,8 +191,8 @@ func waitUntil(ctx context.Context, done func() bool) error {
 	return nil
 }
 
-// Close stops at once, and drops every entry.
-func (c *Cluster) Close() {
+// Close stops at once, and drops every entry. After Leave it first saves them, unless saving ends.
+func (c *Cluster) Close(saving context.Context) {
 	c.replicator.Stop()
 	c.cancel()
 	c.mesh.Close()
@@ -182,5 +200,8 @@ func (c *Cluster) Close() {
 	c.following.Wait()
 	c.loads.Wait()
 	c.watches.Close()
+	if c.keeper != nil {
+		c.keeper.Save(saving)
+	}
 	c.store.Close()
 }

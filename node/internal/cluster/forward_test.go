@@ -35,7 +35,7 @@ func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 			t.Fatal(err)
 		}
 		members = append(members, membership.Member{Name: fmt.Sprint("n", i), Boot: uint64(i + 1), PeerAddr: host.Addr(7403)})
-		pair[i], err = Start(Config{
+		pair[i], err = Start(t.Context(), Config{
 			Config: replication.Config{
 				Self: members[i], Partitions: 1, Copies: copies, MinMembers: minMembers, Memory: memory.NewPlan(t.Context(), 256<<20),
 				Clock: clock, Pause: env.Pause, Logger: slog.New(slog.DiscardHandler),
@@ -46,7 +46,7 @@ func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 		if err != nil {
 			t.Fatal(err)
 		}
-		t.Cleanup(pair[i].Close)
+		t.Cleanup(func() { pair[i].Close(t.Context()) })
 	}
 	for _, c := range pair {
 		c.Run(members)

@@ -1575,6 +1575,8 @@ type Snapshot struct {
 	HorizonAgeNanos int64 `protobuf:"varint,4,opt,name=horizon_age_nanos,json=horizonAgeNanos,proto3" json:"horizon_age_nanos,omitempty"`
 	// How long ago the partition started empty.
 	StartAgeNanos int64 `protobuf:"varint,5,opt,name=start_age_nanos,json=startAgeNanos,proto3" json:"start_age_nanos,omitempty"`
+	// How long ago an orphan was saved, if it comes from a file; 0 otherwise.
+	SavedAgeNanos int64 `protobuf:"varint,6,opt,name=saved_age_nanos,json=savedAgeNanos,proto3" json:"saved_age_nanos,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1640,6 +1642,13 @@ func (x *Snapshot) GetHorizonAgeNanos() int64 {
 func (x *Snapshot) GetStartAgeNanos() int64 {
 	if x != nil {
 		return x.StartAgeNanos
+	}
+	return 0
+}
+
+func (x *Snapshot) GetSavedAgeNanos() int64 {
+	if x != nil {
+		return x.SavedAgeNanos
 	}
 	return 0
 }
@@ -2276,8 +2285,10 @@ func (x *Vote) GetWrittenEpoch() uint64 {
 
 // Offer shows an orphan to the holder.
 type Offer struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Line          *Line                  `protobuf:"bytes,1,opt,name=line,proto3" json:"line,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Line  *Line                  `protobuf:"bytes,1,opt,name=line,proto3" json:"line,omitempty"`
+	// It comes from a file.
+	Saved         bool `protobuf:"varint,2,opt,name=saved,proto3" json:"saved,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2317,6 +2328,13 @@ func (x *Offer) GetLine() *Line {
 		return x.Line
 	}
 	return nil
+}
+
+func (x *Offer) GetSaved() bool {
+	if x != nil {
+		return x.Saved
+	}
+	return false
 }
 
 // Verdict answers an Offer, or a Snapshot that was to be merged.
@@ -2700,13 +2718,14 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06Attach\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x04R\x05token\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\x06R\x04from\x12(\n" +
-	"\x04line\x18\x03 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"\xb4\x01\n" +
+	"\x04line\x18\x03 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"\xdc\x01\n" +
 	"\bSnapshot\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x04R\x05token\x12(\n" +
 	"\x04line\x18\x02 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\x12\x14\n" +
 	"\x05merge\x18\x03 \x01(\bR\x05merge\x12*\n" +
 	"\x11horizon_age_nanos\x18\x04 \x01(\x03R\x0fhorizonAgeNanos\x12&\n" +
-	"\x0fstart_age_nanos\x18\x05 \x01(\x03R\rstartAgeNanos\"F\n" +
+	"\x0fstart_age_nanos\x18\x05 \x01(\x03R\rstartAgeNanos\x12&\n" +
+	"\x0fsaved_age_nanos\x18\x06 \x01(\x03R\rsavedAgeNanos\"F\n" +
 	"\vSnapshotEnd\x127\n" +
 	"\tforgotten\x18\x01 \x03(\v2\x19.hearth.peer.v1.ForgottenR\tforgotten\"=\n" +
 	"\tForgotten\x12\x14\n" +
@@ -2748,9 +2767,10 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"was_holder\x18\x04 \x01(\bR\twasHolder\x12\x1f\n" +
 	"\vknown_epoch\x18\x05 \x01(\x06R\n" +
 	"knownEpoch\x12#\n" +
-	"\rwritten_epoch\x18\x06 \x01(\x06R\fwrittenEpoch\"1\n" +
+	"\rwritten_epoch\x18\x06 \x01(\x06R\fwrittenEpoch\"G\n" +
 	"\x05Offer\x12(\n" +
-	"\x04line\x18\x01 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"Y\n" +
+	"\x04line\x18\x01 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\x12\x14\n" +
+	"\x05saved\x18\x02 \x01(\bR\x05saved\"Y\n" +
 	"\aVerdict\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x06R\aversion\x124\n" +
 	"\bdecision\x18\x02 \x01(\x0e2\x18.hearth.peer.v1.DecisionR\bdecision\"O\n" +

@@ -85,7 +85,7 @@ func (from *Peer) onTouch(p *Partition, cache *store.Cache, change *wire.Change)
 func (from *Peer) onAttach(p *Partition, attach *peerpb.Attach) {
 	line := lineOf(attach.GetLine())
 	following := (p.role == roleBackup || p.role == roleOrphan) && p.line.Version == attach.GetFrom() && line.Epoch() != 0
-	if following {
+	if following = following && !p.node.restart.withdrawn.Load(); following {
 		p.follow(from, line)
 	}
 	from.reply(p, attach.GetToken(), following)

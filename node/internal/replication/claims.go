@@ -30,7 +30,9 @@ type reported struct {
 	// knownEpoch is the newest that it has heard of, and writtenEpoch the
 	// newest that was announced to have writes.
 	knownEpoch, writtenEpoch uint64
-	votes                    []vote
+	// writtenEpochSaved says that writtenEpoch is from a file, and that no holder has spoken since.
+	writtenEpochSaved bool
+	votes             []vote
 }
 
 type claim struct {
@@ -95,7 +97,7 @@ func (p *Partition) claimMessage() *peerpb.Control {
 
 // claim tells every node that this one holds p.
 func (p *Partition) claim() {
-	p.claimed, p.knownEpoch = true, max(p.knownEpoch, p.line.Epoch())
+	p.claimed, p.knownEpoch, p.writtenEpochSaved = true, max(p.knownEpoch, p.line.Epoch()), false
 	p.node.broadcast(p.claimMessage())
 	wake.Signal(p.node.rerouted)
 	p.node.Wake()
@@ -111,6 +113,10 @@ func (p *Partition) claimOnceEstablished() {
 func (from *Peer) onClaim(p *Partition, message *peerpb.Claim) {
 	p.forgetClaim(from)
 	p.claims = append(p.claims, claim{from, lineage.Claim{Epoch: message.GetEpoch(), Root: message.GetRoot(), Weight: message.GetWeight()}})
+	if p.writtenEpochSaved {
+		// The cluster may have started afresh since, with lower epochs.
+		p.writtenEpoch, p.writtenEpochSaved = 0, false
+	}
 	p.knownEpoch, p.writtenEpoch = max(p.knownEpoch, message.GetEpoch()), max(p.writtenEpoch, message.GetWrittenEpoch())
 	if p.successor == from.boot() {
 		p.successor = 0

@@ -15,6 +15,7 @@
 //   - Otherwise a partition changes hands only by a handover, to a backup
 //     that has everything, while nothing is served.
 //   - An orphan that finds a holder offers itself, and is discarded or merged.
+//   - A copy that is saved over a stop comes back as an orphan. See Restart.
 //
 // All messages between two nodes travel on one ordered link, and those about a
 // partition are queued under its lock. Queueing never waits.

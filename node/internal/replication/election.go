@@ -47,6 +47,9 @@ func (p *Partition) backOff(now wire.Time) {
 }
 
 func (p *Partition) candidate() lineage.Candidate {
+	if p.cameLate() {
+		return lineage.Candidate{Boot: p.node.config.Self.Boot}
+	}
 	return lineage.Candidate{Version: p.line.Version, WasHolder: p.wasHolder, Boot: p.node.config.Self.Boot}
 }
 
@@ -64,7 +67,8 @@ func (c *campaign) startRound(v *View, partitions []int) {
 		p := c.node.Lock(index, nil)
 		if p.inElection = p.role == roleNone || p.role == roleOrphan; p.inElection {
 			r.partitions = append(r.partitions, index)
-			ask.Candidacies = append(ask.Candidacies, &peerpb.Candidacy{Partition: uint32(index), Version: p.line.Version, WasHolder: p.wasHolder})
+			own := p.candidate()
+			ask.Candidacies = append(ask.Candidacies, &peerpb.Candidacy{Partition: uint32(index), Version: own.Version, WasHolder: own.WasHolder})
 		}
 		p.Unlock()
 	}
@@ -194,6 +198,9 @@ func (r *round) takeOver(p *Partition, tally election.Tally, now wire.Time) {
 	}
 	p.line = old.Continued(max(knownEpoch, p.knownEpoch), rand.Uint64(), p.node.config.Self.Boot, boots)
 	p.promote(0, backups, p.line.Version)
+	if p.node.restart.unsettled.Load() {
+		p.forks = r.forksOf(p, tally, now)
+	}
 	for i, s := range survivors {
 		from := s.Orphan.Version
 		if from != old.Version || outdated {

@@ -15,19 +15,25 @@ import (
 // offer shows an orphan to the holder.
 func (from *Peer) offer(p *Partition) {
 	p.offeredTo = from
+	from.sendOffer(p)
+}
+
+func (from *Peer) sendOffer(p *Partition) {
 	from.control(&peerpb.Control{
 		Partition: uint32(p.index),
-		Body:      &peerpb.Control_Offer{Offer: &peerpb.Offer{Line: lineMessage(p.line)}},
+		Body:      &peerpb.Control_Offer{Offer: &peerpb.Offer{Line: lineMessage(p.line), Saved: p.savedAt != 0}},
 	})
 }
 
-func (from *Peer) onOffer(p *Partition, line lineage.Line) {
+func (from *Peer) onOffer(p *Partition, line lineage.Line, saved bool) {
 	decision := peerpb.Decision_DECISION_UNSPECIFIED
+	// A file may outlast a fresh start of the cluster, and then a lower epoch need not be the earlier.
+	ordered := !saved && !p.node.restart.unsettled.Load()
 	switch b := p.backupOn(from); {
 	case b != nil && b.confirmed:
 		p.orphan("a backup has stopped following")
 	case p.role != roleHolder || !p.claimed:
-	case p.line.Covers(line), line.Predates(p.line.Missed):
+	case p.line.Covers(line), ordered && line.Predates(p.line.Missed):
 		decision = peerpb.Decision_DECISION_DISCARD
 	default:
 		decision = peerpb.Decision_DECISION_SEND
@@ -36,6 +42,9 @@ func (from *Peer) onOffer(p *Partition, line lineage.Line) {
 }
 
 func (from *Peer) verdict(p *Partition, version uint64, decision peerpb.Decision) {
+	if decision == peerpb.Decision_DECISION_DISCARD {
+		p.forkResolved(from)
+	}
 	from.control(&peerpb.Control{
 		Partition: uint32(p.index),
 		Body:      &peerpb.Control_Verdict{Verdict: &peerpb.Verdict{Version: version, Decision: decision}},
@@ -83,7 +92,7 @@ func (from *Peer) merge(p *Partition, line lineage.Line, snapshot *incoming, now
 	// Work under way may have started before one of their writes.
 	p.node.observer.Superseded(p)
 	fork, before := lineage.Fork(p.line, line), p.line.Version
-	snapshot.mergeRecords(p, fork, now)
+	snapshot.mergeRecords(p, fork, line.Predates(p.line.Missed), now)
 	for cache, versions := range snapshot.forgotten {
 		p.inheritForgotten(cache, versions, fork)
 	}
@@ -101,7 +110,8 @@ func (from *Peer) merge(p *Partition, line lineage.Line, snapshot *incoming, now
 	p.commit()
 }
 
-func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
+// mergeRecords takes no value from an outdated copy, but lets its writes count against those of p.
+func (s *incoming) mergeRecords(p *Partition, fork uint64, outdated bool, now wire.Time) {
 	keys := map[recordKey]bothSides{}
 	for item := range p.node.store.Walk(p.index) {
 		keys[recordKey{p.node.store.CacheOf(item.Record), item.Key()}] = bothSides{mine: *item}
@@ -115,19 +125,32 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
 		forgotten[cache] = cache.Forgotten(p.index)
 	}
 
+	since := s.writtenSince(p, now)
+
 	for key, both := range keys {
 		bucket := wire.ForgetBucketOf(key.key)
 		mine := sideOf(both.mine.Record, forgotten[key.cache][bucket])
 		theirs := sideOf(both.theirs.Record, s.forgotten[key.cache][bucket])
 		change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
 		outcome := lineage.Resolve(mine, theirs, fork, sameWrite(&both.mine, &both.theirs))
+		if since != 0 && mine.Version > fork && both.mine.Created > since {
+			outcome = lineage.Overrule(mine, theirs)
+		} else if outdated && outcome == lineage.TakeTheirs {
+			outcome = lineage.Drop
+		}
 		switch outcome {
 		case lineage.KeepMine:
 			continue
 		case lineage.RenewMine:
 			change.Entry = p.node.store.Entry(&both.mine)
+			if theirs.Version != 0 && !theirs.Loaded {
+				change.Traits &^= wire.Loaded // it now stands for their write
+			}
 		case lineage.TakeTheirs:
 			change.Entry = p.node.store.Entry(&both.theirs)
+			if since != 0 {
+				change.Created = min(change.Created, p.receipts.Start) // whatever the clock of its file made of it
+			}
 		case lineage.Drop:
 			change.Entry = store.Tombstone(key.key, now)
 		}
@@ -138,6 +161,19 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, now wire.Time) {
 		p.node.store.Put(&item)
 		p.Append(&change)
 	}
+}
+
+// writtenSince returns the moment after which a record of p is newer than all of
+// a copy that comes from a file; 0 for any other copy. Without it, a node that
+// returns late would put in doubt all that the others have stored meanwhile.
+//
+// The time of the save rests on a clock that may have been set. So the record must
+// also be younger than p's start, which none is that came from another file.
+func (s *incoming) writtenSince(p *Partition, now wire.Time) wire.Time {
+	if s.header.GetSavedAgeNanos() == 0 || p.receipts.Start == 0 {
+		return 0
+	}
+	return max(timeOf(s.header.GetSavedAgeNanos(), now), p.receipts.Start)
 }
 
 // inheritForgotten keeps what the other side forgot in mind, for a third copy to meet.

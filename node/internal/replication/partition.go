@@ -45,6 +45,8 @@ type Partition struct {
 	expiring []store.Record
 	// wasHolder says that an orphan's last role was holder.
 	wasHolder bool
+	// savedAt is when an orphan was saved, if it is still as its file had it.
+	savedAt wire.Time
 	// offeredTo is the holder whose verdict an orphan awaits.
 	offeredTo *Peer
 	// inElection says that the node is a candidate in the round under way.
@@ -61,6 +63,7 @@ type holding struct {
 	committed, lastWrite uint64
 	backups              []backup
 	move                 *move
+	forks                *forks
 	// claimed says that the other nodes have been told. That waits for the
 	// survivors, so that an epoch which anybody has heard of has outdated all others.
 	claimed bool
@@ -78,7 +81,7 @@ type holding struct {
 // committed is known to be on all of them.
 func (p *Partition) promote(committed uint64, backups []backup, eventOrder uint64) {
 	p.role, p.holder, p.offeredTo, p.wasHolder, p.inElection = roleHolder, nil, nil, false, false
-	p.retryAt, p.failures, p.successor = 0, 0, 0
+	p.retryAt, p.failures, p.successor, p.savedAt = 0, 0, 0, 0
 	p.holding = holding{
 		committed: committed, lastWrite: p.line.Version, backups: backups,
 		weight: uint32(len(p.node.peers.All()) + 1),
@@ -128,7 +131,7 @@ func (p *Partition) demote(successor uint64) {
 // follow makes p a backup of holder. Its records are already those of line.
 func (p *Partition) follow(holder *Peer, line lineage.Line) {
 	p.node.observer.Superseded(p)
-	p.role, p.holder, p.line = roleBackup, holder, line
+	p.role, p.holder, p.line, p.savedAt = roleBackup, holder, line, 0
 	p.offeredTo, p.wasHolder, p.inElection, p.expiring = nil, false, false, nil
 	p.node.Wake()
 }
@@ -152,6 +155,8 @@ func (p *Partition) backupOn(peer *Peer) *backup {
 // backup that has left has taken its copy with it, and so needs no election.
 func (from *Peer) onLinkEnd(p *Partition, left bool) {
 	switch b := p.backupOn(from); {
+	case p.forks.has(from):
+		p.orphan("a link has ended")
 	case b != nil && left && (b.confirmed || !b.survivor) && (p.move == nil || p.move.to != from):
 		p.backups = slices.DeleteFunc(p.backups, func(b backup) bool { return b.peer == from })
 		p.commit()

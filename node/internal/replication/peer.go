@@ -168,7 +168,7 @@ func (from *Peer) onPartitionControl(p *Partition, message *peerpb.Control, now 
 	case *peerpb.Control_Missing:
 		from.onMissing(p, body.Missing)
 	case *peerpb.Control_Offer:
-		from.onOffer(p, lineOf(body.Offer.GetLine()))
+		from.onOffer(p, lineOf(body.Offer.GetLine()), body.Offer.GetSaved())
 	case *peerpb.Control_Verdict:
 		from.onVerdict(p, body.Verdict, now)
 	}

@@ -78,6 +78,7 @@ func (pr *progress) publish(v *View, found findings) bool {
 	}
 	if state.Settled {
 		r.losses.clear()
+		r.restart.unsettled.Store(false)
 	}
 	if state != pr.state {
 		if state.Ready && !pr.state.Ready {

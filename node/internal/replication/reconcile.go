@@ -96,6 +96,9 @@ func (r *Replicator) runPass(v *View, roundOver bool) findings {
 		run.mayElect = roundOver && v.Serving() && run.now < wire.Time(r.serveUntil.Load())
 		run.mayFound = v.notDown > 1 || run.now >= r.foundAt && r.Refusal() == nil
 	}
+	if r.restart.waits(v, run.now, run.mayFound) {
+		run.mayElect = false
+	}
 	for p := range r.All() {
 		if decided {
 			run.visit(p)
@@ -152,7 +155,7 @@ func (run *pass) visitUnheld(p *Partition, owner bool) {
 	}
 	switch (plan.Unheld{
 		Orphan: p.role == roleOrphan, Founder: owner && run.mayFound, Waiting: p.offeredTo != nil || run.now < p.retryAt,
-		Claimed: len(p.claims) > 0, HolderKnown: p.knownHolder(run.now) != nil, MayElect: run.mayElect,
+		Claimed: len(p.claims) > 0, HolderKnown: p.knownHolder(run.now) != nil, MayElect: run.mayElect && (owner || !p.cameLate()),
 	}).Next() {
 	case plan.Offer:
 		run.transfers = append(run.transfers, transfer{p.index, p.claimant()})
@@ -168,6 +171,12 @@ func (run *pass) visitHeld(p *Partition, wanted []int) (inPlace bool) {
 	step, run.nodes = run.describe(p, wanted).Next(run.nodes[:0])
 	if step == plan.StepDown {
 		p.orphan("another holder prevails")
+		return false
+	}
+	if p.forks != nil {
+		if run.now >= p.forks.until {
+			p.orphan("a fork has not been merged")
+		}
 		return false
 	}
 	run.count(p, wanted)

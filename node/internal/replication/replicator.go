@@ -84,6 +84,7 @@ type Replicator struct {
 	campaign  campaign
 	progress  progress
 	losses    losses
+	restart   Restart
 	touches   touchQueue
 	hotKeys   *hotkeys.Sampler
 
@@ -106,6 +107,7 @@ func New(ctx context.Context, config Config, records *store.Store, links *mesh.M
 	}
 	r.campaign.node, r.campaign.batch = r, election.NewBatch(config.Partitions, r.roundLimit())
 	r.progress.node, r.progress.changed, r.progress.settings = r, make(chan struct{}), config.Settings
+	r.restart.node = r
 	r.receipts.Limit = config.Memory.Receipts
 	r.view.Store(r.buildView(nil))
 	return r
@@ -122,6 +124,7 @@ func (r *Replicator) Run() {
 // Drain hands everything to other nodes, and waits until that is done, no
 // node is left to take it, or ctx ends.
 func (r *Replicator) Drain(ctx context.Context) error {
+	r.restart.noteMembers()
 	r.draining.Store(true)
 	r.invalidateView()
 	return r.Await(ctx, func(s State) bool { return s.Drained })

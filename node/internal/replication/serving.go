@@ -51,6 +51,8 @@ func (p *Partition) Obstacle(now wire.Time) string {
 	switch {
 	case now >= wire.Time(p.node.serveUntil.Load()) || !p.claimed:
 		return "the holder is making sure that no other node has taken over"
+	case p.forks != nil:
+		return "the holder is merging what other nodes have saved"
 	case p.Frozen():
 		return "the partition is changing hands"
 	case p.node.Stopped():

@@ -22,6 +22,7 @@ const changeOverhead = 64
 func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.Time) int64 {
 	header.Line = lineMessage(p.line)
 	header.HorizonAgeNanos, header.StartAgeNanos = ageOf(p.receipts.Horizon, now), ageOf(p.receipts.Start, now)
+	header.SavedAgeNanos = ageOf(p.savedAt, now)
 	from.control(&peerpb.Control{Partition: uint32(p.index), Body: &peerpb.Control_Snapshot{Snapshot: header}})
 
 	cost, entries := int64(snapshotOverhead), uint64(0)
@@ -130,7 +131,7 @@ func (from *Peer) onSnapshotEnd(p *Partition, end *peerpb.SnapshotEnd, now wire.
 	// A copy with changes of its own must be merged first, and a draining node
 	// that has let the partition go may stop at any moment.
 	following := line.Epoch() != 0 && (p.role == roleNone && !p.node.draining.Load() || p.role == roleOrphan && line.Covers(p.line))
-	if following {
+	if following = following && !p.node.restart.withdrawn.Load(); following {
 		snapshot.install(p, now)
 		p.follow(from, line)
 	}

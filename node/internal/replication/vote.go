@@ -23,6 +23,8 @@ type vote struct {
 
 func (from *Peer) onAsk(ask *peerpb.Ask, now wire.Time) error {
 	answer := &peerpb.Answer{Round: ask.GetRound(), Unsure: from.node.peersThatMatter().Unsure(from.boot(), ask.GetVoters(), ask.GetDown())}
+	// A candidate that drains has to be elected before it can hand anything over.
+	answer.Unsure = answer.GetUnsure() || from.node.restart.waiting.Load() && !from.status.Load().GetDraining()
 	for _, candidacy := range ask.GetCandidacies() {
 		err := from.node.WithPartition(int(candidacy.GetPartition()), nil, func(p *Partition) {
 			// A holder that stands for election has given up holding.
@@ -82,7 +84,7 @@ func (from *Peer) voteOn(p *Partition, candidacy *peerpb.Candidacy, asked []uint
 	}
 	// Epochs that nobody hears claimed must not pile up above those that are.
 	p.inElection, p.knownEpoch = false, max(p.knownEpoch, candidacy.GetVersion())
-	if p.role == roleOrphan {
+	if p.role == roleOrphan && !p.cameLate() {
 		cast.Line, cast.WasHolder = lineMessage(p.line), p.wasHolder
 	}
 	return cast

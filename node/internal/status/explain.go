@@ -37,6 +37,9 @@ func (r *Reporter) unsettled(v *replication.View) []string {
 	if self := v.Members()[0]; v.NotDown() < r.config.MinMembers && !self.SetAside {
 		causes = append(causes, fmt.Sprintf("min_members is %d, and %s sees %d", r.config.MinMembers, self.Name, v.NotDown()))
 	}
+	if absent := r.replicator.Restart().Absent(); len(absent) > 0 {
+		causes = append(causes, fmt.Sprintf("%s is waiting for %s, which may have saved entries", r.config.Self.Name, strings.Join(absent, ", ")))
+	}
 	if len(causes) == 0 {
 		causes = r.workUnderWay(v)
 	}

@@ -47,6 +47,7 @@ func nodeKeys() []key[Settings] {
 		define("drain_timeout", timeout, func(s *s) *time.Duration { return &s.Node.DrainTimeout }, "longest `duration` of a drain (default 30s)"),
 		define("shutdown_delay", lifetime, func(s *s) *time.Duration { return &s.Node.ShutdownDelay }, "least `duration` for which a stopping node serves, unready (default 0)"),
 		define("failure_timeout", timeout, func(s *s) *time.Duration { return &s.Node.FailureTimeout }, "`duration` of silence after which a node counts as down (default 1500ms)"),
+		define("data_dir", path, func(s *s) *string { return &s.Node.DataDir }, "`directory` that keeps entries over a clean stop (default none)"),
 		{name: "caches", set: (*reader).caches},
 
 		define("secret", secrets, func(s *s) *[]string { return &s.Node.Security.Secrets }, ""),

@@ -55,3 +55,11 @@ func Resolve(mine, theirs Side, fork uint64, same bool) Outcome {
 		return KeepMine
 	}
 }
+
+// Overrule merges a key whose record on my side is known to be newer than all of theirs.
+func Overrule(mine, theirs Side) Outcome {
+	if mine.Loaded && theirs.wrote(0) {
+		return RenewMine
+	}
+	return KeepMine
+}

@@ -185,6 +185,7 @@ func (t *table) disturb(d random) {
 		func() { t.powerOff(victim); a() },
 		func() { t.crash(victim); a(); t.start(victim.name, victim.host) },
 		func() { t.freeze(victim); a(); t.thaw(victim) },
+		func() { all := slices.Clone(t.live); t.stopAtOnce(all...); a(); t.startAgain(all...) },
 		func() { deafen(); a() },
 		func() { deafen(); a(); pick(d, t.crash, t.powerOff)(pick(d, t.live...)) },
 		func() { deafen(); t.restart(pick(d, t.live...)) },
@@ -236,6 +237,7 @@ func TestFollowing(t *testing.T) {
 					p.env.Skew, p.env.Capacity = d.between(-time.Minute, time.Minute), capacity
 				}
 				c.net.SetDefaultLink(simnet.Link{Delay: pick(d, 100*time.Microsecond, 5*ms), Jitter: pick(d, 0, 10*ms)})
+				c.keepFiles()
 				c.form(3)
 				stop := rows.traffic(seed)
 				for range 4 {

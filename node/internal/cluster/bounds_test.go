@@ -71,7 +71,7 @@ func TestLinkOutlastsItsOwnReaderBeingHeldUpButNotStuck(t *testing.T) {
 }
 
 // The caller sizes its next batch of partitions by this.
-func TestCountAndFlushSayHowManyRecordsTheyWalked(t *testing.T) {
+func TestCountAndFlushSayHowManyRecordsTheCacheHas(t *testing.T) {
 	synctest.Test(t, func(t *testing.T) {
 		holder, other := byRole(startPair(t, 2))
 		must(t, cacheOn(holder).Set(t.Context(), "kept", nil))

@@ -19,9 +19,12 @@ import (
 
 // The memory of a writer and of a receipt, with their share of map and slice.
 const (
-	writerSize  = 96
+	writerSize  = 112
 	receiptSize = 56
 )
+
+// maxSpare is the most receipts for which a writer keeps room that it is not using.
+const maxSpare = 4
 
 // smallOld is the size up to which an old value is kept as surely as its receipt.
 const smallOld = 1 << 10
@@ -52,6 +55,25 @@ type writer struct {
 	receipts  []receipt
 	// first backs receipts until there is more than one.
 	first [1]receipt
+	// spare is what backed them when there last was, so that a busy writer makes no garbage.
+	spare []receipt
+}
+
+func (w *writer) room() int { return cap(w.receipts) + cap(w.spare) }
+
+func (w *writer) add(r receipt) {
+	switch inFirst := cap(w.receipts) == len(w.first); {
+	case len(w.receipts) == 0 && !inFirst:
+		if cap(w.receipts) <= maxSpare {
+			w.spare = w.receipts
+		}
+		w.receipts = w.first[:0]
+	case len(w.receipts) > 0 && inFirst:
+		w.receipts, w.spare = slices.Grow(w.spare, 2), nil
+		w.receipts = append(w.receipts, w.first[0])
+		w.first[0].old = nil
+	}
+	w.receipts = append(w.receipts, r)
 }
 
 func (l *Log) writer(id uint64) *writer {
@@ -81,7 +103,7 @@ type receipt struct {
 }
 
 func (w *writer) size() int64 {
-	size := writerSize + receiptSize*cap(w.receipts)
+	size := writerSize + receiptSize*w.room()
 	for i := range w.receipts {
 		size += len(w.receipts[i].old)
 	}
@@ -144,14 +166,9 @@ func (l *Log) Add(added *wire.Receipt, now wire.Time, budget *Budget) {
 		added.Status, added.Marks, added.Number, added.Old = wire.OutcomeUnknown, 0, 0, nil
 	}
 	kept := receipt{seq: added.Seq, number: added.Number, old: bytes.Clone(added.Old), marks: added.Marks, status: added.Status}
-	room := cap(w.receipts)
-	if len(w.receipts) == 0 {
-		w.receipts = w.first[:0]
-	}
-	if w.receipts = append(w.receipts, kept); cap(w.receipts) > len(w.first) {
-		w.first[0].old = nil
-	}
-	if grown += receiptSize*(cap(w.receipts)-room) + len(kept.old); grown != 0 {
+	room := w.room()
+	w.add(kept)
+	if grown += receiptSize*(w.room()-room) + len(kept.old); grown != 0 {
 		budget.used.Add(int64(grown))
 	}
 }

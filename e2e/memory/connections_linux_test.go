@@ -83,7 +83,15 @@ func TestIdleConnectionsAreRefusedBeforeTheyBreakTheBound(t *testing.T) {
 }
 
 func TestClientsThatStopReadingAreShedBeforeTheyBreakTheBound(t *testing.T) {
-	const clients, size = 80, 4 * units.KiB
+	t.Parallel()
+	// The store lends no value of up to 128 KiB, so each answer is a copy.
+	for _, size := range []int{4 * units.KiB, 100 * units.KiB} {
+		t.Run(units.FormatSize(int64(size)), func(t *testing.T) { stopReading(t, size) })
+	}
+}
+
+func stopReading(t *testing.T, size int) {
+	const clients = 80
 	cluster, slow := start(t, 1, ""), newCrowd(t)
 	n, c := cluster.Nodes[0], cluster.Connect().Cache("default")
 	var conns []*pipe.Conn

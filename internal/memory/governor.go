@@ -67,6 +67,8 @@ type Governor struct {
 	other int64
 	// mostHeap is the most that entries have had of the heap since free memory was last given back.
 	mostHeap int64
+	// halfFull says that entries have once taken half of their capacity.
+	halfFull bool
 
 	// headroom is left for garbage, and for the gaps between objects.
 	headroom int64
@@ -93,7 +95,7 @@ func (g *Governor) Limit() int64 {
 	if g == nil {
 		return 0
 	}
-	return g.limit
+	return g.limit + programSize
 }
 
 // Govern puts entries in its charge. It comes before any other method.

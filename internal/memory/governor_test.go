@@ -24,6 +24,7 @@ type process struct {
 
 func (p *process) Footprint() Footprint { return Footprint{Mapped: p.mapped, Heap: p.onHeap} }
 func (p *process) setLimit(bytes int64) { p.heapLimit = bytes }
+func (p *process) releaseProgram()      {}
 func (p *process) inUse() int64         { return p.onHeap + p.other + p.garbage + p.gaps }
 func (p *process) resident() int64      { return p.mapped + p.inUse() + p.free }
 

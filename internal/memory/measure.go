@@ -45,6 +45,10 @@ func (g *Governor) look() {
 	if g.largest > 0 && time.Since(g.largestAt) > largeMemory {
 		g.largest = 0
 	}
+	if !g.halfFull && g.stored.Mapped+heap > g.capacity/2 {
+		g.halfFull = true
+		g.runtime.releaseProgram()
+	}
 	g.exhausted.Store(g.spare() < g.limit/6)
 	g.judgeHeadroom()
 	g.resize()
@@ -81,7 +85,7 @@ func (g *Governor) resize() {
 		g.entries.Resize(capacity, usual)
 		g.stored = g.entries.Footprint()
 	}
-	if heapLimit := g.limit - g.stored.Mapped; differ(heapLimit, g.heapLimit, step) { // setting it stops the world
+	if heapLimit := g.limit - g.stored.Mapped - g.now.program; differ(heapLimit, g.heapLimit, step) { // setting it stops the world
 		g.heapLimit = heapLimit
 		g.runtime.setLimit(heapLimit)
 	}

@@ -1,6 +1,7 @@
 package memory
 
 import (
+	"cmp"
 	"runtime"
 	"runtime/debug"
 	"runtime/metrics"
@@ -8,8 +9,8 @@ import (
 )
 
 const (
-	// programSize is the resident part of the executable, which the runtime's
-	// limit leaves out.
+	// programSize is the resident part of the executable, which the runtime's limit leaves out,
+	// unless it can be measured. Half is always allowed, since any of its pages may soon be needed.
 	programSize = 21 << 20
 	// growth is by how many percent the heap grows between collections, far below its limit.
 	growth = 400
@@ -36,6 +37,8 @@ type usage struct {
 	inUse, overhead int64
 	// free is what it could give back, and has not.
 	free int64
+	// program is what the executable takes, less programSize. It counts as overhead.
+	program int64
 }
 
 // collector is the runtime, as a Governor uses it.
@@ -44,12 +47,16 @@ type collector interface {
 	// collect runs a whole collection. With release, it gives what is free back to the system.
 	collect(release bool)
 	setLimit(bytes int64)
+	releaseProgram()
 }
 
-type goRuntime struct{ samples []metrics.Sample }
+type goRuntime struct {
+	samples []metrics.Sample
+	program *program
+}
 
 func newGoRuntime() goRuntime {
-	return goRuntime{[]metrics.Sample{
+	return goRuntime{program: new(program), samples: []metrics.Sample{
 		{Name: "/gc/cycles/total:gc-cycles"},
 		{Name: "/gc/heap/live:bytes"},
 		{Name: "/memory/classes/total:bytes"},
@@ -66,11 +73,12 @@ func newGoRuntime() goRuntime {
 func (r goRuntime) usage() usage {
 	metrics.Read(r.samples)
 	at := func(i int) int64 { return int64(r.samples[i].Value.Uint64()) }
-	inUse := at(2) - at(3) - at(4)
+	program := max(cmp.Or(r.program.resident(), programSize), programSize/2) - programSize
+	inUse := at(2) - at(3) - at(4) + program
 	seconds := (r.samples[8].Value.Float64() - r.samples[9].Value.Float64()) / float64(at(7))
 	return usage{
 		cycles: at(0), collecting: time.Duration(seconds * float64(time.Second)),
-		live: at(1), inUse: inUse, overhead: inUse - at(5) - at(6), free: at(4),
+		live: at(1), inUse: inUse, overhead: inUse - at(5) - at(6), free: at(4), program: program,
 	}
 }
 
@@ -81,5 +89,7 @@ func (goRuntime) collect(release bool) {
 		runtime.GC()
 	}
 }
+
+func (r goRuntime) releaseProgram() { r.program.release() }
 
 func (goRuntime) setLimit(bytes int64) { debug.SetMemoryLimit(bytes * (100 + runtimeMargin) / 100) }

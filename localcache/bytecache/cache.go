@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
-	"math/bits"
 	"sync"
 	"time"
 
@@ -14,12 +13,7 @@ import (
 // ErrInvalid is the error for a Config that makes no sense.
 var ErrInvalid = errors.New("bytecache: invalid config")
 
-const (
-	maxGroups = 1 << 16
-	// minHashBits keeps an ID within four bytes for 4,096 groups. A larger cache takes more, so
-	// that few keys of a table share a hash.
-	minHashBits = 20
-)
+const maxGroups = 1 << 16
 
 // A Cause is why an entry has left unasked.
 type Cause uint8
@@ -52,8 +46,6 @@ type Cache struct {
 	now         func() int64
 	onLoss      func(Record, Cause)
 	seed        maphash.Seed
-	hashMask    hash
-	hashBits    int
 	calendar    calendar
 	// common is the pool of the spaces that have no share.
 	common *pool
@@ -103,8 +95,6 @@ func New(config Config) (*Cache, error) {
 	}
 	c.capacity = min(config.Capacity, c.maxCapacity)
 	c.usual, c.common = c.capacity, &pool{cache: c}
-	c.hashBits = min(max(bits.Len64(uint64(c.maxCapacity)/uint64(c.groups)), minHashBits), 32)
-	c.hashMask = ^hash(0)<<(32-c.hashBits+8) | 0xff
 	c.slab.Poison, c.sweeper.wake = poison, never
 	return c, nil
 }

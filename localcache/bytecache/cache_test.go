@@ -13,7 +13,7 @@ func resident(c *Cache) int64 {
 	return m.Mapped + m.Heap
 }
 
-func TestASmallEntryTakesAboutThirtyBytesBeyondItsKeyAndValue(t *testing.T) {
+func TestASmallEntryTakesUnderThirtyFiveBytesBeyondItsKeyAndValue(t *testing.T) {
 	const entries, content = 50_000, 16 + 128
 	c := newCache(t, Config{Groups: 128, Capacity: 64 * mebibyte})
 	s := c.NewSpace(0, Share{})
@@ -27,8 +27,20 @@ func TestASmallEntryTakesAboutThirtyBytesBeyondItsKeyAndValue(t *testing.T) {
 	for _, table := range s.filled {
 		index += 64 * len(table.index)
 	}
-	if overhead := resident(c)/entries - content; overhead > 32 || index > 7*entries {
+	if overhead := resident(c)/entries - content; overhead > 34 || index > 7*entries {
 		t.Errorf("an entry takes %d bytes more than its content, and %.1f in the index", overhead, float64(index)/entries)
+	}
+}
+
+func TestAnIndexStaysDenseThoughOneGroupHasEveryEntry(t *testing.T) {
+	const entries = 200_000
+	c := newCache(t, Config{Groups: 4096, Capacity: 16 * mebibyte})
+	s := c.NewSpace(0, Share{})
+	for i := range entries {
+		s.Put(entryOf(s, 0, keyOf(i), 1, 0))
+	}
+	if slots := len(s.filled[0].index) * bucketSlots; s.entries != entries || entries*100 < slots*(roomyLoad-10) {
+		t.Errorf("%d entries take %d slots", s.entries, slots)
 	}
 }
 

@@ -44,7 +44,7 @@ const (
 	readsFrom = 512
 
 	// entryOverhead is about what an entry takes in its table's index and in the policy's window.
-	entryOverhead = 11
+	entryOverhead = 13
 	// heapPage is the unit in which the Go heap holds a large record.
 	heapPage = 8 << 10
 )

@@ -36,13 +36,12 @@ type pool struct {
 
 var _ policy.BatchStore = (*pool)(nil)
 
-// id packs a table's number and the bits of a hash that count.
-func (c *Cache) id(t *table, h hash) policy.ID {
-	return policy.ID(t.number)<<c.hashBits | policy.ID(h>>(32-c.hashBits)&^0xff|h&0xff)
-}
+// id has the whole hash, since one table may have most of the entries. A node of a large cluster
+// keeps few of the groups.
+func (t *table) id(h hash) policy.ID { return policy.ID(t.number)<<32 | policy.ID(h) }
 
 func (c *Cache) locate(id policy.ID) (*table, hash) {
-	return c.tableNumbered(uint64(id >> c.hashBits)), hash(id)&^0xff<<(32-c.hashBits) | hash(id)&0xff
+	return c.tableNumbered(uint64(id >> 32)), hash(id)
 }
 
 func (p *pool) now() policy.Epoch { return policy.Epoch(p.epoch.Load()) }
@@ -57,7 +56,7 @@ func (s *Space) missID(group int, h hash) policy.ID {
 func (p *pool) admit(t *table, h hash, u policy.Usage) policy.Usage {
 	u = u.Inserted(p.misses.Has(t.space.missID(t.group, h)), p.now())
 	if engaged := p.policy.Load(); engaged != nil {
-		return engaged.Admit(p.cache.id(t, h), u)
+		return engaged.Admit(t.id(h), u)
 	}
 	return u
 }
@@ -175,7 +174,7 @@ func (p *pool) appendBucket(to []policy.Entry, t *table, b *bucket) []policy.Ent
 	for _, ref := range b.refs {
 		if ref != 0 {
 			h := c.head(ref)
-			to = append(to, policy.Entry{ID: c.id(t, c.hashOf(h)), Usage: h.usage()})
+			to = append(to, policy.Entry{ID: t.id(c.hashOf(h)), Usage: h.usage()})
 		}
 	}
 	return to

@@ -25,7 +25,7 @@ func (s *Space) Get(group int, key string, now int64, buffer *Buffer) Record {
 			return record
 		}
 		if engaged := s.pool.Load().policy.Load(); engaged != nil {
-			engaged.Missed(c.id(t, hash))
+			engaged.Missed(t.id(hash))
 		}
 	}
 	s.pool.Load().misses.Add(s.missID(group, hash))
@@ -76,7 +76,7 @@ func (c *Cache) getAndChange(t *table, hash hash, key string, buffer *Buffer) Re
 		c.replace(t, at, &l, hash, &e)
 	}
 	t.mu.Unlock()
-	c.makeRoom(t.space.pool.Load(), c.id(t, hash))
+	c.makeRoom(t.space.pool.Load(), t.id(hash))
 	return e.Record
 }
 

@@ -2,7 +2,6 @@ package bytecache
 
 import (
 	"math"
-	"slices"
 	"sync"
 	"time"
 
@@ -129,7 +128,7 @@ func (c *Cache) Sweep() (removed int) {
 	c.mu.Lock()
 	var tables []*table
 	for _, s := range c.spaces {
-		tables = slices.Concat(tables, s.filled)
+		tables = append(tables, s.filled...)
 	}
 	c.mu.Unlock()
 	for _, t := range tables {

@@ -37,9 +37,8 @@ type table struct {
 
 func (c *Cache) head(ref slab.Ref) head { return c.slab.Bytes(ref) }
 
-// hash keeps only the bits that an ID has room for: the tag, and the highest.
-func (c *Cache) hash(key []byte) hash       { return hash(maphash.Bytes(c.seed, key)) & c.hashMask }
-func (c *Cache) hashString(key string) hash { return hash(maphash.String(c.seed, key)) & c.hashMask }
+func (c *Cache) hash(key []byte) hash       { return hash(maphash.Bytes(c.seed, key)) }
+func (c *Cache) hashString(key string) hash { return hash(maphash.String(c.seed, key)) }
 
 // hashOf needs the lock of the head's table.
 func (c *Cache) hashOf(h head) hash {

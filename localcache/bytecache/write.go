@@ -24,7 +24,7 @@ func (s *Space) Put(e Entry) {
 	}
 	t, c.lastNow = s.table(e.Record.Group()), now
 	inserted := c.put(t, hash, &e, now)
-	c.makeRoom(s.pool.Load(), c.id(t, hash))
+	c.makeRoom(s.pool.Load(), t.id(hash))
 	if inserted {
 		s.pool.Load().inserted()
 	}

@@ -237,7 +237,8 @@ func (c *Conn) startAssembly(total int) error {
 		c.assembly = &c.trimmer.frame
 		return nil
 	}
-	e.Governor.Allocating(int64(total))
+	// The governor leaves room for twice this: the frame, its copy, and those of the other frames.
+	e.Governor.Allocating(max(int64(total), (int64(total)+e.turns.receiving())/2))
 	if e.GivesFrames {
 		c.assembly = new(make([]byte, 0, total))
 		return nil

@@ -4,6 +4,8 @@ import (
 	"context"
 	"errors"
 	"fmt"
+	"net/http"
+	"net/http/httptest"
 	"runtime"
 	"sync"
 	"time"
@@ -12,6 +14,7 @@ import (
 	"github.com/hearthcache/hearth/bench/internal/servers"
 	"github.com/hearthcache/hearth/internal/loadgen"
 	"github.com/hearthcache/hearth/internal/units"
+	"github.com/hearthcache/hearth/node"
 )
 
 const (
@@ -41,15 +44,40 @@ func (s series) trend() (middle, last float64, flat bool) {
 
 // runSoak restarts only the third node, so that a leak in the other two has the whole run to show.
 func (o *options) runSoak(ctx context.Context) error {
-	s, err := o.start(ctx, 3, o.maxMemory, "")
+	origin := httptest.NewServer(http.HandlerFunc(serveOrigin))
+	defer origin.Close()
+	url := origin.URL + "/{key}"
+	s, err := startSubject(ctx, servers.Hearth{
+		Binary: o.binary, Nodes: 3, Copies: 2, MaxMemory: o.maxMemory, Redis: true, Caches: fmt.Sprintf("{%s: {origin: %q, redis_db: 1}}", loadedCache, url),
+	})
 	if err != nil {
 		return err
 	}
 	defer s.close()
-	c := newChurn(s, o.maxMemory)
+	embedded, err := s.Embed(ctx, map[string]node.CacheConfig{loadedCache: {Origin: url, RedisDB: new(1)}})
+	if err != nil {
+		return err
+	}
+	defer embedded.Close()
+	ways, err := openWays(ctx, s, embedded.Cache(loadedCache))
+	defer func() {
+		for _, w := range ways {
+			_ = w.close()
+		}
+	}()
+	if err != nil {
+		return err
+	}
+	return o.soakThrough(ctx, s, ways)
+}
 
+func (o *options) soakThrough(ctx context.Context, s *subject, ways []*way) error {
+	c := newChurn(s, o.maxMemory)
 	running, stop := context.WithCancelCause(ctx)
 	var traffic sync.WaitGroup
+	for _, w := range ways {
+		traffic.Go(func() { stop(w.run(running)) })
+	}
 	traffic.Go(func() {
 		// Restarts can make the soak run over, and the calls must outlast it.
 		plan := loadgen.Plan{Callers: pacedCallers, Rate: o.rate, Duration: o.soak + 24*time.Hour}
@@ -74,6 +102,9 @@ func (o *options) runSoak(ctx context.Context) error {
 	traffic.Wait()
 	if err != nil {
 		return err
+	}
+	for _, w := range ways {
+		fmt.Fprintf(o.out, "%d further calls went through %s, and none failed.\n", w.calls, w.name)
 	}
 	return o.printSoak(ctx, c, failed, all, times)
 }
@@ -138,7 +169,7 @@ func (o *options) printSoak(ctx context.Context, c *churn, failed string, all []
 		peak = max(peak, memory.Peak)
 	}
 	share := float64(peak) / float64(o.maxMemory)
-	fmt.Fprintf(o.out, `A soak of three nodes of %s with %d calls a second. Node 3 was restarted %d times, drained and killed in turn.
+	fmt.Fprintf(o.out, `A soak of three servers and an embedded node, of %s each, with %d calls a second. Node 3 was restarted %d times, drained and killed in turn.
 %d clients came and went, and watched %d events. Node 1 counted %d evictions and %d expirations.
 Peak resident memory ÷ limit: %s. p99: %s. Errors in %d calls: %s.
 

@@ -37,7 +37,11 @@ type subject struct {
 }
 
 func (o *options) start(ctx context.Context, nodes int, maxMemory int64, caches string) (*subject, error) {
-	cluster, err := servers.Hearth{Binary: o.binary, Nodes: nodes, Copies: 2, MaxMemory: maxMemory, Caches: caches}.Start(ctx)
+	return startSubject(ctx, servers.Hearth{Binary: o.binary, Nodes: nodes, Copies: 2, MaxMemory: maxMemory, Caches: caches})
+}
+
+func startSubject(ctx context.Context, config servers.Hearth) (*subject, error) {
+	cluster, err := config.Start(ctx)
 	if err != nil {
 		return nil, err
 	}

@@ -50,7 +50,7 @@ type Node struct {
 	*Process
 	// Redis is the address of its Redis listener, or "off".
 	Redis         string
-	admin, gossip string
+	Admin, gossip string
 	tls           *Certificate
 }
 
@@ -60,6 +60,8 @@ type Cluster struct {
 	config Hearth
 	// name keeps out a stranger that still gossips to a port which is now ours.
 	name string
+	// embedded counts the members that run in this process.
+	embedded int
 }
 
 // Start starts the nodes and waits until they have settled.
@@ -86,7 +88,7 @@ func (c *Cluster) start(ctx context.Context, i int) (*Node, error) {
 		return nil, err
 	}
 	if i < len(c.Nodes) {
-		addrs[0], addrs[1], addrs[2] = c.Nodes[i].Addr, c.Nodes[i].admin, c.Nodes[i].gossip
+		addrs[0], addrs[1], addrs[2] = c.Nodes[i].Addr, c.Nodes[i].Admin, c.Nodes[i].gossip
 	}
 	args := []string{
 		"serve", "--name", fmt.Sprint("node-", i+1), "--listen", addrs[0], "--admin", addrs[1], "--gossip", addrs[2], "--peer", addrs[3],
@@ -109,14 +111,14 @@ func (c *Cluster) start(ctx context.Context, i int) (*Node, error) {
 		args = append(args, "--redis", redis)
 	}
 	p, err := Start(ctx, addrs[0], env, c.config.Binary, args...)
-	return &Node{Process: p, Redis: redis, admin: addrs[1], gossip: addrs[2], tls: c.config.TLS}, err
+	return &Node{Process: p, Redis: redis, Admin: addrs[1], gossip: addrs[2], tls: c.config.TLS}, err
 }
 
 func (c *Cluster) settle(ctx context.Context) error {
 	for _, node := range c.Nodes {
 		err := node.Poll(ctx, "settle", func() error {
 			view, err := getJSON[report.Cluster](ctx, node, "/v1/cluster")
-			if err == nil && (!view.Settled || len(view.Members) != len(c.Nodes)) {
+			if err == nil && (!view.Settled || len(view.Members) != len(c.Nodes)+c.embedded) {
 				err = fmt.Errorf("its view is %+v", view)
 			}
 			return err
@@ -165,7 +167,7 @@ func (n *Node) Get(ctx context.Context, path string) ([]byte, error) {
 	if n.tls != nil {
 		scheme = "https://"
 	}
-	request, err := http.NewRequestWithContext(ctx, http.MethodGet, scheme+n.admin+path, nil)
+	request, err := http.NewRequestWithContext(ctx, http.MethodGet, scheme+n.Admin+path, nil)
 	if err != nil {
 		return nil, err
 	}

@@ -168,8 +168,10 @@ func (s *session) paste(args []string) {
 }
 
 func (s *session) shell(script string) {
-	if _, err := exec.LookPath("curl"); err != nil && os.Getenv("HEARTH_CI") == "" {
-		s.tb.Skip("needs curl")
+	for _, tool := range []string{"curl", "redis-cli"} {
+		if strings.Contains(script, tool) {
+			testprocess.Tool(s.tb, tool)
+		}
 	}
 	s.Check(s.Exec("sh", "-ec", script))
 }

@@ -25,7 +25,7 @@ func (s *session) snippets(page, heading string) string {
 }
 
 // readme NAME does what the README opens with, and calls its cluster NAME. It
-// sets $NAME_client and $NAME_admin.
+// sets $NAME_client, $NAME_admin and $NAME_redis, which is a port.
 func (s *session) readme(args []string) {
 	name := args[0]
 	var rest strings.Builder
@@ -34,7 +34,7 @@ func (s *session) readme(args []string) {
 		line = strings.TrimSpace(line)
 		if words, ok := strings.CutPrefix(line, "go run ./cmd/hearth "); ok {
 			s.start(append([]string{name}, strings.Fields(words)...))
-			s.await([]string{name, `node-1 +(\S+) +http://(\S+)/(?s:.*)Ctrl-C stops everything`, name + "_client", name + "_admin"})
+			s.await([]string{name, `node-1 +(\S+) +http://(\S+)/ +\S+:(\d+)(?s:.*)Ctrl-C stops everything`, name + "_client", name + "_admin", name + "_redis"})
 		} else if line != "go test ./..." { // which is running
 			rest.WriteString(line + "\n")
 		}
@@ -52,5 +52,5 @@ func (s *session) shellOn(name, script string) {
 		s.Fatalf("there is no cluster %s", name)
 	}
 	s.shell("export HEARTH_ADDR=" + client + " HEARTH_ADMIN=" + admin + "\n" +
-		strings.NewReplacer(defaultClientAddr, client, defaultAdminAddr, admin).Replace(script))
+		strings.NewReplacer(defaultClientAddr, client, defaultAdminAddr, admin, "-p 7404", "-p "+s.Getenv(name+"_redis")).Replace(script))
 }

@@ -17,7 +17,7 @@ func TestGoSnippetsInTheDocsComeFromRunnableExamples(t *testing.T) {
 		return string(data)
 	}
 	unindented := func(code string) string { return strings.Join(strings.Fields(code), " ") }
-	var examples string
+	examples := unindented(read("examples", "quickstart", "main.go"))
 	for _, dir := range []string{"cache", "client", "node"} {
 		files, _ := filepath.Glob(filepath.Join("..", "..", "..", dir, "example*_test.go"))
 		for _, file := range files {

@@ -87,6 +87,10 @@ func (b *batcher) load(ctx context.Context, key string) (Result, error) {
 		out = <-m.done
 	}
 	if out.err != nil {
+		// The call has the same deadline, and may have met it a moment before ctx.
+		if deadline, bounded := ctx.Deadline(); bounded && !time.Now().Before(deadline) {
+			<-ctx.Done()
+		}
 		return Result{}, cmp.Or(context.Cause(ctx), out.err)
 	}
 	return out.result, nil

@@ -43,6 +43,7 @@ func TestDashboard(t *testing.T) {
 		"ShowsANodeJoinAndLeave": showsANodeJoinAndLeave, "LooksUpKeysAsText": looksUpKeysAsText,
 		"AsksForAToken": asksForAToken, "SaysWhoDoesNotAnswer": saysWhoDoesNotAnswer, "IsClosedToOtherSites": isClosedToOtherSites,
 		"SaysWhyItIsNotSettled": saysWhyItIsNotSettled, "ShowsZonesAndShares": showsZonesAndShares,
+		"SaysWhichCacheIsNotFollowing": saysWhichCacheIsNotFollowing,
 	} {
 		t.Run(name, func(t *testing.T) { test(browser, t) })
 	}

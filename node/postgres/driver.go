@@ -75,5 +75,8 @@ func reasonOf(err error) string {
 	if end := strings.IndexAny(reason, `(":`); end >= 0 {
 		reason = reason[:end]
 	}
-	return strings.TrimSpace(reason)
+	if reason = strings.TrimSpace(reason); strings.Contains(reason, "TLS") {
+		reason += "; check sslmode, and the files that sslrootcert, sslcert and sslkey name"
+	}
+	return reason
 }

@@ -83,7 +83,9 @@ func (r *rows) read(ctx context.Context, reader *pgconn.ResultReader) error {
 			continue
 		}
 		result, err := origin.Result{Metadata: metadata, NoStore: r.unfollowed}, error(nil)
-		if seen[i], r.held = true, r.held+size; r.held > heldBytes {
+		if seen[i] = true; r.held+size <= heldBytes {
+			r.held += size
+		} else {
 			if result.Release, err = r.query.db.config.Budget.Take(ctx, int64(size)); err != nil {
 				return fmt.Errorf("waiting for memory to read a row: %w", err)
 			}

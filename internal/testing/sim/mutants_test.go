@@ -2,12 +2,12 @@ package sim
 
 import (
 	"bytes"
-	"encoding/json"
 	"flag"
-	"os"
 	"os/exec"
 	"path/filepath"
 	"testing"
+
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 var mutants = flag.Bool("mutants", false, "check that the simulation fails with each safeguard switched off")
@@ -25,34 +25,11 @@ func TestMutants(t *testing.T) {
 		{"voiding loads", "loads/load.go", "key}]; l != nil {", "key}]; false {"},
 	} {
 		t.Run(m.safeguard, func(t *testing.T) {
-			overlay := mutate(t, filepath.Join("..", "..", "..", "node", "internal", m.file), m.from, m.to)
+			overlay := testprocess.Mutate(t, filepath.Join("..", "..", "..", "node", "internal", m.file), m.from, m.to)
 			output, _ := exec.CommandContext(t.Context(), "go", "test", "-overlay", overlay, "-vet=off", "-run", "TestSimulation", "-failfast").CombinedOutput()
 			if !bytes.Contains(output, []byte("--- FAIL: TestSimulation/")) {
 				t.Errorf("no seed failed:\n%.2000s", output)
 			}
 		})
 	}
-}
-
-// mutate returns a file for the -overlay flag, which changes one place in the source.
-func mutate(t *testing.T, path, from, to string) (overlay string) {
-	t.Helper()
-	must := func(err error) {
-		if err != nil {
-			t.Fatal(err)
-		}
-	}
-	path, err := filepath.Abs(path)
-	must(err)
-	source, err := os.ReadFile(path)
-	must(err)
-	if n := bytes.Count(source, []byte(from)); n != 1 {
-		t.Fatalf("%s has %q %d times", path, from, n)
-	}
-	mutant, overlay := filepath.Join(t.TempDir(), "mutant.go"), filepath.Join(t.TempDir(), "overlay.json")
-	must(os.WriteFile(mutant, bytes.Replace(source, []byte(from), []byte(to), 1), 0o600))
-	encoded, err := json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})
-	must(err)
-	must(os.WriteFile(overlay, encoded, 0o600))
-	return overlay
 }

@@ -42,6 +42,10 @@ func TestCompose(t *testing.T) {
 		t.Parallel()
 		testKubernetes(t, image)
 	})
+	t.Run("ThePostgresExample", func(t *testing.T) {
+		t.Parallel()
+		testPostgresExample(t, compose, builder)
+	})
 	t.Run("TheMainJob", func(t *testing.T) {
 		t.Parallel()
 		p := up(t, compose, builder)
@@ -84,7 +88,9 @@ func findCompose(t *testing.T) []string {
 		lacking("needs Docker: %v\n%s", err, out)
 	}
 	// Go voids a cached result only for files that the test itself has looked at.
-	for _, name := range []string{"Dockerfile", ".dockerignore", "docker-compose.yml", "e2e/containers/testdata/offline.yml"} {
+	for _, name := range []string{
+		"Dockerfile", ".dockerignore", "docker-compose.yml", "e2e/containers/testdata/offline.yml", example + "/docker-compose.yml", example + "/shop.sql",
+	} {
 		_, err := os.Stat(filepath.Join(root, name))
 		must(t, err)
 	}

@@ -20,21 +20,22 @@ import (
 
 var nodes = []string{"node1", "node2", "node3"}
 
-// project is docker-compose.yml brought up under a name of its own, on free ports.
+// project is a Compose file brought up under a name of its own, on free ports.
 type project struct {
 	t       *testing.T
 	name    string
+	file    string
 	compose []string
-	builder string
+	env     []string
 	http    *http.Client
 	// containers has the id of each service's container.
 	containers map[string]string
 }
 
 func (p *project) command(args ...string) *exec.Cmd {
-	files := []string{"-p", p.name, "-f", "docker-compose.yml", "-f", "e2e/containers/testdata/offline.yml"}
+	files := []string{"-p", p.name, "-f", p.file, "-f", "e2e/containers/testdata/offline.yml"}
 	cmd := command(p.compose[0], slices.Concat(p.compose[1:], files, args)...)
-	cmd.Env = append(os.Environ(), "GO_IMAGE="+p.builder, "ORIGIN_PORT=0")
+	cmd.Env = slices.Concat(os.Environ(), p.env)
 	for _, node := range nodes {
 		cmd.Env = append(cmd.Env, strings.ToUpper(node)+"_PORT=0", strings.ToUpper(node)+"_ADMIN_PORT=0", strings.ToUpper(node)+"_REDIS_PORT=0")
 	}
@@ -44,8 +45,14 @@ func (p *project) command(args ...string) *exec.Cmd {
 // up starts the services, and waits until the cluster has settled.
 func up(t *testing.T, compose []string, builder string) *project {
 	t.Helper()
+	return upFrom(t, "docker-compose.yml", compose, "GO_IMAGE="+builder, "ORIGIN_PORT=0")
+}
+
+// upFrom is up for any file, with its variables.
+func upFrom(t *testing.T, file string, compose []string, env ...string) *project {
+	t.Helper()
 	const callers = 32
-	p := &project{t: t, name: uniqueName(), compose: compose, builder: builder, containers: map[string]string{}}
+	p := &project{t: t, name: uniqueName(), file: file, compose: compose, env: env, containers: map[string]string{}}
 	p.http = &http.Client{Timeout: patience, Transport: &http.Transport{MaxIdleConnsPerHost: callers}}
 	t.Cleanup(func() {
 		p.http.CloseIdleConnections()

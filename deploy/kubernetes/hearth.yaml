@@ -4,6 +4,8 @@ join: [hearth-members]
 min_members: 2
 # Time for a Service to stop sending new connections to a pod that is stopping.
 shutdown_delay: 5s
+# Entries outlast a stop of every pod.
+data_dir: /var/lib/hearth
 
 listen: 0.0.0.0:7400
 admin: 0.0.0.0:7401

@@ -17,8 +17,8 @@ spec:
       labels:
         app.kubernetes.io/name: hearth
     spec:
-      # More than shutdown_delay and drain_timeout together.
-      terminationGracePeriodSeconds: 45
+      # More than shutdown_delay, drain_timeout and the time to fill data_dir together.
+      terminationGracePeriodSeconds: 90
       automountServiceAccountToken: false
       # A Service called hearth would add HEARTH_ variables of its own.
       enableServiceLinks: false
@@ -27,6 +27,8 @@ spec:
         runAsUser: 65532
         runAsGroup: 65532
         fsGroup: 65532
+        # Otherwise each mount would open the saved file to the group.
+        fsGroupChangePolicy: OnRootMismatch
         seccompProfile:
           type: RuntimeDefault
       topologySpreadConstraints:
@@ -67,11 +69,12 @@ spec:
             - {name: gossip-udp, containerPort: 7402, protocol: UDP}
             - {name: peer, containerPort: 7403}
             - {name: redis, containerPort: 7404}
-          # A pod with a new address waits some seconds for its last life to be found dead.
+          # A pod reads its saved entries first. With a new address, it also waits
+          # some seconds for its last life to be found dead.
           startupProbe:
             httpGet: {path: /healthz, port: admin}
             periodSeconds: 1
-            failureThreshold: 60
+            failureThreshold: 120
           livenessProbe:
             httpGet: {path: /healthz, port: admin}
             periodSeconds: 10
@@ -92,6 +95,7 @@ spec:
           volumeMounts:
             - {name: config, mountPath: /etc/hearth, readOnly: true}
             - {name: credentials, mountPath: /run/hearth, readOnly: true}
+            - {name: data, mountPath: /var/lib/hearth}
       volumes:
         - name: config
           configMap:
@@ -100,3 +104,11 @@ spec:
           secret:
             secretName: hearth-credentials
             defaultMode: 0440
+  # For data_dir. Keep it larger than the memory limit.
+  volumeClaimTemplates:
+    - metadata:
+        name: data
+      spec:
+        accessModes: [ReadWriteOnce]
+        resources:
+          requests: {storage: 2Gi}

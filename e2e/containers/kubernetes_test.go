@@ -53,6 +53,15 @@ func testKubernetes(t *testing.T, image string) {
 	}
 	eachKey(http.MethodGet, func(key, answer string) bool { return answer == key })
 
+	s.stop(pods...)
+	for i := len(pods) - 1; i >= 0; i-- {
+		pods[i] = s.start(i)
+	}
+	for _, p := range pods {
+		s.await(p, s.container.StartupProbe, s.container.ReadinessProbe)
+	}
+	eachKey(http.MethodGet, func(key, answer string) bool { return answer == key })
+
 	status, err := s.request(http.MethodGet, s.url(pods[0], "admin", "/v1/cluster"), token, "")
 	if err != nil || !strings.Contains(status, `"zone-2"`) || strings.Contains(status, "warnings") {
 		t.Errorf("the cluster is %s (%v)", status, err)

@@ -19,6 +19,7 @@ type object struct {
 		Replicas                         int
 		ServiceName, PodManagementPolicy string
 		Template                         struct{ Spec podSpec }
+		VolumeClaimTemplates             []struct{ Metadata struct{ Name string } }
 		ClusterIP                        string
 		PublishNotReadyAddresses         bool
 		Ports                            []struct{ TargetPort string }

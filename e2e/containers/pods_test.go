@@ -21,7 +21,8 @@ type statefulSet struct {
 	service   string
 	spec      podSpec
 	container containerSpec
-	mounts    []string
+	// mounts are the flags for each pod's volumes, by its ordinal.
+	mounts [][]string
 	// secrets has the content of each file of the Secret.
 	secrets map[string]string
 }
@@ -50,8 +51,22 @@ func newStatefulSet(t *testing.T, image string, built manifests, set *object) *s
 		}
 		dirs[volume.Name] = writeVolume(t, s.secrets)
 	}
-	for _, mount := range s.container.VolumeMounts {
-		s.mounts = append(s.mounts, "--volume", dirs[mount.Name]+":"+mount.MountPath+":ro")
+	for range set.Spec.Replicas {
+		claims := map[string]string{}
+		for _, template := range set.Spec.VolumeClaimTemplates {
+			volume := run(t, command("docker", "volume", "create", uniqueName()))
+			t.Cleanup(func() { tidy(t, command("docker", "volume", "rm", volume)) })
+			claims[template.Metadata.Name] = volume
+		}
+		var flags []string
+		for _, mount := range s.container.VolumeMounts {
+			if volume, claimed := claims[mount.Name]; claimed {
+				flags = append(flags, "--volume", volume+":"+mount.MountPath)
+			} else {
+				flags = append(flags, "--volume", dirs[mount.Name]+":"+mount.MountPath+":ro")
+			}
+		}
+		s.mounts = append(s.mounts, flags)
 	}
 	return s
 }
@@ -92,7 +107,7 @@ func (s *statefulSet) start(ordinal int) *pod {
 		}
 		flags = append(flags, "--env", variable.Name+"="+variable.Value+value)
 	}
-	p.container = s.run(slices.Concat(flags, s.mounts, []string{s.image}, s.container.Args)...)
+	p.container = s.run(slices.Concat(flags, s.mounts[ordinal], []string{s.image}, s.container.Args)...)
 	return p
 }
 
@@ -109,13 +124,20 @@ func (s *statefulSet) run(args ...string) (id string) {
 	return id
 }
 
-func (s *statefulSet) stop(p *pod) {
+// stop stops the pods at once.
+func (s *statefulSet) stop(pods ...*pod) {
 	s.t.Helper()
-	run(s.t, command("docker", "stop", "-t", strconv.Itoa(s.spec.TerminationGracePeriodSeconds), p.container))
-	if code := run(s.t, command("docker", "inspect", "--format", "{{.State.ExitCode}}", p.container)); code != "0" {
-		s.t.Errorf("%s exited with %s", p.name, code)
+	args := []string{"stop", "-t", strconv.Itoa(s.spec.TerminationGracePeriodSeconds)}
+	for _, p := range pods {
+		args = append(args, p.container)
 	}
-	run(s.t, command("docker", "kill", p.sandbox))
+	run(s.t, command("docker", args...))
+	for _, p := range pods {
+		if code := run(s.t, command("docker", "inspect", "--format", "{{.State.ExitCode}}", p.container)); code != "0" {
+			s.t.Errorf("%s exited with %s", p.name, code)
+		}
+		run(s.t, command("docker", "kill", p.sandbox))
+	}
 }
 
 func (s *statefulSet) port(name string) int {

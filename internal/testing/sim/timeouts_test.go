@@ -7,6 +7,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -52,6 +53,31 @@ func TestLongFailureTimeoutBearsAPauseThatTheUsualOneWouldNot(t *testing.T) {
 		c.powerOff(nodes[1])
 		c.expect(sdk, keys, "set")
 	})
+}
+
+func TestNodeTooFarToRenewALeaseIsSetAsideWhateverTheTimeouts(t *testing.T) {
+	for _, row := range []struct{ ofSlow, ofOthers, delay time.Duration }{
+		{shortTimeout, detection, 205 * ms},
+		{detection, shortTimeout, 205 * ms},
+		{5 * time.Second, 5 * time.Second, 550 * ms},
+	} {
+		t.Run(fmt.Sprint(row), func(t *testing.T) {
+			story(t, func(c *cluster) {
+				c.prepare = func(p *process, config *node.Config) {
+					if config.FailureTimeout = row.ofOthers; p.name == "n1" {
+						config.FailureTimeout = row.ofSlow
+					}
+				}
+				nodes := c.form(3)
+				began := c.now()
+				c.setLinks(nodes[0].host, hostsOf(nodes), simnet.Link{Delay: row.delay})
+				time.Sleep(2 * max(row.ofSlow, row.ofOthers))
+				if c.countLogged(nodes[1].name, setAsideLine) != 1 {
+					c.t.Errorf("after %v, the node has not been set aside", c.now()-began)
+				}
+			})
+		})
+	}
 }
 
 // The holder goes on hearing its backup, and so only its lease can stop it.

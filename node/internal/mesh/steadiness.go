@@ -71,12 +71,14 @@ func (s *steadiness) observe(now, echo wire.Time, excused bool) (ping bool) {
 		s.echoed, s.waitFrom, s.late = now, now, false
 		return now < s.pingUntil
 	}
-	if now.Sub(s.echoed) > s.timing.Scale(echoStill) || now.Sub(echo) > s.timing.Scale(echoOld) || s.slow(now) {
+	// However long a timeout is, a round trip that outlasts a lease stops all service.
+	lease := s.patience.Shorten(LeaseFor)
+	if now.Sub(s.echoed) > s.timing.Scale(echoStill) || now.Sub(echo) > min(s.timing.Scale(echoOld), lease) || s.slow(now) {
 		s.pingUntil = now.Add(pingFor)
 	}
 
-	wait := now.Sub(max(echo.Add(s.timing.Scale(pingLag)), s.waitFrom))
-	switch late := now < s.pingUntil && wait > s.timing.Scale(lateAfter); {
+	wait := now.Sub(max(echo.Add(min(s.timing.Scale(pingLag), lease/4)), s.waitFrom))
+	switch late := now < s.pingUntil && wait > min(s.timing.Scale(lateAfter), lease/2); {
 	case late && s.late:
 		s.addLateness(now, elapsed)
 	case late:

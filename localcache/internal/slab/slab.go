@@ -56,8 +56,12 @@ type Slab struct {
 // Bytes returns a slot's memory.
 func (s *Slab) Bytes(r Ref) []byte {
 	c := s.chunks.at(r.chunk())
-	start := int(r&slotMask) * int(c.size)
-	return c.data[start : start+int(c.size) : start+int(c.size)]
+	// The compiler's own check would read the chunk's first byte, which is one more wait for memory.
+	data, start := c.data, int(r&slotMask)*int(c.size)
+	if data == nil {
+		panic("slab: the slot's chunk has been released")
+	}
+	return data[start : start+int(c.size) : start+int(c.size)]
 }
 
 // Class returns a slot's class.

@@ -87,9 +87,7 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 	}()
 	var pace backoff
 	for open := calls; ; {
-		for _, call := range open {
-			d.arm(call)
-		}
+		d.arm(open...)
 		d.route.SendAll(ctx, open)
 		if nested := nestedOf(open); len(nested) > 0 {
 			d.awaitNested(ctx, nested[0].load, nested)
@@ -134,17 +132,26 @@ func (d *Dispatcher) locate(ctx context.Context, call *Call) {
 	}
 }
 
-// arm readies call for an attempt. A write's age counts from the first
+// arm readies calls for an attempt. A write's age counts from the first
 // attempt that may have had an effect.
-func (d *Dispatcher) arm(call *Call) {
-	if call.inFlight = true; call.Answered() {
-		call.state.Store(unanswered)
-	}
-	switch request := &call.Request; {
-	case request.Has(wire.Repeated):
-		request.Sent = d.clock.Now()
-	case request.Op.Writes():
-		request.Born = d.clock.Now()
+func (d *Dispatcher) arm(calls ...*Call) {
+	var now wire.Time
+	for _, call := range calls {
+		if call.inFlight = true; call.Answered() {
+			call.state.Store(unanswered)
+		}
+		request := &call.Request
+		if !request.Op.Writes() {
+			continue
+		}
+		if now == 0 {
+			now = d.clock.Now()
+		}
+		if request.Has(wire.Repeated) {
+			request.Sent = now
+		} else {
+			request.Born = now
+		}
 	}
 }
 

@@ -43,8 +43,11 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 	}
 	var item store.Item
 	if change.Kind == wire.ChangePut {
-		buffer := e.store.Buffer()
-		defer buffer.Release()
+		buffer := r.Buffer()
+		if buffer == nil {
+			buffer = e.store.Buffer()
+			defer buffer.Release()
+		}
 		if item = p.Prepare(r.Target().Stored(), &change, buffer); !e.fits(&item, response) {
 			change.Kind, change.Entry = wire.ChangeNothing, wire.Entry{}
 		}

@@ -110,7 +110,7 @@ func (g *greeting) Handle(kind wire.Kind, data []byte, _ wire.Time) error {
 func (*greeting) EndFrame() {}
 
 // receive handles a frame. With merge, it takes those that have arrived behind
-// it for more of the same, so that their answers share a frame too.
+// a small one for more of the same, so that their answers share a frame too.
 func (c *Conn) receive(handler Handler, merge bool) error {
 	next, err := c.next()
 	if err != nil {
@@ -119,7 +119,7 @@ func (c *Conn) receive(handler Handler, merge bool) error {
 	c.state.Store(handling)
 	for {
 		err = c.handle(next, handler)
-		if err != nil || !merge || !c.stream.hasFrame() {
+		if err != nil || !merge || len(next.Data) >= ampleFrame || !c.stream.hasFrame() {
 			break
 		}
 		if next, err = c.next(); err != nil {

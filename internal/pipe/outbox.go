@@ -13,6 +13,9 @@ import (
 const (
 	// fullFrame is the size past which a frame takes no more messages.
 	fullFrame = 64 << 10
+	// ampleFrame is the size at which a frame has paid for its system calls. Waiting for more would
+	// draw all callers into one batch, and the two ends would then take turns instead of both working.
+	ampleFrame = 4 << 10
 	// maxYields bounds how often the writer lets senders add to a batch.
 	maxYields = 4
 	// A yield that takes a whole time slice shows that the process has goroutines
@@ -222,7 +225,7 @@ func (c *Conn) gather() {
 	now := c.endpoint.clock.Now()
 	for size, yields := int64(0), 0; yields < maxYields && now >= c.gatherFrom; yields++ {
 		grown := c.Backlog()
-		if grown == size || grown >= fullFrame {
+		if grown == size || grown >= fullFrame || yields > 0 && grown >= ampleFrame {
 			return
 		}
 		size = grown

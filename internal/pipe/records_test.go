@@ -118,6 +118,24 @@ func TestReadBufferGrowsWithABurstAndShrinksWhenIdle(t *testing.T) {
 	}
 }
 
+// frameCounter is a Handler that only counts the ends of frames.
+type frameCounter int
+
+func (*frameCounter) Handle(wire.Kind, []byte, wire.Time) error { return nil }
+func (n *frameCounter) EndFrame()                               { *n++ }
+
+func TestSmallFramesThatArriveTogetherAreAnsweredTogetherAndAmpleOnesApart(t *testing.T) {
+	for size, want := range map[int]frameCounter{100: 1, ampleFrame: 3} {
+		input := bytes.Repeat(recordOf(recordFrame, frameOf(wire.KindRequest, string(noise(size)))), 3)
+		c := newEndpoint().directOn(&recording{input: input, step: len(input)})
+		var ends frameCounter
+		if err := c.Run(&ends); !errors.Is(err, io.EOF) || ends != want {
+			t.Errorf("three frames of %d bytes ended %d times, want %d (%v)", size, ends, want, err)
+		}
+		c.finish()
+	}
+}
+
 // FuzzRecords reads any bytes as a direct pipe. How they are cut into reads must not matter.
 func FuzzRecords(f *testing.F) {
 	whole := frameOf(wire.KindRequest, "one", "two")

@@ -4,6 +4,7 @@ import (
 	"context"
 	"crypto/tls"
 	"net"
+	"runtime"
 	"time"
 
 	"github.com/hearthcache/hearth/node/internal/redis/resp"
@@ -26,6 +27,10 @@ type conn struct {
 	pipeline *pipeline
 	// closing says that no more commands are to be run, and broken that nothing can be sent.
 	closing, broken bool
+	// latest is the handler of the last command, which is often that of the next.
+	latest *handler
+	// counted is the server's count of commands after this connection's last batch.
+	counted int64
 
 	id     int64
 	opened time.Time
@@ -73,15 +78,26 @@ func (c *conn) serve() {
 			break
 		}
 		w := c.server.workspaces.lend(c)
-		c.runBuffered()
+		count := c.runBuffered()
 		c.flush()
 		c.server.workspaces.takeBack(w)
+		c.giveWay(count)
 	}
 	if !c.broken {
 		if secured, ok := c.stream.(*tls.Conn); ok {
 			_ = secured.CloseWrite()
 		}
 		c.socket.linger()
+	}
+}
+
+// giveWay follows a batch of commands. If that was a pipeline and other connections are at
+// work, it lets them run first. The client has then often sent more, which spares a read
+// that finds nothing and a wait for the socket. For one command it does not pay.
+func (c *conn) giveWay(batch int64) {
+	before := c.counted
+	if c.counted = c.server.counts.commands.Load(); batch > 1 && c.counted > before+batch {
+		runtime.Gosched()
 	}
 }
 
@@ -93,13 +109,15 @@ func (c *conn) handshake() error {
 	return secured.HandshakeContext(ctx)
 }
 
-// runBuffered runs the commands that have arrived whole.
-func (c *conn) runBuffered() {
+// runBuffered runs the commands that have arrived whole, and returns how many.
+func (c *conn) runBuffered() (count int64) {
 	if c.server.config.Guard.TokensChanged() != c.login.checked {
 		c.logIn(c.login.token)
 	}
-	count := int64(0)
 	for ; !c.closing; count++ {
+		if count%lookAhead == 0 {
+			c.prefetch(c.in.buffer[c.in.start:])
+		}
 		args := c.in.next()
 		if args == nil {
 			break
@@ -117,6 +135,7 @@ func (c *conn) runBuffered() {
 	if !c.closing {
 		c.in.makeRoom()
 	}
+	return count
 }
 
 // dispatchLong is dispatch for a command whose list of arguments needs room.

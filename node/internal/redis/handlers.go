@@ -100,7 +100,7 @@ func newHandlers() map[string]*handler {
 
 // dispatch runs or queues one command.
 func (c *conn) dispatch(args [][]byte) {
-	h, names, refusal := c.server.find(args)
+	h, names, refusal := c.find(args)
 	switch {
 	case refusal == "" && c.login.role < security.Write:
 		refusal = c.forbids(h)
@@ -127,8 +127,11 @@ func (c *conn) dispatch(args [][]byte) {
 }
 
 // find returns a command's handler, and how many of args name it.
-func (s *Server) find(args [][]byte) (h *handler, names int, refusal string) {
-	if h, names = command.Find(s.handlers, args[0]), 1; h == nil {
+func (c *conn) find(args [][]byte) (h *handler, names int, refusal string) {
+	if c.latest == nil || !resp.Is(args[0], c.latest.Name) {
+		c.latest = command.Find(c.server.handlers, args[0])
+	}
+	if h, names = c.latest, 1; h == nil {
 		return nil, names, unknownCommand(args)
 	}
 	if h.subcommands != nil && len(args) > 1 {

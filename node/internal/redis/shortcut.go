@@ -11,6 +11,10 @@ type Shortcut interface {
 	Try(message *wire.Request, response *wire.Response) bool
 	// End comes before any wait, since the requests until then count as having arrived together.
 	End()
+	// Expect notes a key that is about to be used.
+	Expect(cache, key string, writes bool)
+	// Prefetch brings the memory of those keys into the processor's cache, all at once.
+	Prefetch()
 }
 
 // answerNow replies to a plain read or SET of one key, if it can do that without a step.

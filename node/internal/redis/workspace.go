@@ -31,7 +31,7 @@ func (ws *workspaces) takeBack(w *workspace) {
 	c := w.pipeline.conn
 	clear(c.in.args)
 	w.pipeline.request = wire.Request{}
-	if w.args, w.out = c.in.args[:0], c.out.Bytes; cap(w.args) > ownArgs {
+	if w.args, w.out = c.in.args[:0], c.out.Bytes; cap(w.args) > 2*ownArgs {
 		w.args = nil
 	}
 	w.pipeline.conn, c.pipeline, c.in.args, c.out.Bytes = nil, nil, nil, nil

@@ -134,6 +134,9 @@ func header(data []byte) (number int64, n int, ok bool) {
 	if len(data) >= 4 && data[2] == '\r' && data[3] == '\n' && data[1]-'0' <= 9 {
 		return int64(data[1] - '0'), 4, true
 	}
+	if len(data) >= 5 && data[3] == '\r' && data[4] == '\n' && data[1]-'1' <= 8 && data[2]-'0' <= 9 {
+		return int64(10*(data[1]-'0') + data[2] - '0'), 5, true
+	}
 	end := bytes.IndexByte(data[:min(len(data), maxHeader)], '\n')
 	if end < 0 {
 		return 0, 0, len(data) < maxHeader

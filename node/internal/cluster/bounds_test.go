@@ -2,6 +2,7 @@ package cluster
 
 import (
 	"fmt"
+	"strconv"
 	"testing"
 	"testing/synctest"
 	"time"
@@ -82,6 +83,30 @@ func TestCountAndFlushSayHowManyRecordsTheCacheHas(t *testing.T) {
 			if call.Response.Status != wire.OK || call.Response.Size != 2 {
 				t.Errorf("operation %d gave %+v, want a size of 2", op, call.Response)
 			}
+		}
+	})
+}
+
+// Each event takes a version, so the versions show whether the records were walked.
+func TestFlushWalksNothingForTheWatcherOfAnotherCache(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		const keys = 50
+		holder, other := byRole(startPair(t, 1))
+		stop, _, err := other.Backend().Watch(t.Context(), "other", "", dispatch.NewEventQueue())
+		must(t, err)
+		defer stop()
+		version := func(key string) uint64 {
+			must(t, cacheOn(holder).Set(t.Context(), key, nil))
+			item, _ := peek(holder, key)
+			return item.Version()
+		}
+		var before uint64
+		for i := range keys {
+			before = version(strconv.Itoa(i))
+		}
+		must(t, cacheOn(holder).Flush(t.Context()))
+		if taken := version("after") - before - 1; taken != 1 {
+			t.Errorf("a flush of %d keys takes %d versions", keys, taken)
 		}
 	})
 }

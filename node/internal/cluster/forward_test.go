@@ -40,7 +40,7 @@ func startPairNeeding(t *testing.T, copies, minMembers int) (pair [2]*Cluster) {
 				Self: members[i], Partitions: 1, Copies: copies, MinMembers: minMembers, Memory: memory.NewPlan(t.Context(), 256<<20),
 				Clock: clock, Pause: env.Pause, Logger: slog.New(slog.DiscardHandler),
 			},
-			MaxValueSize: 100, MaxInFlight: 100, Caches: map[string]caches.Config{"c": {LoadTimeout: time.Minute}},
+			MaxValueSize: 100, MaxInFlight: 100, Caches: map[string]caches.Config{"c": {LoadTimeout: time.Minute}, "other": {}},
 			Endpoint: pipe.NewEndpoint(env.Network, clock, 0),
 		}, listener)
 		if err != nil {

@@ -43,8 +43,10 @@ func NewLog(partitions int, records *store.Store, watches *Watches, onLoss func(
 	return &Log{store: records, watches: watches, onLoss: onLoss, partitions: make([]partitionLog, partitions), holdsBack: make([]bool, partitions)}
 }
 
-// Watched reports whether anybody could hear of an event.
-func (l *Log) Watched() bool { return l.watches.Any() }
+// Watched reports whether anybody could hear of an event of a cache.
+func (l *Log) Watched(cache *store.Cache) bool {
+	return l.watches.subscriptions.Find(func(s *subscription) bool { return s.cache == cache.Name }) != nil
+}
 
 // Announce queues the event of the change with that version, which is about
 // record. It comes before the store has the change, so that an expiry cannot overtake it.

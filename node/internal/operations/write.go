@@ -180,8 +180,8 @@ func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, effe
 func (e *Executor) flush(p *replication.Partition, target *caches.Cache, now wire.Time, change *wire.Change) {
 	cache := target.Stored()
 	change.Kind, change.Cache = wire.ChangeFlush, cache.Name
-	target.Deletes.Add(uint64(e.store.Count(p.Index(), cache, now)))
-	if e.log.Watched() {
+	target.Deletes.Add(uint64(e.store.Unexpired(p.Index(), cache)))
+	if e.log.Watched(cache) {
 		e.store.FlushEach(p.Index(), cache, p.NextVersion(), func(record store.Record) {
 			if record.Fresh(now) {
 				e.log.Announce(p.NextVersion(), wire.EventDelete, record)

@@ -62,6 +62,12 @@ func (s *Store) SweepPartition(partition int) {
 	}
 }
 
+// Unexpired returns how many values a cache has in a partition, fresh or stale. It looks at none.
+func (s *Store) Unexpired(partition int, cache *Cache) int64 {
+	cache.records.Sweep(partition)
+	return cache.Entries(partition)
+}
+
 // Count returns how many fresh values a cache has in a partition. It looks at them only if some may be stale.
 func (s *Store) Count(partition int, cache *Cache, now wire.Time) (count int64) {
 	cache.records.Sweep(partition)

@@ -2,8 +2,9 @@
 // in large chunks with no pointers, and reuses that memory in place. It shares the eviction policy
 // and the timing wheel of the generic cache.
 //
-// It is the store of a Hearth node, and is exported only so that the node can import it. Unlike
-// the rest of the module, its API may change in any release.
+// It is the store of a Hearth node, and no part of the module's public API: it may change in any
+// release. It cannot be an internal package, since it needs those of localcache, and Go would then
+// not let the node import it.
 //
 // A [Cache] has one bound on memory, which its spaces share. A [Space] is a set of keys, and may
 // have a [Share] of its own. Its keys are divided into groups by the caller, and each group of each

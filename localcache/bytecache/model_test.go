@@ -135,6 +135,8 @@ func (m *model) step(version uint64, phase int) {
 	case n < 1875:
 		time.Sleep(time.Duration(random.IntN(100)) * time.Millisecond)
 		synctest.Wait()
+	case n == 1875 && s.id%2 == 1:
+		s.SetShare(pick(random, Share{}, Share{Min: 0.2}, Share{Max: 0.3}))
 	case n < 1885:
 		m.checkGroup(s, k.group)
 		audit(m.t, m.cache)

@@ -9,8 +9,6 @@ const (
 	// MaxInline is the length of the largest record that is copied into chunks. A longer one is
 	// kept as it was given, and shared with its readers, so nobody may change it.
 	MaxInline = 128 << 10
-	// MaxKey is the length of the longest key.
-	MaxKey = 1<<16 - 1
 	// Kinds is the number of values that Entry.Kind may have.
 	Kinds = 4
 
@@ -26,7 +24,7 @@ const (
 type Record []byte
 
 // NewRecord returns a record with room to append a value of that length. It is in buffer, unless
-// that is nil or the record is longer than MaxInline.
+// that is nil or the record is longer than MaxInline. The key must be shorter than 64 KiB.
 func NewRecord[K string | []byte](buffer *Buffer, space uint16, group int, version uint64, key K, valueLength int) Record {
 	r := buffer.take(recordHeader + len(key) + valueLength)[:recordHeader]
 	binary.LittleEndian.PutUint64(r, version)

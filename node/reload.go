@@ -7,6 +7,7 @@ import (
 	"reflect"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/node/internal/caches"
@@ -135,6 +136,15 @@ func (n *Node) effective() json.RawMessage {
 	config := n.config
 	config.Caches = n.reloadable.caches
 	return config.effective()
+}
+
+func (r *reloadable) longestLoadTimeout() (longest time.Duration) {
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	for _, c := range r.caches {
+		longest = max(longest, c.LoadTimeout)
+	}
+	return longest
 }
 
 // stop waits for a reload that is under way, and refuses later ones.

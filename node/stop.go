@@ -163,12 +163,12 @@ func (n *Node) handOver() error {
 }
 
 func (n *Node) disconnectClients() {
-	timeout := lastNodeTimeout
+	timeout, forLoads := lastNodeTimeout, time.Duration(0)
 	takesClients := func(m report.Member) bool {
 		return m.Name != n.config.Name && m.State != report.Draining && m.State != report.Unreachable
 	}
 	if slices.ContainsFunc(n.cluster.Status().Cluster().Members, takesClients) {
-		timeout = disconnectTimeout
+		timeout, forLoads = disconnectTimeout, min(n.reloadable.longestLoadTimeout(), n.config.DrainTimeout)
 	}
 	ctx, cancel := context.WithTimeout(n.halting, timeout)
 	defer cancel()
@@ -180,7 +180,10 @@ func (n *Node) disconnectClients() {
 		servers.Go(func() { n.admin.Shutdown(ctx) })
 	}
 	if n.redis != nil {
-		servers.Go(func() { n.redis.Shutdown(ctx) })
+		// A write's reply may be queued behind a load's, and its client would repeat it.
+		longer, cancel := context.WithTimeout(n.halting, timeout+forLoads)
+		defer cancel()
+		servers.Go(func() { n.redis.Shutdown(longer) })
 	}
 	servers.Wait()
 }

@@ -148,6 +148,7 @@ var scripts = []string{
 	"return string.format('%5.1f|%-4d|%s|%x|%g|%%', 2.25, 7, 1.5, 255, 1e20) .. ARGV[1]:sub(2, -2):upper() .. string.len(ARGV[1])",
 	"local t = {a = 1} t[1] = math.max(1, math.floor(2.5), '3') t[2] = t.a return {t, table.getn(t), redis.sha1hex('')}",
 	"if #ARGV[1] > 1 then return redis.error_reply('MY own error') end return redis.status_reply('FINE')",
+	"local a, b, zeros = 1, ARGV[1], '010' a, b = b, a return {a, b, zeros + 1, -zeros}",
 	"local ok, why = pcall(redis.call, 'incrby', KEYS[1], 'x') return {ok, why}",
 }
 

@@ -4,6 +4,7 @@ import (
 	"context"
 	"fmt"
 	"math/rand/v2"
+	"slices"
 	"time"
 
 	"github.com/hearthcache/hearth/internal/wake"
@@ -92,6 +93,7 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 		if nested := nestedOf(open); len(nested) > 0 {
 			d.awaitNested(ctx, nested[0].load, nested)
 		}
+		d.endWritesBesideLoads(ctx, open)
 		// The last is likely to be answered last, and then one wait serves for all.
 		if len(open) > 0 {
 			open[len(open)-1].Await(ctx)
@@ -112,6 +114,19 @@ func (d *Dispatcher) DoAll(ctx context.Context, calls []*Call) error {
 		}
 		if err := pace.wait(ctx); err != nil {
 			return err
+		}
+	}
+}
+
+// endWritesBesideLoads ends the writes among calls as they are answered, if another may wait
+// long for a load. The holder keeps the receipt of every write since its writer's oldest open one.
+func (d *Dispatcher) endWritesBesideLoads(ctx context.Context, calls []*Call) {
+	if !slices.ContainsFunc(calls, func(call *Call) bool { return call.Request.Op.Loads() }) {
+		return
+	}
+	for _, call := range calls {
+		if call.Request.Op.Writes() && call.Await(ctx) && call.Response.Status != wire.Retry && call.Response.Status != wire.Lost {
+			d.writes.end(&call.Request)
 		}
 	}
 }

@@ -160,3 +160,18 @@ func TestAnswerIsCopied(t *testing.T) {
 		t.Fatalf("got %+v", r)
 	}
 }
+
+func TestASlowReadDoesNotKeepTheWritesOfItsBatchOpen(t *testing.T) {
+	synctest.Test(t, func(t *testing.T) {
+		d, route := script(map[string][]wire.Status{"written": {wire.OK}, "loading": {silence}})
+		ctx, cancel := context.WithCancel(t.Context())
+		defer cancel()
+		go func() { _ = d.DoAll(ctx, []*Call{newCall(wire.OpGet, "loading"), newCall(wire.OpSet, "written")}) }()
+		time.Sleep(time.Second)
+		synctest.Wait()
+		err := d.Do(ctx, newCall(wire.OpSet, "written"))
+		if later := route.attempts[2]; err != nil || later.Floor != later.Seq {
+			t.Errorf("write %d says that %d is still open (error %v)", later.Seq, later.Floor, err)
+		}
+	})
+}

@@ -58,6 +58,8 @@ func TestAScriptCanNeitherEscapeNorRunAway(t *testing.T) {
 		{"%s%d", "error('%s%d')"},
 		{"on @user_script:2.", "local a\nreturn redis.call('get')"},
 		{":3\r\n", "return string.len('abc')"},
+		{":21\r\n", "local a, b = 1, 2 a, b = b, a return a * 10 + b"},
+		{":11\r\n", "local a = '010' return a + 1"},
 	} {
 		var before, after runtime.MemStats
 		runtime.ReadMemStats(&before)

@@ -38,9 +38,12 @@ func newMachine() *machine {
 	})
 	m := &machine{state: state, globals: state.NewTable()}
 	m.register(m.globals, baseLibrary())
-	for name, pay := range map[string]func(glua.LValue) glua.LValue{payOperand: m.payOperand, payText: m.payText, payIndex: m.payIndex} {
+	for name, pay := range map[string]func(glua.LValue) glua.LValue{
+		payOperand: m.payOperand, payText: m.payText, payIndex: m.payIndex, payNumber: m.payNumber,
+	} {
 		m.globals.RawSetString(name, state.NewFunction(func(state *glua.LState) int { return results(state, pay(state.Get(1))) }))
 	}
+	m.globals.RawSetString(allValues, state.NewFunction((*glua.LState).GetTop))
 	for name, library := range map[string]library{"redis": redisLibrary(), "string": stringLibrary(), "math": mathLibrary(), "table": tableLibrary()} {
 		members := state.NewTable()
 		m.register(members, library)
@@ -120,6 +123,15 @@ func (m *machine) payText(value glua.LValue) glua.LValue {
 		return glua.LString(toString(value))
 	}
 	return m.payOperand(value)
+}
+
+func (m *machine) payNumber(value glua.LValue) glua.LValue {
+	if m.payOperand(value).Type() == glua.LTString {
+		if number := toNumber(value, 10); number != glua.LNil {
+			return number
+		}
+	}
+	return value
 }
 
 func (m *machine) payIndex(value glua.LValue) glua.LValue {

@@ -16,6 +16,11 @@ const (
 	payText = "(text)"
 	// payIndex pays for the array that grows when an element is set.
 	payIndex = "(index)"
+	// payNumber is payOperand before arithmetic, where the interpreter would read "010" as octal.
+	payNumber = "(number)"
+	// allValues returns its arguments. The interpreter would assign to a local
+	// before it has evaluated the rest, and so get "a, b = b, a" wrong.
+	allValues = "(values)"
 )
 
 // maxDepth bounds nesting, which the compiler handles in quadratic time.
@@ -64,7 +69,9 @@ func (r *rewriter) statement(statement ast.Stmt) {
 				r.pay(payIndex, &element.Key)
 			}
 		}
-		r.expressions(s.Rhs...)
+		if r.expressions(s.Rhs...); len(s.Lhs) > 1 {
+			s.Rhs = []ast.Expr{callOf(allValues, s.Rhs...)}
+		}
 	case *ast.LocalAssignStmt:
 		r.expressions(s.Exprs...)
 	case *ast.FuncCallStmt:
@@ -117,11 +124,11 @@ func (r *rewriter) expression(expression ast.Expr) {
 	case *ast.RelationalOpExpr:
 		r.pay(payOperand, &e.Lhs, &e.Rhs)
 	case *ast.ArithmeticOpExpr:
-		r.pay(payOperand, &e.Lhs, &e.Rhs)
+		r.pay(payNumber, &e.Lhs, &e.Rhs)
 	case *ast.StringConcatOpExpr:
 		r.pay(payText, &e.Lhs, &e.Rhs)
 	case *ast.UnaryMinusOpExpr:
-		r.pay(payOperand, &e.Expr)
+		r.pay(payNumber, &e.Expr)
 	case *ast.UnaryNotOpExpr:
 		r.expressions(e.Expr)
 	case *ast.UnaryLenOpExpr:
@@ -139,7 +146,7 @@ func (r *rewriter) pay(function string, operands ...*ast.Expr) {
 		case *ast.StringExpr:
 			continue
 		case *ast.NumberExpr, *ast.NilExpr:
-			if function == payOperand {
+			if function == payOperand || function == payNumber {
 				continue
 			}
 		case *ast.StringConcatOpExpr:
@@ -147,12 +154,17 @@ func (r *rewriter) pay(function string, operands ...*ast.Expr) {
 				continue
 			}
 		}
-		name := &ast.IdentExpr{Value: function}
-		call := &ast.FuncCallExpr{Func: name, Args: []ast.Expr{*operand}, AdjustRet: true}
-		for _, added := range []ast.Expr{name, call} {
-			added.SetLine((*operand).Line())
-			added.SetLastLine((*operand).LastLine())
-		}
-		*operand = call
+		call := callOf(function, *operand)
+		call.AdjustRet, *operand = true, call
 	}
+}
+
+func callOf(function string, args ...ast.Expr) *ast.FuncCallExpr {
+	name := &ast.IdentExpr{Value: function}
+	call := &ast.FuncCallExpr{Func: name, Args: args}
+	for _, added := range []ast.Expr{name, call} {
+		added.SetLine(args[0].Line())
+		added.SetLastLine(args[0].LastLine())
+	}
+	return call
 }

@@ -98,7 +98,7 @@ func TestAPipelinesCommandsRunTogetherAndInOrderForEachKey(t *testing.T) {
 }
 
 func TestADrainingNodeAnswersWhatItHasBegunAndThenCloses(t *testing.T) {
-	simulate(t, 3, node.Config{Caches: slowLoads(2 * time.Second)}, func(t *testing.T, cluster *testcluster.Cluster) {
+	simulate(t, 3, node.Config{Caches: slowLoads(4500 * time.Millisecond)}, func(t *testing.T, cluster *testcluster.Cluster) {
 		idle, inBlock, busy, other := connect(t, cluster, 0), connect(t, cluster, 0), connect(t, cluster, 0), connect(t, cluster, 1)
 		inBlock.script("MULTI → OK", "SET b 1 → QUEUED")
 		busy.send("GET a\r\nINCR n\r\n")

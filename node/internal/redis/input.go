@@ -30,8 +30,10 @@ type input struct {
 	args        [][]byte
 	// held is the room that the unfinished command has, and heldForArgs the part for its list of arguments.
 	held, heldForArgs int
-	// since is when the connection began to hold room while it waits for the client.
-	since time.Time
+	// since is when the connection began to hold room while it waits for the client,
+	// and received what has come from then on.
+	since    time.Time
+	received int64
 	// begun says that a command has been parsed.
 	begun bool
 }
@@ -49,16 +51,16 @@ func (in *input) fill() int {
 		in.since = time.Time{}
 	} else if deadline.IsZero() {
 		if in.since.IsZero() {
-			in.since = time.Now()
+			in.since, in.received = time.Now(), 0
 		}
-		deadline = in.since.Add(allowed(c.claim.held.Load()))
+		deadline = in.since.Add(allowed(min(in.received, c.claim.held.Load())))
 	}
 	// Shutdown sets the flag and then a deadline, so one of the two is seen.
 	if c.socket.readBy(deadline); c.server.stopping.Load() {
 		return 0
 	}
 	n, _ := c.stream.Read(in.buffer[len(in.buffer):cap(in.buffer)])
-	in.buffer = in.buffer[:len(in.buffer)+n]
+	in.buffer, in.received = in.buffer[:len(in.buffer)+n], in.received+int64(n)
 	c.server.counts.bytesIn.Add(int64(n))
 	return n
 }

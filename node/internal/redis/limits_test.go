@@ -110,6 +110,16 @@ func TestClientsThatStallLoseTheirRoom(t *testing.T) {
 	})
 }
 
+func TestAClientEarnsTimeByWhatItSendsAndNotByWhatItAnnounces(t *testing.T) {
+	simulate(t, 1, node.Config{MaxMemory: 512 << 20}, func(t *testing.T, cluster *testcluster.Cluster) {
+		for range 4 {
+			connect(t, cluster, 0).send("*3\r\n$3\r\nSET\r\n$1\r\na\r\n$16777216\r\n")
+		}
+		time.Sleep(15 * time.Second)
+		connect(t, cluster, 0).expect("OK", "SET", "b", largest[:200_000])
+	})
+}
+
 func TestTheTimeForOneLargeBlockIsNotTakenFromTheNextLargeCommand(t *testing.T) {
 	simulate(t, 1, small, func(t *testing.T, cluster *testcluster.Cluster) {
 		c := connect(t, cluster, 0)

@@ -81,3 +81,19 @@ func TestAReloadMapsTheDatabasesOfOpenRedisConnections(t *testing.T) {
 		}
 	})
 }
+
+func TestACacheThatIsRemovedAndAddedAtOnceIsEmpty(t *testing.T) {
+	n, with := startAlone(t, map[string]node.CacheConfig{"c": {}})
+	without := with
+	without.Caches = nil
+	for round := range 20 {
+		if err := n.Cache("c").Set(t.Context(), "k", []byte("old")); err != nil {
+			t.Fatal(err)
+		}
+		expectReload(t, n, without, node.Reloaded{Removed: []string{"c"}})
+		expectReload(t, n, with, node.Reloaded{Added: []string{"c"}})
+		if value, err := n.Cache("c").Get(t.Context(), "k"); !errors.Is(err, cache.ErrNotFound) {
+			t.Fatalf("round %d: got %q, %v", round, value, err)
+		}
+	}
+}

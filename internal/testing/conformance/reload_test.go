@@ -63,18 +63,19 @@ func TestAnAddedCacheHasBackupsAndARemovedOneDoesNotReturn(t *testing.T) {
 	})
 }
 
-func TestALoadThatSpansAReloadIsSharedAndCanBeVoided(t *testing.T) {
-	loader := func(value string) func(context.Context, string) (node.Loaded, error) {
-		return func(context.Context, string) (node.Loaded, error) {
-			time.Sleep(time.Second)
-			return node.Loaded{Value: []byte(value)}, nil
-		}
+func slowLoader(value string) func(context.Context, string) (node.Loaded, error) {
+	return func(context.Context, string) (node.Loaded, error) {
+		time.Sleep(time.Second)
+		return node.Loaded{Value: []byte(value)}, nil
 	}
-	eachWay(t, node.CacheConfig{Loader: loader("old")}, func(s *subject) {
+}
+
+func TestALoadThatSpansAReloadIsSharedAndCanBeVoided(t *testing.T) {
+	eachWay(t, node.CacheConfig{Loader: slowLoader("old")}, func(s *subject) {
 		shared := background(func() { s.gets("shared", "old") })
 		voided := background(func() { s.ok(errOf(s.c.Get(s.ctx, "voided"))) })
 		time.Sleep(moment)
-		s.reloadOwn(func(c *node.CacheConfig) { c.Loader = loader("new") })
+		s.reloadOwn(func(c *node.CacheConfig) { c.Loader = slowLoader("new") })
 		s.ok(s.c.Delete(s.ctx, "voided"))
 		s.gets("shared", "old")
 		shared()
@@ -119,4 +120,34 @@ func TestAReloadChangesTheSharesOfAFullNode(t *testing.T) {
 		left, err := s.c.Count(s.ctx)
 		s.yes(left > 0 && left < 3*smallCapacity/20/1000, err)
 	}, smallNodes)
+}
+
+// queueLoads fills every node's one turn to load, so that most loads of keys wait. It returns a wait for their readers.
+func (s *subject) queueLoads(keys []string) (wait func()) {
+	wait = background(func() { _, _ = s.c.GetMany(s.ctx, keys) })
+	time.Sleep(moment)
+	return wait
+}
+
+func TestAFlushAfterAReloadLeavesNoQueuedLoadOfTheOldOrigin(t *testing.T) {
+	eachWay(t, node.CacheConfig{MaxLoads: 1, Loader: slowLoader("old")}, func(s *subject) {
+		keys := numbered("k", 9)
+		wait := s.queueLoads(keys)
+		s.reloadOwn(func(c *node.CacheConfig) { c.Loader = slowLoader("new") })
+		s.ok(s.c.Flush(s.ctx))
+		wait()
+		s.getsAll(keys, "new")
+	})
+}
+
+func TestAQueuedLoadStoresNothingInARemovedCache(t *testing.T) {
+	eachWay(t, node.CacheConfig{MaxLoads: 1, Loader: slowLoader("old")}, func(s *subject) {
+		keys := numbered("k", 9)
+		wait := s.queueLoads(keys)
+		s.reload(func(caches map[string]node.CacheConfig) { delete(caches, "c") })
+		wait()
+		time.Sleep(10 * time.Second)
+		s.cluster.Reload(map[string]node.CacheConfig{"c": {}})
+		s.getsAll(keys, absent)
+	})
 }

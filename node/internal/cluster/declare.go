@@ -36,6 +36,8 @@ func (c *Cluster) Redeclare(change Redeclaration) error {
 	for _, name := range change.Removed {
 		removed = append(removed, c.caches.Get(name))
 	}
+	// The reconciler may not have run since an earlier reload removed a cache that this one adds.
+	c.dropUndeclared(c.replicator.View())
 	// Peers hear of a new cache before its first entry, which they would otherwise drop.
 	c.replicator.SetSettings(change.Settings)
 	c.store.SetShares(change.Shares)
@@ -67,7 +69,7 @@ func (c *Cluster) checkAddition(cache string) error {
 func (c *Cluster) withdraw(removed []*caches.Cache) {
 	for p := range c.replicator.All() {
 		for _, cache := range removed {
-			c.loads.VoidCache(p, cache)
+			c.loads.Abandon(p, cache)
 		}
 		c.nearCaches.Invalidate(p.Index(), events.AllBuckets)
 	}

@@ -78,7 +78,8 @@ func (m *Manager) remove(p *replication.Partition, l *load) bool {
 // After a plain delete, those who were already waiting still get its result:
 // they asked before the delete, and a key that is deleted more often than it
 // can be loaded would otherwise never be answered. If it has read nothing yet,
-// not even a stored value, it just keeps its place in the queue.
+// not even a stored value, it just keeps its place in the queue. So a load from
+// before a reload must not have answerWaiters: it would go on to the old origin.
 func (m *Manager) void(p *replication.Partition, l *load, answerWaiters bool) {
 	answerWaiters = answerWaiters && l.fetch != nil && len(l.waiters) > 0
 	if answerWaiters && !l.fetch.ticket.Started() && !l.hadValue() {
@@ -104,7 +105,7 @@ func (m *Manager) retryWaiters(l *load) {
 // VoidKey implements operations.Loads.
 func (m *Manager) VoidKey(p *replication.Partition, cache *caches.Cache, key string, answerWaiters bool) {
 	if l := m.active[p.Index()][loadKey{cache.Stored(), key}]; l != nil {
-		m.void(p, l, answerWaiters)
+		m.void(p, l, answerWaiters && l.cache == cache)
 	}
 }
 
@@ -112,7 +113,16 @@ func (m *Manager) VoidKey(p *replication.Partition, cache *caches.Cache, key str
 func (m *Manager) VoidCache(p *replication.Partition, cache *caches.Cache) {
 	for key, l := range m.active[p.Index()] {
 		if key.stored == cache.Stored() {
-			m.void(p, l, true)
+			m.void(p, l, l.cache == cache)
+		}
+	}
+}
+
+// Abandon gives up every load of a cache that has been removed, queued or not.
+func (m *Manager) Abandon(p *replication.Partition, cache *caches.Cache) {
+	for key, l := range m.active[p.Index()] {
+		if key.stored == cache.Stored() {
+			m.void(p, l, false)
 		}
 	}
 }

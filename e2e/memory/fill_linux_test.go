@@ -117,3 +117,15 @@ func roundTrip(ctx context.Context, addr string) error {
 	_, err = c.Get(ctx, "again")
 	return err
 }
+
+// The events of a flush have the values, and wait in memory for the backups.
+func TestFlushingAFullCacheThatIsWatchedStaysWithinBound(t *testing.T) {
+	cluster, ctx := start(t, 2, ""), patient(t)
+	c := cluster.Connect().Cache("default")
+	must(t, write(ctx, c, "k", 2*maxMemory/(16*units.KiB), 16*units.KiB))
+	watcher, err := c.Watch(ctx, "")
+	must(t, err)
+	defer watcher.Close()
+	must(t, c.Flush(ctx))
+	withinBound(t, "after a flush", cluster.Nodes...)
+}

@@ -61,7 +61,7 @@ func (e *Executor) Write(p *replication.Partition, r *request.Request, loads Loa
 	case r.Op == wire.OpFlush:
 		response.Size = int64(r.Target().Stored().Len(p.Index()))
 		loads.VoidCache(p, r.Target())
-		e.flush(p, r.Target(), r.Now(), &change)
+		response.Size += e.flush(p, r.Target(), r.Now(), &change) / bytesPerRecord
 	case change.Kind == wire.ChangePut:
 		loads.VoidKey(p, r.Target(), r.Key, answerWaiters)
 		e.applyWrite(p, r, effect, &item, old.Record)
@@ -177,7 +177,12 @@ func (e *Executor) applyWrite(p *replication.Partition, r *request.Request, effe
 	e.nearCaches.Invalidate(p.Index(), 1<<wire.BucketOf(r.Hash()))
 }
 
-func (e *Executor) flush(p *replication.Partition, target *caches.Cache, now wire.Time, change *wire.Change) {
+// bytesPerRecord is how many bytes of events count as one more record in the size of a flush. A
+// caller flushes so many records at a time, and the events wait in memory for the backups.
+const bytesPerRecord = 16
+
+// flush returns the bytes of the events that it has queued.
+func (e *Executor) flush(p *replication.Partition, target *caches.Cache, now wire.Time, change *wire.Change) (queued int64) {
 	cache := target.Stored()
 	change.Kind, change.Cache = wire.ChangeFlush, cache.Name
 	target.Deletes.Add(uint64(e.store.Unexpired(p.Index(), cache)))
@@ -185,12 +190,14 @@ func (e *Executor) flush(p *replication.Partition, target *caches.Cache, now wir
 		e.store.FlushEach(p.Index(), cache, p.NextVersion(), func(record store.Record) {
 			if record.Fresh(now) {
 				e.log.Announce(p.NextVersion(), wire.EventDelete, record)
+				queued += int64(len(record))
 			}
 		})
 	} else {
 		e.store.Flush(p.Index(), cache, p.NextVersion())
 	}
 	e.nearCaches.Invalidate(p.Index(), events.AllBuckets)
+	return queued
 }
 
 // PutLoaded stores what a load found. Nobody waits for the backups to have it.

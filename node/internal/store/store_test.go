@@ -201,6 +201,7 @@ func TestRecordThatCannotFitTakesTheOlderOneWithIt(t *testing.T) {
 
 func TestCachesAreMadeOnceAndOnlyUnderLegalNames(t *testing.T) {
 	simulate(t, 1<<20, func(t *testing.T, s *fixture) {
+		withShares := len(slices.Collect(s.Caches()))
 		var callers sync.WaitGroup
 		for range 4 {
 			callers.Go(func() {
@@ -212,7 +213,7 @@ func TestCachesAreMadeOnceAndOnlyUnderLegalNames(t *testing.T) {
 			})
 		}
 		callers.Wait()
-		if s.Cache("-bad") != nil || len(slices.Collect(s.Caches())) != 20 {
+		if s.Cache("-bad") != nil || len(slices.Collect(s.Caches())) != withShares+20 {
 			t.Errorf("%d caches", len(slices.Collect(s.Caches())))
 		}
 	})

@@ -75,9 +75,9 @@ func newStatefulSet(t *testing.T, image string, built manifests, set *object) *s
 func writeVolume(t *testing.T, files map[string]string) string {
 	t.Helper()
 	dir := filepath.Join(t.TempDir(), "volume")
-	must(t, os.Mkdir(dir, 0o755)) //nolint:gosec // See above.
+	must(t, os.Mkdir(dir, 0o755))
 	for name, content := range files {
-		must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o644)) //nolint:gosec // See above.
+		must(t, os.WriteFile(filepath.Join(dir, name), []byte(content), 0o644))
 	}
 	return dir
 }

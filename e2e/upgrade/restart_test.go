@@ -49,7 +49,7 @@ func TestFileBringsNothingStaleToMembersOfTheLastRelease(t *testing.T) {
 	each(func(c *cache.Cache, i int, key string) error {
 		value, err := c.Get(t.Context(), key)
 		if err != nil && !errors.Is(err, cache.ErrNotFound) || (string(value) == "saved") != (i%3 == 2) {
-			return fmt.Errorf("%s gives %q, %v", key, value, err)
+			return fmt.Errorf("%s gives %q, %w", key, value, err)
 		}
 		return nil
 	})

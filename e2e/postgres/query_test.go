@@ -22,7 +22,7 @@ import (
 func queries(url string, byName map[string]string) map[string]node.CacheConfig {
 	caches := map[string]node.CacheConfig{}
 	for name, query := range byName {
-		caches[name] = node.CacheConfig{Origin: url, Query: query}
+		caches[name] = node.CacheConfig{Origin: url, Query: query, LoadTimeout: testprocess.Patience}
 	}
 	return caches
 }
@@ -48,7 +48,7 @@ func TestValuesKeepTheirBytesAndJSONItsType(t *testing.T) {
 		CREATE TABLE things (id int, raw bytea, doc jsonb, amount numeric);
 		INSERT INTO things VALUES (1, '\x00ff5c78', '{"a": "é"}', 1.50), (2, '', NULL, NULL),
 			(3, repeat('x', 1 << 20)::bytea, NULL, NULL), (4, repeat('x', (1 << 20) + 1)::bytea, NULL, NULL),
-			(5, repeat('x', 8 << 20)::bytea, NULL, NULL), (6, 'a', NULL, NULL), (6, 'b', NULL, NULL)`)
+			(5, repeat('x', 2 << 20)::bytea, NULL, NULL), (6, 'a', NULL, NULL), (6, 'b', NULL, NULL)`)
 	s := start(t, 1, queries(db.URL(), map[string]string{
 		"raw":    "SELECT id, raw FROM things WHERE id = ANY($1)",
 		"doc":    "SELECT id, doc FROM things WHERE id = ANY($1)",

@@ -14,7 +14,7 @@ import (
 
 // KeyErrors is the error with which a loader of many keys fails only some of
 // them. The values that it returns beside it count.
-type KeyErrors map[string]error
+type KeyErrors map[string]error //nolint:errname // It is many errors.
 
 func (e KeyErrors) Error() string {
 	if len(e) == 0 {

@@ -82,10 +82,11 @@ func (r *rows) read(ctx context.Context, reader *pgconn.ResultReader) error {
 			r.fail(string(key), r.tooLarge())
 			continue
 		}
-		result, err := origin.Result{Metadata: metadata, NoStore: r.unfollowed}, error(nil)
+		result := origin.Result{Metadata: metadata, NoStore: r.unfollowed}
 		if seen[i] = true; r.held+size <= heldBytes {
 			r.held += size
 		} else {
+			var err error
 			if result.Release, err = r.query.db.config.Budget.Take(ctx, int64(size)); err != nil {
 				return fmt.Errorf("waiting for memory to read a row: %w", err)
 			}

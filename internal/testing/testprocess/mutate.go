@@ -28,7 +28,7 @@ func Mutate(tb testing.TB, path string, edits ...string) (overlay string) {
 		}
 	}
 	mutant, overlay := filepath.Join(tb.TempDir(), "mutant.go"), filepath.Join(tb.TempDir(), "overlay.json")
-	must(os.WriteFile(mutant, []byte(strings.NewReplacer(edits...).Replace(string(source))), 0o600))
+	must(os.WriteFile(mutant, []byte(strings.NewReplacer(edits...).Replace(string(source))), 0o600)) //nolint:gosec // It is in the test's directory.
 	encoded, err := json.Marshal(map[string]map[string]string{"Replace": {path: mutant}})
 	must(err)
 	must(os.WriteFile(overlay, encoded, 0o600))

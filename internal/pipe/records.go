@@ -79,8 +79,9 @@ func (r *recordReader) next(limit int, spare []byte) (next record, _ error) {
 	if err := r.need(recordHeader, ahead); err != nil {
 		return next, err
 	}
-	header, length := recordHeader, 0
-	if next.kind, length = parseHeader(r.unread); length > limit {
+	header := recordHeader
+	kind, length := parseHeader(r.unread)
+	if next.kind = kind; length > limit {
 		return next, fmt.Errorf("%w: a record of %d bytes; the limit is %d", wire.ErrMalformed, length, limit)
 	}
 	if next.kind == recordPart {

@@ -78,7 +78,7 @@ func TestRecordsThatDoNotAddUpEndThePipe(t *testing.T) {
 func TestNothingOfARecordThatIsCutShortIsHandled(t *testing.T) {
 	frame := frameOf(wire.KindRequest, "one", "two")
 	for _, whole := range [][]byte{recordOf(recordFrame, frame), slices.Concat(partRecord(len(frame), nil), partRecord(len(frame), frame))} {
-		for size := range len(whole) {
+		for size := range whole {
 			messages, end := playRecords(t, newEndpoint(), 100, whole[:size])
 			if len(messages) > 0 || !errors.Is(end, io.ErrUnexpectedEOF) && !errors.Is(end, io.EOF) {
 				t.Errorf("%d bytes: got %q, %v", size, messages, end)

@@ -8,8 +8,10 @@ import (
 const (
 	// UsualTimeout is the default of failure_timeout, and the first release's only value.
 	UsualTimeout = 1500 * time.Millisecond
-	// LeastTimeout and MostTimeout are its range. Less would take a busy machine for a dead one.
-	LeastTimeout, MostTimeout = 500 * time.Millisecond, time.Minute
+	// LeastTimeout is the start of its range. Less would take a busy machine for a dead one.
+	LeastTimeout = 500 * time.Millisecond
+	// MostTimeout is the end of that range.
+	MostTimeout = time.Minute
 )
 
 // Timing is a failure timeout. Heartbeats, leases and waits are stated for
@@ -21,7 +23,7 @@ func (t Timing) Timeout() time.Duration { return cmp.Or(time.Duration(t), UsualT
 
 // Scale returns d in proportion to t.
 func (t Timing) Scale(d time.Duration) time.Duration {
-	return d * (t.Timeout() / time.Millisecond) / (UsualTimeout / time.Millisecond)
+	return time.Duration(d.Nanoseconds() * t.Timeout().Milliseconds() / UsualTimeout.Milliseconds())
 }
 
 // Shorten is Scale for what a long timeout does not lengthen.

@@ -89,7 +89,7 @@ func (s *Set) Wait() { s.sweeper.Wait() }
 func (s *Set) Prepare(p *replication.Partition, r *request.Request) {
 	c := s.followers[r.Target().Stored()].copies
 	if until := c.repair(p, r.Now()).until; r.Now() >= until && r.Op.Loads() {
-		c.Loads.VoidIfBegunBefore(p, r, r.Now().Add(-joinable))
+		c.Loads.CloseIfBegunBefore(p, r, r.Now().Add(-joinable))
 	}
 	if r.Op.Writes() || r.Op == wire.OpFill {
 		c.partitions[p.Index()].expired = false

@@ -83,7 +83,7 @@ func (m *Manager) Adopt(p *replication.Partition, r *request.Request) {
 	}
 	previous, _ := m.store.Peek(p.Index(), r.Target().Stored(), r.Key)
 	l := m.add(p, r.Target(), r.Key, previous.Record, r.Now())
-	l.id, l.waitedBy = r.Version, wire.Copy(r.Value)
+	l.id, l.waitedBy, l.adopted = r.Version, wire.Copy(r.Value), true
 	m.admission.Charge(int64(len(l.waitedBy)))
 	m.startPermit(p, l, r.TTL, r.Has(wire.ByNode))
 }

@@ -27,9 +27,15 @@ type load struct {
 	// id names it in chains, and is its permit if it has one.
 	id      uint64
 	waiters []request.Pending
+	// closed says that it is too old to share. Reads that come then are latecomers,
+	// which wait for it to end and ask again.
+	closed     bool
+	latecomers []request.Pending
 	// previous is the record that was there when it started, if any.
 	previous store.Record
 	started  wire.Time
+	// adopted says that it began on another holder, at some time before started.
+	adopted bool
 	// waitedBy is the longest chain of loads known to wait for it.
 	waitedBy dispatch.Chain
 	// Exactly one of these is set: fetch if this node loads.
@@ -64,6 +70,7 @@ func (m *Manager) remove(p *replication.Partition, l *load) bool {
 			m.partitions.Wake()
 		}
 	}
+	m.retry(&l.latecomers, "the load that it waited for was too old to share")
 	m.admission.Charge(-int64(len(l.waitedBy)))
 	if l.permit != nil {
 		l.permit.expiry.Stop()
@@ -96,10 +103,16 @@ func (m *Manager) void(p *replication.Partition, l *load, answerWaiters bool) {
 }
 
 func (m *Manager) retryWaiters(l *load) {
-	for i := range l.waiters {
-		m.admission.Finish(&l.waiters[i], &wire.Response{Status: wire.Retry, Message: "the load that it waited for was given up"}, nil)
+	const why = "the load that it waited for was given up"
+	m.retry(&l.waiters, why)
+	m.retry(&l.latecomers, why)
+}
+
+func (m *Manager) retry(reads *[]request.Pending, why string) {
+	for i := range *reads {
+		m.admission.Finish(&(*reads)[i], &wire.Response{Status: wire.Retry, Message: why}, nil)
 	}
-	l.waiters = nil
+	*reads = nil
 }
 
 // VoidKey implements operations.Loads.
@@ -127,9 +140,14 @@ func (m *Manager) Abandon(p *replication.Partition, cache *caches.Cache) {
 	}
 }
 
-// VoidIfBegunBefore keeps r from sharing a load of its key that may have read the origin before then.
-func (m *Manager) VoidIfBegunBefore(p *replication.Partition, r *request.Request, then wire.Time) {
-	if l := m.find(p, r); l != nil && l.started < then && (l.fetch == nil || l.fetch.ticket.Started()) {
+// CloseIfBegunBefore keeps r from sharing a load of its key that may have read the origin before then.
+func (m *Manager) CloseIfBegunBefore(p *replication.Partition, r *request.Request, then wire.Time) {
+	switch l := m.find(p, r); {
+	case l == nil || l.started >= then && !l.adopted:
+	case l.permit != nil:
+		// To void a permit would cost its waiters their answer, every time if loads are slow.
+		l.closed = true
+	case l.fetch.ticket.Started():
 		m.void(p, l, true)
 	}
 }
@@ -151,14 +169,15 @@ func (m *Manager) RetryWaiters(p *replication.Partition) {
 // Cancel releases the reads in gone, and drops the queued loads that are left
 // with no waiter. A load that has started goes on, for the next reader.
 func (m *Manager) Cancel(p *replication.Partition, gone request.Cancelled) {
+	release := func(waiting request.Pending) bool {
+		if !gone.Has(&waiting) {
+			return false
+		}
+		m.admission.Finish(&waiting, &wire.Response{Status: wire.Retry, Message: "the read was cancelled"}, nil)
+		return true
+	}
 	for _, l := range m.active[p.Index()] {
-		l.waiters = slices.DeleteFunc(l.waiters, func(waiting request.Pending) bool {
-			if !gone.Has(&waiting) {
-				return false
-			}
-			m.admission.Finish(&waiting, &wire.Response{Status: wire.Retry, Message: "the read was cancelled"}, nil)
-			return true
-		})
+		l.waiters, l.latecomers = slices.DeleteFunc(l.waiters, release), slices.DeleteFunc(l.latecomers, release)
 		refreshes := l.previous != "" && l.previous.Fresh(m.config.Clock.Now())
 		if len(l.waiters) == 0 && l.fetch != nil && !refreshes && l.fetch.ticket.Withdraw() {
 			m.void(p, l, false)

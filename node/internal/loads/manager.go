@@ -111,6 +111,9 @@ func (m *Manager) await(p *replication.Partition, r *request.Request, previous s
 	case l == nil:
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())
 		m.startFetch(p, l, r.Depth, r.Has(wire.Reentrant))
+	case l.closed:
+		l.latecomers = append(l.latecomers, m.admission.Postpone(r))
+		return false
 	case l.fetch != nil:
 		l.fetch.ticket.Need(r.Depth, r.Has(wire.Reentrant))
 	}

@@ -164,3 +164,23 @@ func TestNotificationVoidsALoadAndEndsAnAbsence(t *testing.T) {
 		rows.expectLoads(p, 1)
 	})
 }
+
+func TestNearCachesHearOfChangesThatTheHolderCannotMakeYet(t *testing.T) {
+	for name, change := range map[string]func(*table){"keys": func(rows *table) { rows.putSome(0, 300) }, "all": (*table).replaceAll} {
+		t.Run(name, func(t *testing.T) {
+			story(t, func(c *cluster) {
+				c.config.FailureTimeout, c.config.Copies = 10*time.Second, 3
+				rows, nodes := c.warmTable(node.CacheConfig{})
+				near, keys := c.nearClient(), c.heldBy(nodes[0], rows.keys)
+				c.must(rows.read(c.ctx(), "near", near, keys))
+				// The holder's lease from these backups ends long before they count as down.
+				c.powerOff(nodes[1])
+				c.powerOff(nodes[2])
+				time.Sleep(time.Second + 10*ms)
+				change(rows)
+				time.Sleep(promptly)
+				_ = rows.read(c.ctx(), "near", near, keys) // Only values are judged.
+			})
+		})
+	}
+}

@@ -6,6 +6,7 @@ import (
 	"github.com/hearthcache/hearth/internal/pipe"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/caches"
+	"github.com/hearthcache/hearth/node/internal/events"
 	"github.com/hearthcache/hearth/node/internal/following/journal"
 	"github.com/hearthcache/hearth/node/internal/replication"
 	"github.com/hearthcache/hearth/node/internal/store"
@@ -40,13 +41,16 @@ func (c *copies) mayChange(p *replication.Partition, now wire.Time) bool {
 }
 
 func (c *copies) drop(key string) {
-	p := c.Partitions.Lock(wire.PartitionOf(wire.Hash(key), len(c.partitions)), nil)
+	hash := wire.Hash(key)
+	p := c.Partitions.Lock(wire.PartitionOf(hash, len(c.partitions)), nil)
 	defer p.Unlock()
 	state, now := &c.partitions[p.Index()], c.Clock.Now()
 	if state.journal.Add(key, now, c.journalSize); c.mayChange(p, now) {
 		c.Operations.Drop(p, c.cache(), key, c.Loads, now)
 	} else {
+		// A read that comes here has the copy repaired first, but a near hit does not come here.
 		state.behind = true
+		c.Operations.DropNear(p, 1<<wire.BucketOf(hash))
 	}
 }
 
@@ -55,6 +59,8 @@ func (c *copies) flush() {
 		state.journal.Flush(now)
 		if state.behind = true; c.mayChange(p, now) {
 			c.repair(p, now)
+		} else {
+			c.Operations.DropNear(p, events.AllBuckets)
 		}
 	})
 }

@@ -33,6 +33,11 @@ func (e *Executor) Drop(p *replication.Partition, cache *caches.Cache, key strin
 	p.Append(&wire.Change{Partition: p.Index(), Kind: wire.ChangePut, Entry: store.Removal(cache.Stored(), key, now)})
 }
 
+// DropNear has near caches drop buckets of p. It changes no copy, so p need not be held.
+func (e *Executor) DropNear(p *replication.Partition, buckets uint64) {
+	e.nearCaches.Invalidate(p.Index(), buckets)
+}
+
 // DropAll removes a cache from p.
 func (e *Executor) DropAll(p *replication.Partition, cache *caches.Cache, now wire.Time) {
 	change := wire.Change{Partition: p.Index()}

@@ -5,6 +5,8 @@ import (
 	"context"
 	"errors"
 	"maps"
+	"slices"
+	"sync"
 )
 
 // ErrCycle is the outcome of a key whose load is waiting for the caller's.
@@ -30,9 +32,13 @@ type run struct {
 	done     chan struct{}
 	outcomes map[string]Outcome
 
-	// The Fallback's lock guards these. needs counts the runs that its loader is waiting for.
+	// The Fallback's lock guards shared.
 	shared bool
-	needs  map[*run]int
+
+	// needs counts the runs that its loader is waiting for. Those may be of
+	// other clients, so no Fallback's lock could guard it.
+	mu    sync.Mutex
+	needs map[*run]int
 }
 
 type runKey struct{}
@@ -49,7 +55,7 @@ func (f *Fallback) Share(ctx context.Context, cache string, keys []string, load 
 		}
 		keys = nil
 		for key, other := range others {
-			if err := f.await(ctx, caller, other); err != nil {
+			if err := await(ctx, caller, other); err != nil {
 				outcomes[key] = Outcome{Err: err}
 			} else if out, found := other.outcomes[key]; found {
 				outcomes[key] = Outcome{Value: bytes.Clone(out.Value), Err: out.Err}
@@ -80,10 +86,10 @@ func (f *Fallback) claim(cache string, keys []string) (own *run, others map[stri
 
 // execute frees the keys of r however load ends, so that after a panic another caller loads them.
 func (f *Fallback) execute(ctx context.Context, caller *run, cache string, r *run, load Loader) (outcomes map[string]Outcome) {
-	f.need(caller, r)
+	caller.count(r, 1)
 	defer func() {
 		defer close(r.done)
-		f.release(caller, r)
+		caller.count(r, -1)
 		f.mu.Lock()
 		for _, key := range r.keys {
 			delete(f.runs, name{cache, key})
@@ -99,11 +105,11 @@ func (f *Fallback) execute(ctx context.Context, caller *run, cache string, r *ru
 	return load(context.WithValue(ctx, runKey{}, r), r.keys)
 }
 
-func (f *Fallback) await(ctx context.Context, caller, other *run) error {
-	if !f.need(caller, other) {
+func await(ctx context.Context, caller, other *run) error {
+	if !caller.need(other) {
 		return ErrCycle
 	}
-	defer f.release(caller, other)
+	defer caller.count(other, -1)
 	select {
 	case <-other.done:
 	case <-ctx.Done():
@@ -111,37 +117,31 @@ func (f *Fallback) await(ctx context.Context, caller, other *run) error {
 	return ctx.Err()
 }
 
-// need notes that the loader of caller, if there is one, waits for other. It refuses to close a circle.
-func (f *Fallback) need(caller, other *run) bool {
-	if caller == nil {
-		return true
-	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if other.reaches(caller, map[*run]bool{}) {
+// need notes that the loader of r, if there is one, waits for other. It refuses to close a circle.
+// It notes before it looks, so of two that close one at the same time, at least one sees it.
+func (r *run) need(other *run) bool {
+	if r.count(other, 1); r != nil && other.reaches(r, map[*run]bool{}) {
+		r.count(other, -1)
 		return false
 	}
-	caller.needs[other]++
 	return true
 }
 
-func (f *Fallback) release(caller, other *run) {
-	if caller == nil {
+func (r *run) count(other *run, n int) {
+	if r == nil {
 		return
 	}
-	f.mu.Lock()
-	defer f.mu.Unlock()
-	if caller.needs[other]--; caller.needs[other] == 0 {
-		delete(caller.needs, other)
+	r.mu.Lock()
+	defer r.mu.Unlock()
+	if r.needs[other] += n; r.needs[other] == 0 {
+		delete(r.needs, other)
 	}
 }
 
 func (r *run) reaches(goal *run, seen map[*run]bool) bool {
 	seen[r] = true
-	for next := range r.needs {
-		if !seen[next] && next.reaches(goal, seen) {
-			return true
-		}
-	}
-	return r == goal
+	r.mu.Lock()
+	needs := slices.Collect(maps.Keys(r.needs))
+	r.mu.Unlock()
+	return r == goal || slices.ContainsFunc(needs, func(next *run) bool { return !seen[next] && next.reaches(goal, seen) })
 }

@@ -32,6 +32,7 @@ type BatchConfig struct {
 // lone miss waits for nothing, and the misses of one message share a call.
 type batcher struct {
 	config    BatchConfig
+	timeout   time.Duration
 	queue     *queue
 	abandoned *atomic.Int64
 	// reclaiming lets one call at a time take its turns back. Two that each had
@@ -51,8 +52,12 @@ type batcher struct {
 
 // member is one load in a batcher, whose lock guards it.
 type member struct {
-	ctx context.Context
-	key string
+	ctx    context.Context
+	cancel context.CancelCauseFunc
+	key    string
+	// deadline is set by its first call, and expiry then ends ctx at that time.
+	deadline time.Time
+	expiry   *time.Timer
 	// call is nil while it is in open.
 	call *batchCall
 	// done gets its outcome, unless it has left. Either makes it over.
@@ -68,9 +73,11 @@ func (b *batcher) expect(n int) {
 	b.startCalls()
 }
 
-// load has key loaded in a batch, and returns when ctx ends at the latest.
+// load has key loaded in a batch, and returns when ctx ends or the load times out at the latest.
 func (b *batcher) load(ctx context.Context, key string) (Result, error) {
-	m := &member{ctx: ctx, key: key, done: make(chan outcome, 1)}
+	ctx, cancel := context.WithCancelCause(ctx)
+	defer cancel(nil)
+	m := &member{ctx: ctx, cancel: cancel, key: key, done: make(chan outcome, 1)}
 	b.mu.Lock()
 	b.open = append(b.open, m)
 	b.joined++
@@ -87,9 +94,9 @@ func (b *batcher) load(ctx context.Context, key string) (Result, error) {
 		out = <-m.done
 	}
 	if out.err != nil {
-		// The call has the same deadline, and may have met it a moment before ctx.
-		if deadline, bounded := ctx.Deadline(); bounded && !time.Now().Before(deadline) {
-			<-ctx.Done()
+		// The call has the same deadline, and may have met it a moment before expiry.
+		if !time.Now().Before(m.deadline) {
+			cancel(timeoutError(b.timeout))
 		}
 		return Result{}, cmp.Or(context.Cause(ctx), out.err)
 	}
@@ -105,9 +112,13 @@ func (b *batcher) leave(m *member) bool {
 	}
 	m.over = true
 	b.joined--
-	if call := m.call; call == nil {
+	call := m.call
+	if call == nil {
 		b.open = slices.DeleteFunc(b.open, func(other *member) bool { return other == m })
-	} else if call.waiting--; call.waiting == 0 {
+		return true
+	}
+	m.expiry.Stop()
+	if call.waiting--; call.waiting == 0 {
 		call.abandoned = true
 		b.abandoned.Add(1)
 		call.cancel()
@@ -124,6 +135,7 @@ func (b *batcher) finish(m *member, out outcome) {
 	m.over = true
 	b.joined--
 	m.call.waiting--
+	m.expiry.Stop()
 	m.done <- out
 }
 

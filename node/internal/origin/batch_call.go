@@ -25,9 +25,12 @@ type batchCall struct {
 func (b *batcher) start(members []*member) {
 	var latest time.Time
 	call := &batchCall{batcher: b, members: members, waiting: len(members)}
+	deadline := time.Now().Add(b.timeout)
 	for _, m := range members {
-		deadline, _ := m.ctx.Deadline()
-		m.call, latest = call, later(latest, deadline)
+		if m.call == nil {
+			m.deadline, m.expiry = deadline, time.AfterFunc(b.timeout, func() { m.cancel(timeoutError(b.timeout)) })
+		}
+		m.call, latest = call, later(latest, m.deadline)
 	}
 	ctx, cancel := context.WithDeadline(context.Background(), latest)
 	call.cancel = cancel

@@ -25,9 +25,9 @@ const (
 	maxAbandoned = 1024
 )
 
-// LongestLoad bounds a load with that timeout, its wait for a turn included.
+// LongestLoad bounds a load with that timeout, its waits for a turn and for a call included.
 func LongestLoad(timeout time.Duration) time.Duration {
-	return (maxWait + 1) * min(timeout, 24*time.Hour)
+	return (maxWait + 2) * min(timeout, 24*time.Hour)
 }
 
 // ShieldConfig describes a Shield. Only Load, or else Batch, is required.
@@ -36,7 +36,7 @@ type ShieldConfig struct {
 	Cache string
 	Load  Func
 	Batch BatchConfig
-	// Timeout bounds a load from the moment its turn comes.
+	// Timeout bounds a load from the moment it is sent.
 	Timeout time.Duration
 	// MaxLoads bounds the loads under way. One that timed out no longer counts,
 	// and one that waits for a nested load lends its turn meanwhile.
@@ -63,14 +63,19 @@ type Shield struct {
 func NewShield(config ShieldConfig) *Shield {
 	config.Timeout = cmp.Or(config.Timeout, defaultTimeout)
 	config.MaxLoads = cmp.Or(config.MaxLoads, defaultMaxLoads)
+	turns := config.MaxLoads
+	if batch := config.Batch; batch.MaxCalls > 0 {
+		// Then a load with a turn waits for no more than the calls under way, and the rest wait in the queue.
+		turns = min(turns, batch.MaxCalls*min(batch.MaxKeys, turns))
+	}
 	s := &Shield{
 		config:  config,
-		queue:   &queue{limit: config.MaxLoads},
+		queue:   &queue{limit: turns},
 		backoff: newBackoff(),
 		log:     &failureLog{logger: cmp.Or(config.Logger, slog.Default()).With("cache", config.Cache)},
 	}
 	if config.Batch.Load != nil {
-		s.batcher = &batcher{config: config.Batch, queue: s.queue, abandoned: &s.abandoned, reclaiming: make(chan struct{}, 1)}
+		s.batcher = &batcher{config: config.Batch, timeout: config.Timeout, queue: s.queue, abandoned: &s.abandoned, reclaiming: make(chan struct{}, 1)}
 	}
 	return s
 }
@@ -150,7 +155,7 @@ func (s *Shield) waitForTurn(ctx context.Context, ticket *Ticket, key string) er
 		return err
 	}
 	if granted == nil {
-		return fmt.Errorf("%w: cache %s is at max_loads, %d, and %d more loads wait", cache.ErrOverloaded, s.config.Cache, s.config.MaxLoads, maxQueued)
+		return fmt.Errorf("%w: %s, and %d more loads wait", cache.ErrOverloaded, s.describeFull(), maxQueued)
 	}
 	select {
 	case <-granted:
@@ -167,10 +172,17 @@ func (s *Shield) waitForTurn(ctx context.Context, ticket *Ticket, key string) er
 	case <-granted:
 		return nil
 	case <-late.C:
-		return fmt.Errorf("%w: cache %s is at max_loads, %d, and the load had no turn in %v", cache.ErrOverloaded, s.config.Cache, s.config.MaxLoads, limit)
+		return fmt.Errorf("%w: %s, and the load had no turn in %v", cache.ErrOverloaded, s.describeFull(), limit)
 	case <-ctx.Done():
 		return ctx.Err()
 	}
+}
+
+func (s *Shield) describeFull() string {
+	if s.queue.limit < s.config.MaxLoads {
+		return fmt.Sprintf("cache %s is at the %d loads that max_batch and its connections allow", s.config.Cache, s.queue.limit)
+	}
+	return fmt.Sprintf("cache %s is at max_loads, %d", s.config.Cache, s.config.MaxLoads)
 }
 
 // admit applies the back-off, but not to a load that another load of this
@@ -219,11 +231,11 @@ func (e timeoutError) Error() string {
 // run calls the loader on another goroutine, so as to return in time even if
 // the loader does not.
 func (s *Shield) run(ctx context.Context, r Request) (Result, error) {
-	ctx, cancel := context.WithTimeoutCause(ctx, s.config.Timeout, timeoutError(s.config.Timeout))
-	defer cancel()
 	if s.batcher != nil {
 		return s.batcher.load(ctx, r.Key)
 	}
+	ctx, cancel := context.WithTimeoutCause(ctx, s.config.Timeout, timeoutError(s.config.Timeout))
+	defer cancel()
 	done, gaveUp := make(chan outcome), make(chan struct{})
 	var result Result
 	go guard(func() (err error) {

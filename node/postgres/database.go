@@ -7,6 +7,7 @@ import (
 	"strconv"
 	"strings"
 	"sync"
+	"sync/atomic"
 	"time"
 
 	"github.com/jackc/pgx/v5"
@@ -35,6 +36,8 @@ type database struct {
 	template *pgconn.Config
 	// largeRows has a token while a query reads rows that are large.
 	largeRows chan struct{}
+	// listening is the session that subscribers rely on, if there is one.
+	listening atomic.Pointer[session]
 
 	// running ends all work, and connected then closes every socket that is left.
 	running, connected context.Context

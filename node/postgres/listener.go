@@ -1,6 +1,7 @@
 package postgres
 
 import (
+	"cmp"
 	"context"
 	"crypto/rand"
 	"errors"
@@ -40,16 +41,22 @@ var (
 // Listen implements origin.Database.
 func (db *database) Listen(subscribers map[string][]origin.Subscriber) {
 	db.workers.Go(func() {
+		var server string
 		for pause := minPause; ; pause = min(2*pause, maxPause) {
 			s := &session{db: db, subscribers: subscribers, probes: "hearth_probe_" + strings.ToLower(rand.Text()), began: time.Now()}
-			cause := db.failure(s.run())
+			cause := db.failure(s.run(server))
+			server = cmp.Or(s.server, server)
 			if db.running.Err() != nil {
 				return
 			}
 			s.tellAll(func(to origin.Subscriber) { to.Failed(cause) })
-			if s.proven.Load() {
+			strayed := errors.Is(cause, errOtherServer)
+			if s.proven.Load() || strayed {
 				// After a failover, the pool may lead to a server that no longer has the latest commits.
 				db.pool.Reset()
+			}
+			// A proxy that spreads connections ends each session soon after its first probe.
+			if s.proven.Load() && (!strayed || time.Since(s.began) > silence) {
 				pause = minPause
 			}
 			if !wake.After(db.running, pause) {
@@ -71,6 +78,9 @@ type session struct {
 	// probes is the channel of this session's probes, whose times count from began.
 	probes string
 	began  time.Time
+	// server is where the listening connection leads, and end ends the session.
+	server string
+	end    context.CancelCauseFunc
 	// heard counts what has arrived, and proven says that a probe has.
 	heard  atomic.Uint64
 	proven atomic.Bool
@@ -84,8 +94,8 @@ func (s *session) tellAll(tell func(origin.Subscriber)) {
 	}
 }
 
-// run returns why the session has ended.
-func (s *session) run() error {
+// run returns why the session has ended. The one before it listened to lastServer.
+func (s *session) run(lastServer string) error {
 	ctx, end := context.WithCancelCause(s.db.running)
 	defer end(nil)
 	listener, err := s.connect(ctx, "listener", s.onNotification)
@@ -93,6 +103,9 @@ func (s *session) run() error {
 		return err
 	}
 	defer hangUp(listener)
+	if s.server, err = askServer(ctx, listener); err != nil {
+		return err
+	}
 	var listen strings.Builder
 	for _, channel := range append(slices.Sorted(maps.Keys(s.subscribers)), s.probes) {
 		fmt.Fprintf(&listen, "LISTEN %s;", pgx.Identifier{channel}.Sanitize())
@@ -103,11 +116,19 @@ func (s *session) run() error {
 		}
 		return err
 	}
+	if s.server != lastServer {
+		s.db.pool.Reset() // It may have connected to the last one since that session ended.
+	}
+	// Listening voids the loads under way, and every later one is compared with this session.
+	s.end = end
+	s.db.listening.Store(s)
+	defer s.db.listening.Store(nil)
 	s.tellAll(origin.Subscriber.Listening)
 
-	var prober sync.WaitGroup
-	defer prober.Wait()
-	prober.Go(func() { end(s.probe(ctx)) })
+	var workers sync.WaitGroup
+	defer workers.Wait()
+	workers.Go(func() { end(s.probe(ctx)) })
+	workers.Go(func() { s.recheck(ctx) })
 	for err == nil {
 		err = listener.WaitForNotification(ctx)
 	}

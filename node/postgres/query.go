@@ -19,7 +19,7 @@ import (
 
 // settingsSQL goes before each query, in the same transaction. Unlike settings
 // of the session, these also hold behind a pooler.
-const settingsSQL = `SELECT set_config('transaction_read_only', 'on', true), ` +
+const settingsSQL = `set_config('transaction_read_only', 'on', true), ` +
 	`set_config('bytea_output', 'hex', true), set_config('statement_timeout', $1, true)`
 
 var errShape = errors.New("the query must take one array of keys, as in WHERE id = ANY($1), and return two columns, key and value")
@@ -157,15 +157,18 @@ func isAboutData(err error) bool {
 func (q *query) run(ctx context.Context, conn *pgconn.PgConn, r *rows, keys []string) (bound bool, err error) {
 	deadline, _ := ctx.Deadline()
 	millis := min(max(time.Until(deadline).Milliseconds(), 0)+1, math.MaxInt32)
+	first := "SELECT " + settingsSQL
+	if q.Followed {
+		first = "SELECT " + serverSQL + ", " + settingsSQL
+	}
 	var batch pgconn.Batch
-	batch.ExecParams(settingsSQL, [][]byte{strconv.AppendInt(nil, millis, 10)}, nil, nil, nil)
+	batch.ExecParams(first, [][]byte{strconv.AppendInt(nil, millis, 10)}, nil, nil, nil)
 	batch.ExecParams(q.SQL, [][]byte{arrayOf(keys)}, nil, nil, nil)
-	// A replica may not have the commit that the primary has announced.
-	r.unfollowed = r.unfollowed || q.Followed && conn.ParameterStatus("in_hot_standby") == "on"
 
 	results := conn.ExecBatch(ctx, &batch)
 	if results.NextResult() {
-		_, _ = results.ResultReader().Close() // The last Close returns its error too.
+		server, _ := serverIn(results.ResultReader().Read()) // The last Close returns the database's error too.
+		r.unfollowed = r.unfollowed || q.Followed && (server == "" || !q.db.follows(server))
 	}
 	if bound = results.NextResult(); bound {
 		err = r.read(ctx, results.ResultReader())

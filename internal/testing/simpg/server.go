@@ -97,6 +97,13 @@ func (s *Server) Replace(rows map[string]string) {
 	s.notify(Channel, "")
 }
 
+// Rows returns a copy of the table.
+func (s *Server) Rows() map[string]string {
+	s.mu.Lock()
+	defer s.mu.Unlock()
+	return maps.Clone(s.rows)
+}
+
 // Loaded returns how many keys have been asked for.
 func (s *Server) Loaded() int {
 	s.mu.Lock()

@@ -1,6 +1,7 @@
 package simpg
 
 import (
+	"bytes"
 	"net"
 	"strings"
 	"time"
@@ -78,7 +79,7 @@ func (s *Server) write(c *session) {
 	}
 }
 
-// answer takes any statement but Query, LISTEN and NOTIFY for one that gives a single row.
+// answer takes any statement but Query, LISTEN and NOTIFY for one whose single row says which server this is.
 func (s *Server) answer(c *session, message pgproto3.FrontendMessage) (answers []pgproto3.BackendMessage) {
 	ready, complete := &pgproto3.ReadyForQuery{TxStatus: 'I'}, &pgproto3.CommandComplete{CommandTag: []byte("OK")}
 	switch m := message.(type) {
@@ -91,7 +92,7 @@ func (s *Server) answer(c *session, message pgproto3.FrontendMessage) (answers [
 		c.sql = m.Query
 		return append(answers, &pgproto3.ParseComplete{})
 	case *pgproto3.Bind:
-		c.parameter = string(m.Parameters[0])
+		c.parameter = string(bytes.Join(m.Parameters, nil))
 		return append(answers, &pgproto3.BindComplete{})
 	case *pgproto3.Describe:
 		if m.ObjectType == 'S' {
@@ -101,7 +102,7 @@ func (s *Server) answer(c *session, message pgproto3.FrontendMessage) (answers [
 		return append(answers, &pgproto3.RowDescription{Fields: []pgproto3.FieldDescription{text, text}})
 	case *pgproto3.Execute:
 		if c.sql != Query {
-			return append(answers, &pgproto3.DataRow{Values: make([][]byte, 2)}, complete)
+			return append(answers, &pgproto3.DataRow{Values: [][]byte{[]byte(s.Host.IP()), nil}}, complete)
 		}
 		for key := range strings.SplitSeq(strings.Trim(c.parameter, `{"}`), `","`) {
 			if s.loaded++; s.rows[key] != "" {

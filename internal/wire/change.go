@@ -28,7 +28,13 @@ type Entry struct {
 	// than StaleAt, when its ttl ends.
 	Expires, StaleAt Time
 	RefreshAt        Time
+	// PriorAge is how old the value already was at Created, which a reset of
+	// the lifetimes moves. It is at most UnknownAge.
+	PriorAge time.Duration
 }
+
+// UnknownAge is the PriorAge of a value that may be of any age.
+const UnknownAge = MaxLifetime
 
 // HasValue reports whether e is neither a tombstone nor negative.
 func (e *Entry) HasValue() bool { return e.Traits&(Tombstone|Negative) == 0 }
@@ -87,6 +93,7 @@ func (b *Buffer) Change(c *Change, offset time.Duration) {
 	out = appendBytes(out, 18, c.Metadata)
 	out = appendFixed(out, 19, c.StaleAt.Shift(offset))
 	out = appendFixed(out, 20, c.RefreshAt.Shift(offset))
+	out = appendInt(out, 25, c.PriorAge)
 	if r := &c.Receipt; r.Writer != 0 {
 		out = appendFixed(out, 12, r.Writer)
 		out = appendInt(out, 13, r.Seq)
@@ -138,6 +145,8 @@ func (c *Change) Decode(data []byte) error {
 			c.StaleAt = Time(f.value)
 		case 20:
 			c.RefreshAt = Time(f.value)
+		case 25:
+			c.PriorAge = time.Duration(min(f.value, uint64(UnknownAge)))
 		default:
 			c.Receipt.decodeField(&f)
 		}

@@ -78,6 +78,9 @@ func (c *Cluster) withdraw(removed []*caches.Cache) {
 // dropUndeclared removes the entries of each cache that no member declares any
 // more. Nobody could read or flush them, and they would return with the cache.
 func (c *Cluster) dropUndeclared(v *replication.View) {
+	if c.replicator.Restart().Awaits() {
+		return // one that is not back yet may declare it
+	}
 	for cache := range c.store.Caches() {
 		if cache.Bytes() == 0 || c.caches.Get(cache.Name) != nil || othersMayDeclare(v, cache.Name) {
 			continue

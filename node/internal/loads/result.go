@@ -1,6 +1,7 @@
 package loads
 
 import (
+	"bytes"
 	"errors"
 	"strings"
 	"time"
@@ -108,6 +109,12 @@ func (m *Manager) keepValue(p *replication.Partition, l *load, result *outcome, 
 	}
 	if !keep || int64(len(entry.Value)) > m.config.LargestEntry {
 		return store.NewItem(p.Index(), l.cache.Stored(), &entry).Record
+	}
+	if l.hadValue() && l.previous.Traits()&wire.Loaded == 0 {
+		// "Not modified" renews even a value that a write has changed under its validator.
+		if _, before := l.previous.Content(); bytes.Equal(before, entry.Value) {
+			entry.PriorAge = wire.UnknownAge
+		}
 	}
 	return m.operations.PutLoaded(p, l.cache.Stored(), entry)
 }

@@ -136,7 +136,7 @@ func (e *Executor) withLifetimes(r *request.Request, old *store.Item) wire.Entry
 	entry := e.store.Entry(old)
 	entry.Traits = 0
 	if r.Has(wire.Restart) {
-		entry.Created = r.Now()
+		entry.Created, entry.PriorAge = r.Now(), min(max(r.Now().Sub(old.ValueSince()), 0), wire.UnknownAge)
 		r.Target().StartTTL(&entry, entry.TTL, r.Now())
 		caches.StartIdle(&entry, entry.Idle, r.Now())
 	}

@@ -20,7 +20,7 @@ var changes = wiretest.Codec[wire.Change]{
 	Encode: func(b *wire.Buffer, c *wire.Change) { b.Change(c, 0) },
 	Most: map[string]uint64{
 		"partition": math.MaxInt32, "kind": 255, "status": 255, "traits": 7, "ttl_nanos": math.MaxInt64, "idle_nanos": math.MaxInt64,
-		"cache": wire.MaxCacheName, "key": wire.MaxKey, "metadata": wire.MaxEncodedMetadata,
+		"cache": wire.MaxCacheName, "key": wire.MaxKey, "metadata": wire.MaxEncodedMetadata, "prior_age_nanos": uint64(wire.UnknownAge),
 	},
 	Trim: func(c *wire.Change) {
 		if c.Receipt.Writer == 0 {
@@ -33,7 +33,7 @@ var changes = wiretest.Codec[wire.Change]{
 			Partition: uint32(c.Partition), Kind: uint32(c.Kind), Version: c.Version, Cache: c.Cache, Key: []byte(c.Key),
 			Value: c.Value, Metadata: c.Metadata, Traits: uint32(c.Traits), Hits: c.Hits,
 			TtlNanos: int64(c.TTL), IdleNanos: int64(c.Idle), Created: int64(c.Created), LastAccess: int64(c.LastAccess),
-			Expires: int64(c.Expires), StaleAt: int64(c.StaleAt), RefreshAt: int64(c.RefreshAt),
+			Expires: int64(c.Expires), StaleAt: int64(c.StaleAt), RefreshAt: int64(c.RefreshAt), PriorAgeNanos: int64(c.PriorAge),
 			Writer: r.Writer, Seq: r.Seq, Floor: r.Floor, Marks: uint32(r.Marks), Status: uint32(r.Status),
 			Number: r.Number, Old: r.Old, AgeNanos: int64(r.Age),
 		}

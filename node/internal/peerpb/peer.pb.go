@@ -30,6 +30,8 @@ const (
 	Decision_DECISION_UNSPECIFIED Decision = 0
 	Decision_DECISION_SEND        Decision = 1
 	Decision_DECISION_DISCARD     Decision = 2
+	// Its corrections have been merged. Offer it again when the rest may be.
+	Decision_DECISION_KEEP Decision = 3
 )
 
 // Enum value maps for Decision.
@@ -38,11 +40,13 @@ var (
 		0: "DECISION_UNSPECIFIED",
 		1: "DECISION_SEND",
 		2: "DECISION_DISCARD",
+		3: "DECISION_KEEP",
 	}
 	Decision_value = map[string]int32{
 		"DECISION_UNSPECIFIED": 0,
 		"DECISION_SEND":        1,
 		"DECISION_DISCARD":     2,
+		"DECISION_KEEP":        3,
 	}
 )
 
@@ -501,31 +505,33 @@ func (*Barrier) Descriptor() ([]byte, []int) {
 // Go type wire.Change lists the kinds and traits. Times are on the receiver's
 // clock, and never later than the truth.
 type Change struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Partition     uint32                 `protobuf:"varint,1,opt,name=partition,proto3" json:"partition,omitempty"`
-	Kind          uint32                 `protobuf:"varint,2,opt,name=kind,proto3" json:"kind,omitempty"`
-	Version       uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`
-	Cache         string                 `protobuf:"bytes,4,opt,name=cache,proto3" json:"cache,omitempty"`
-	Key           []byte                 `protobuf:"bytes,5,opt,name=key,proto3" json:"key,omitempty"`
-	Value         []byte                 `protobuf:"bytes,6,opt,name=value,proto3" json:"value,omitempty"`
-	Traits        uint32                 `protobuf:"varint,7,opt,name=traits,proto3" json:"traits,omitempty"`
-	Created       int64                  `protobuf:"fixed64,8,opt,name=created,proto3" json:"created,omitempty"`
-	LastAccess    int64                  `protobuf:"fixed64,9,opt,name=last_access,json=lastAccess,proto3" json:"last_access,omitempty"`
-	Expires       int64                  `protobuf:"fixed64,10,opt,name=expires,proto3" json:"expires,omitempty"`
-	TtlNanos      int64                  `protobuf:"varint,11,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`
-	Writer        uint64                 `protobuf:"fixed64,12,opt,name=writer,proto3" json:"writer,omitempty"`
-	Seq           uint64                 `protobuf:"varint,13,opt,name=seq,proto3" json:"seq,omitempty"`
-	Floor         uint64                 `protobuf:"varint,14,opt,name=floor,proto3" json:"floor,omitempty"`
-	Marks         uint32                 `protobuf:"varint,15,opt,name=marks,proto3" json:"marks,omitempty"`
-	IdleNanos     int64                  `protobuf:"varint,16,opt,name=idle_nanos,json=idleNanos,proto3" json:"idle_nanos,omitempty"`
-	Hits          uint64                 `protobuf:"varint,17,opt,name=hits,proto3" json:"hits,omitempty"`
-	Metadata      []byte                 `protobuf:"bytes,18,opt,name=metadata,proto3" json:"metadata,omitempty"`
-	StaleAt       int64                  `protobuf:"fixed64,19,opt,name=stale_at,json=staleAt,proto3" json:"stale_at,omitempty"`
-	RefreshAt     int64                  `protobuf:"fixed64,20,opt,name=refresh_at,json=refreshAt,proto3" json:"refresh_at,omitempty"`
-	Status        uint32                 `protobuf:"varint,21,opt,name=status,proto3" json:"status,omitempty"`
-	Number        int64                  `protobuf:"varint,22,opt,name=number,proto3" json:"number,omitempty"`
-	Old           []byte                 `protobuf:"bytes,23,opt,name=old,proto3" json:"old,omitempty"`
-	AgeNanos      int64                  `protobuf:"varint,24,opt,name=age_nanos,json=ageNanos,proto3" json:"age_nanos,omitempty"`
+	state      protoimpl.MessageState `protogen:"open.v1"`
+	Partition  uint32                 `protobuf:"varint,1,opt,name=partition,proto3" json:"partition,omitempty"`
+	Kind       uint32                 `protobuf:"varint,2,opt,name=kind,proto3" json:"kind,omitempty"`
+	Version    uint64                 `protobuf:"fixed64,3,opt,name=version,proto3" json:"version,omitempty"`
+	Cache      string                 `protobuf:"bytes,4,opt,name=cache,proto3" json:"cache,omitempty"`
+	Key        []byte                 `protobuf:"bytes,5,opt,name=key,proto3" json:"key,omitempty"`
+	Value      []byte                 `protobuf:"bytes,6,opt,name=value,proto3" json:"value,omitempty"`
+	Traits     uint32                 `protobuf:"varint,7,opt,name=traits,proto3" json:"traits,omitempty"`
+	Created    int64                  `protobuf:"fixed64,8,opt,name=created,proto3" json:"created,omitempty"`
+	LastAccess int64                  `protobuf:"fixed64,9,opt,name=last_access,json=lastAccess,proto3" json:"last_access,omitempty"`
+	Expires    int64                  `protobuf:"fixed64,10,opt,name=expires,proto3" json:"expires,omitempty"`
+	TtlNanos   int64                  `protobuf:"varint,11,opt,name=ttl_nanos,json=ttlNanos,proto3" json:"ttl_nanos,omitempty"`
+	Writer     uint64                 `protobuf:"fixed64,12,opt,name=writer,proto3" json:"writer,omitempty"`
+	Seq        uint64                 `protobuf:"varint,13,opt,name=seq,proto3" json:"seq,omitempty"`
+	Floor      uint64                 `protobuf:"varint,14,opt,name=floor,proto3" json:"floor,omitempty"`
+	Marks      uint32                 `protobuf:"varint,15,opt,name=marks,proto3" json:"marks,omitempty"`
+	IdleNanos  int64                  `protobuf:"varint,16,opt,name=idle_nanos,json=idleNanos,proto3" json:"idle_nanos,omitempty"`
+	Hits       uint64                 `protobuf:"varint,17,opt,name=hits,proto3" json:"hits,omitempty"`
+	Metadata   []byte                 `protobuf:"bytes,18,opt,name=metadata,proto3" json:"metadata,omitempty"`
+	StaleAt    int64                  `protobuf:"fixed64,19,opt,name=stale_at,json=staleAt,proto3" json:"stale_at,omitempty"`
+	RefreshAt  int64                  `protobuf:"fixed64,20,opt,name=refresh_at,json=refreshAt,proto3" json:"refresh_at,omitempty"`
+	Status     uint32                 `protobuf:"varint,21,opt,name=status,proto3" json:"status,omitempty"`
+	Number     int64                  `protobuf:"varint,22,opt,name=number,proto3" json:"number,omitempty"`
+	Old        []byte                 `protobuf:"bytes,23,opt,name=old,proto3" json:"old,omitempty"`
+	AgeNanos   int64                  `protobuf:"varint,24,opt,name=age_nanos,json=ageNanos,proto3" json:"age_nanos,omitempty"`
+	// How old the value already was at `created`; 50 years if that is not known.
+	PriorAgeNanos int64 `protobuf:"varint,25,opt,name=prior_age_nanos,json=priorAgeNanos,proto3" json:"prior_age_nanos,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -728,6 +734,13 @@ func (x *Change) GetAgeNanos() int64 {
 	return 0
 }
 
+func (x *Change) GetPriorAgeNanos() int64 {
+	if x != nil {
+		return x.PriorAgeNanos
+	}
+	return 0
+}
+
 // Ack says that a backup has a partition up to a version.
 type Ack struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -806,6 +819,8 @@ type Control struct {
 	//	*Control_Survey
 	//	*Control_Statistics
 	//	*Control_Decline
+	//	*Control_Inquiry
+	//	*Control_NoOrphan
 	Body          isControl_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1026,6 +1041,24 @@ func (x *Control) GetDecline() *Decline {
 	return nil
 }
 
+func (x *Control) GetInquiry() *Inquiry {
+	if x != nil {
+		if x, ok := x.Body.(*Control_Inquiry); ok {
+			return x.Inquiry
+		}
+	}
+	return nil
+}
+
+func (x *Control) GetNoOrphan() *NoOrphan {
+	if x != nil {
+		if x, ok := x.Body.(*Control_NoOrphan); ok {
+			return x.NoOrphan
+		}
+	}
+	return nil
+}
+
 type isControl_Body interface {
 	isControl_Body()
 }
@@ -1106,6 +1139,14 @@ type Control_Decline struct {
 	Decline *Decline `protobuf:"bytes,20,opt,name=decline,proto3,oneof"`
 }
 
+type Control_Inquiry struct {
+	Inquiry *Inquiry `protobuf:"bytes,21,opt,name=inquiry,proto3,oneof"`
+}
+
+type Control_NoOrphan struct {
+	NoOrphan *NoOrphan `protobuf:"bytes,22,opt,name=no_orphan,json=noOrphan,proto3,oneof"`
+}
+
 func (*Control_Status) isControl_Body() {}
 
 func (*Control_Claim) isControl_Body() {}
@@ -1144,6 +1185,10 @@ func (*Control_Statistics) isControl_Body() {}
 
 func (*Control_Decline) isControl_Body() {}
 
+func (*Control_Inquiry) isControl_Body() {}
+
+func (*Control_NoOrphan) isControl_Body() {}
+
 // Status is sent when it changes. The first follows the sender's claims.
 type Status struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1155,6 +1200,10 @@ type Status struct {
 	Draining bool   `protobuf:"varint,4,opt,name=draining,proto3" json:"draining,omitempty"`
 	Held     uint32 `protobuf:"varint,5,opt,name=held,proto3" json:"held,omitempty"`
 	Backups  uint32 `protobuf:"varint,6,opt,name=backups,proto3" json:"backups,omitempty"`
+	// It has copies that are still as its file had them.
+	Saved bool `protobuf:"varint,9,opt,name=saved,proto3" json:"saved,omitempty"`
+	// It keeps them for now, and so would refuse to back up their partitions.
+	HoldsBack bool `protobuf:"varint,10,opt,name=holds_back,json=holdsBack,proto3" json:"holds_back,omitempty"`
 	// The rest is in the first Status, and in the one that follows a reload.
 	Version       string            `protobuf:"bytes,7,opt,name=version,proto3" json:"version,omitempty"`
 	Settings      map[string]uint64 `protobuf:"bytes,8,rep,name=settings,proto3" json:"settings,omitempty" protobuf_key:"bytes,1,opt,name=key" protobuf_val:"fixed64,2,opt,name=value"`
@@ -1232,6 +1281,20 @@ func (x *Status) GetBackups() uint32 {
 		return x.Backups
 	}
 	return 0
+}
+
+func (x *Status) GetSaved() bool {
+	if x != nil {
+		return x.Saved
+	}
+	return false
+}
+
+func (x *Status) GetHoldsBack() bool {
+	if x != nil {
+		return x.HoldsBack
+	}
+	return false
 }
 
 func (x *Status) GetVersion() string {
@@ -1577,8 +1640,10 @@ type Snapshot struct {
 	StartAgeNanos int64 `protobuf:"varint,5,opt,name=start_age_nanos,json=startAgeNanos,proto3" json:"start_age_nanos,omitempty"`
 	// How long ago an orphan was saved, if it comes from a file; 0 otherwise.
 	SavedAgeNanos int64 `protobuf:"varint,6,opt,name=saved_age_nanos,json=savedAgeNanos,proto3" json:"saved_age_nanos,omitempty"`
-	unknownFields protoimpl.UnknownFields
-	sizeCache     protoimpl.SizeCache
+	// The merge is only to correct values that the receiver has, and to add none.
+	CorrectionsOnly bool `protobuf:"varint,7,opt,name=corrections_only,json=correctionsOnly,proto3" json:"corrections_only,omitempty"`
+	unknownFields   protoimpl.UnknownFields
+	sizeCache       protoimpl.SizeCache
 }
 
 func (x *Snapshot) Reset() {
@@ -1651,6 +1716,13 @@ func (x *Snapshot) GetSavedAgeNanos() int64 {
 		return x.SavedAgeNanos
 	}
 	return 0
+}
+
+func (x *Snapshot) GetCorrectionsOnly() bool {
+	if x != nil {
+		return x.CorrectionsOnly
+	}
+	return false
 }
 
 // SnapshotEnd ends a Snapshot.
@@ -2205,8 +2277,10 @@ type Vote struct {
 	Line      *Line `protobuf:"bytes,3,opt,name=line,proto3" json:"line,omitempty"`
 	WasHolder bool  `protobuf:"varint,4,opt,name=was_holder,json=wasHolder,proto3" json:"was_holder,omitempty"`
 	// The newest epoch that the voter has heard of, and the newest with writes.
-	KnownEpoch    uint64 `protobuf:"fixed64,5,opt,name=known_epoch,json=knownEpoch,proto3" json:"known_epoch,omitempty"`
-	WrittenEpoch  uint64 `protobuf:"fixed64,6,opt,name=written_epoch,json=writtenEpoch,proto3" json:"written_epoch,omitempty"`
+	KnownEpoch   uint64 `protobuf:"fixed64,5,opt,name=known_epoch,json=knownEpoch,proto3" json:"known_epoch,omitempty"`
+	WrittenEpoch uint64 `protobuf:"fixed64,6,opt,name=written_epoch,json=writtenEpoch,proto3" json:"written_epoch,omitempty"`
+	// It has a saved copy that takes no part in elections.
+	Withheld      bool `protobuf:"varint,7,opt,name=withheld,proto3" json:"withheld,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -2281,6 +2355,13 @@ func (x *Vote) GetWrittenEpoch() uint64 {
 		return x.WrittenEpoch
 	}
 	return 0
+}
+
+func (x *Vote) GetWithheld() bool {
+	if x != nil {
+		return x.Withheld
+	}
+	return false
 }
 
 // Offer shows an orphan to the holder.
@@ -2390,6 +2471,80 @@ func (x *Verdict) GetDecision() Decision {
 	return Decision_DECISION_UNSPECIFIED
 }
 
+// Inquiry asks for an Offer or a NoOrphan at once, since the partition is not served meanwhile.
+type Inquiry struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Inquiry) Reset() {
+	*x = Inquiry{}
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Inquiry) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Inquiry) ProtoMessage() {}
+
+func (x *Inquiry) ProtoReflect() protoreflect.Message {
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
+func (*Inquiry) Descriptor() ([]byte, []int) {
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
+}
+
+// NoOrphan answers an Inquiry.
+type NoOrphan struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *NoOrphan) Reset() {
+	*x = NoOrphan{}
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *NoOrphan) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*NoOrphan) ProtoMessage() {}
+
+func (x *NoOrphan) ProtoReflect() protoreflect.Message {
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use NoOrphan.ProtoReflect.Descriptor instead.
+func (*NoOrphan) Descriptor() ([]byte, []int) {
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
+}
+
 // Subscribe asks for the events of the partitions that the receiver holds.
 type Subscribe struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -2402,7 +2557,7 @@ type Subscribe struct {
 
 func (x *Subscribe) Reset() {
 	*x = Subscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2414,7 +2569,7 @@ func (x *Subscribe) String() string {
 func (*Subscribe) ProtoMessage() {}
 
 func (x *Subscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2427,7 +2582,7 @@ func (x *Subscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subscribe.ProtoReflect.Descriptor instead.
 func (*Subscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
 }
 
 func (x *Subscribe) GetWatch() uint64 {
@@ -2461,7 +2616,7 @@ type Unsubscribe struct {
 
 func (x *Unsubscribe) Reset() {
 	*x = Unsubscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2473,7 +2628,7 @@ func (x *Unsubscribe) String() string {
 func (*Unsubscribe) ProtoMessage() {}
 
 func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2486,7 +2641,7 @@ func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unsubscribe.ProtoReflect.Descriptor instead.
 func (*Unsubscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Unsubscribe) GetWatch() uint64 {
@@ -2505,7 +2660,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2517,7 +2672,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2530,7 +2685,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{31}
 }
 
 // Statistics answers the oldest open Survey.
@@ -2544,7 +2699,7 @@ type Statistics struct {
 
 func (x *Statistics) Reset() {
 	*x = Statistics{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2556,7 +2711,7 @@ func (x *Statistics) String() string {
 func (*Statistics) ProtoMessage() {}
 
 func (x *Statistics) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2569,7 +2724,7 @@ func (x *Statistics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Statistics.ProtoReflect.Descriptor instead.
 func (*Statistics) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{30}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{32}
 }
 
 func (x *Statistics) GetJson() []byte {
@@ -2627,7 +2782,7 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x04zone\x18\f \x01(\tR\x04zone\x12\x16\n" +
 	"\x06weight\x18\r \x01(\rR\x06weight\x122\n" +
 	"\x15failure_timeout_nanos\x18\x0e \x01(\x03R\x13failureTimeoutNanos\"\t\n" +
-	"\aBarrier\"\xda\x04\n" +
+	"\aBarrier\"\x82\x05\n" +
 	"\x06Change\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x12\n" +
 	"\x04kind\x18\x02 \x01(\rR\x04kind\x12\x18\n" +
@@ -2656,10 +2811,11 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06status\x18\x15 \x01(\rR\x06status\x12\x16\n" +
 	"\x06number\x18\x16 \x01(\x03R\x06number\x12\x10\n" +
 	"\x03old\x18\x17 \x01(\fR\x03old\x12\x1b\n" +
-	"\tage_nanos\x18\x18 \x01(\x03R\bageNanos\"=\n" +
+	"\tage_nanos\x18\x18 \x01(\x03R\bageNanos\x12&\n" +
+	"\x0fprior_age_nanos\x18\x19 \x01(\x03R\rpriorAgeNanos\"=\n" +
 	"\x03Ack\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\x06R\aversion\"\xa2\b\n" +
+	"\aversion\x18\x02 \x01(\x06R\aversion\"\x90\t\n" +
 	"\aControl\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x120\n" +
 	"\x06status\x18\x02 \x01(\v2\x16.hearth.peer.v1.StatusH\x00R\x06status\x12-\n" +
@@ -2683,15 +2839,21 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
 	"statistics\x18\x13 \x01(\v2\x1a.hearth.peer.v1.StatisticsH\x00R\n" +
 	"statistics\x123\n" +
-	"\adecline\x18\x14 \x01(\v2\x17.hearth.peer.v1.DeclineH\x00R\adeclineB\x06\n" +
-	"\x04body\"\xa9\x02\n" +
+	"\adecline\x18\x14 \x01(\v2\x17.hearth.peer.v1.DeclineH\x00R\adecline\x123\n" +
+	"\ainquiry\x18\x15 \x01(\v2\x17.hearth.peer.v1.InquiryH\x00R\ainquiry\x127\n" +
+	"\tno_orphan\x18\x16 \x01(\v2\x18.hearth.peer.v1.NoOrphanH\x00R\bnoOrphanB\x06\n" +
+	"\x04body\"\xde\x02\n" +
 	"\x06Status\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12\x12\n" +
 	"\x04calm\x18\x02 \x01(\bR\x04calm\x12\x14\n" +
 	"\x05ready\x18\x03 \x01(\bR\x05ready\x12\x1a\n" +
 	"\bdraining\x18\x04 \x01(\bR\bdraining\x12\x12\n" +
 	"\x04held\x18\x05 \x01(\rR\x04held\x12\x18\n" +
-	"\abackups\x18\x06 \x01(\rR\abackups\x12\x18\n" +
+	"\abackups\x18\x06 \x01(\rR\abackups\x12\x14\n" +
+	"\x05saved\x18\t \x01(\bR\x05saved\x12\x1d\n" +
+	"\n" +
+	"holds_back\x18\n" +
+	" \x01(\bR\tholdsBack\x12\x18\n" +
 	"\aversion\x18\a \x01(\tR\aversion\x12@\n" +
 	"\bsettings\x18\b \x03(\v2$.hearth.peer.v1.Status.SettingsEntryR\bsettings\x1a;\n" +
 	"\rSettingsEntry\x12\x10\n" +
@@ -2718,14 +2880,15 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06Attach\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x04R\x05token\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\x06R\x04from\x12(\n" +
-	"\x04line\x18\x03 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"\xdc\x01\n" +
+	"\x04line\x18\x03 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"\x87\x02\n" +
 	"\bSnapshot\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x04R\x05token\x12(\n" +
 	"\x04line\x18\x02 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\x12\x14\n" +
 	"\x05merge\x18\x03 \x01(\bR\x05merge\x12*\n" +
 	"\x11horizon_age_nanos\x18\x04 \x01(\x03R\x0fhorizonAgeNanos\x12&\n" +
 	"\x0fstart_age_nanos\x18\x05 \x01(\x03R\rstartAgeNanos\x12&\n" +
-	"\x0fsaved_age_nanos\x18\x06 \x01(\x03R\rsavedAgeNanos\"F\n" +
+	"\x0fsaved_age_nanos\x18\x06 \x01(\x03R\rsavedAgeNanos\x12)\n" +
+	"\x10corrections_only\x18\a \x01(\bR\x0fcorrectionsOnly\"F\n" +
 	"\vSnapshotEnd\x127\n" +
 	"\tforgotten\x18\x01 \x03(\v2\x19.hearth.peer.v1.ForgottenR\tforgotten\"=\n" +
 	"\tForgotten\x12\x14\n" +
@@ -2758,7 +2921,7 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06Answer\x12\x14\n" +
 	"\x05round\x18\x01 \x01(\x04R\x05round\x12\x16\n" +
 	"\x06unsure\x18\x02 \x01(\bR\x06unsure\x12*\n" +
-	"\x05votes\x18\x03 \x03(\v2\x14.hearth.peer.v1.VoteR\x05votes\"\xc9\x01\n" +
+	"\x05votes\x18\x03 \x03(\v2\x14.hearth.peer.v1.VoteR\x05votes\"\xe5\x01\n" +
 	"\x04Vote\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x14\n" +
 	"\x05taken\x18\x02 \x01(\bR\x05taken\x12(\n" +
@@ -2767,13 +2930,17 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"was_holder\x18\x04 \x01(\bR\twasHolder\x12\x1f\n" +
 	"\vknown_epoch\x18\x05 \x01(\x06R\n" +
 	"knownEpoch\x12#\n" +
-	"\rwritten_epoch\x18\x06 \x01(\x06R\fwrittenEpoch\"G\n" +
+	"\rwritten_epoch\x18\x06 \x01(\x06R\fwrittenEpoch\x12\x1a\n" +
+	"\bwithheld\x18\a \x01(\bR\bwithheld\"G\n" +
 	"\x05Offer\x12(\n" +
 	"\x04line\x18\x01 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\x12\x14\n" +
 	"\x05saved\x18\x02 \x01(\bR\x05saved\"Y\n" +
 	"\aVerdict\x12\x18\n" +
 	"\aversion\x18\x01 \x01(\x06R\aversion\x124\n" +
-	"\bdecision\x18\x02 \x01(\x0e2\x18.hearth.peer.v1.DecisionR\bdecision\"O\n" +
+	"\bdecision\x18\x02 \x01(\x0e2\x18.hearth.peer.v1.DecisionR\bdecision\"\t\n" +
+	"\aInquiry\"\n" +
+	"\n" +
+	"\bNoOrphan\"O\n" +
 	"\tSubscribe\x12\x14\n" +
 	"\x05watch\x18\x01 \x01(\x04R\x05watch\x12\x14\n" +
 	"\x05cache\x18\x02 \x01(\tR\x05cache\x12\x16\n" +
@@ -2783,11 +2950,12 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x06Survey\" \n" +
 	"\n" +
 	"Statistics\x12\x12\n" +
-	"\x04json\x18\x01 \x01(\fR\x04json*M\n" +
+	"\x04json\x18\x01 \x01(\fR\x04json*`\n" +
 	"\bDecision\x12\x18\n" +
 	"\x14DECISION_UNSPECIFIED\x10\x00\x12\x11\n" +
 	"\rDECISION_SEND\x10\x01\x12\x14\n" +
-	"\x10DECISION_DISCARD\x10\x022@\n" +
+	"\x10DECISION_DISCARD\x10\x02\x12\x11\n" +
+	"\rDECISION_KEEP\x10\x032@\n" +
 	"\x04Peer\x128\n" +
 	"\x04Link\x12\x15.hearth.peer.v1.Frame\x1a\x15.hearth.peer.v1.Frame(\x010\x01B4Z2github.com/hearthcache/hearth/node/internal/peerpbb\x06proto3"
 
@@ -2804,7 +2972,7 @@ func file_hearth_peer_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_hearth_peer_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 32)
+var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
 var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(Decision)(0),               // 0: hearth.peer.v1.Decision
 	(*Frame)(nil),               // 1: hearth.peer.v1.Frame
@@ -2834,28 +3002,30 @@ var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(*Vote)(nil),                // 25: hearth.peer.v1.Vote
 	(*Offer)(nil),               // 26: hearth.peer.v1.Offer
 	(*Verdict)(nil),             // 27: hearth.peer.v1.Verdict
-	(*Subscribe)(nil),           // 28: hearth.peer.v1.Subscribe
-	(*Unsubscribe)(nil),         // 29: hearth.peer.v1.Unsubscribe
-	(*Survey)(nil),              // 30: hearth.peer.v1.Survey
-	(*Statistics)(nil),          // 31: hearth.peer.v1.Statistics
-	nil,                         // 32: hearth.peer.v1.Status.SettingsEntry
-	(*pipepb.Heartbeat)(nil),    // 33: hearth.v1.Heartbeat
-	(*pipepb.Part)(nil),         // 34: hearth.v1.Part
-	(*pipepb.Goodbye)(nil),      // 35: hearth.v1.Goodbye
-	(*pipepb.Request)(nil),      // 36: hearth.v1.Request
-	(*pipepb.Response)(nil),     // 37: hearth.v1.Response
-	(*pipepb.Notice)(nil),       // 38: hearth.v1.Notice
-	(*pipepb.Invalidation)(nil), // 39: hearth.v1.Invalidation
+	(*Inquiry)(nil),             // 28: hearth.peer.v1.Inquiry
+	(*NoOrphan)(nil),            // 29: hearth.peer.v1.NoOrphan
+	(*Subscribe)(nil),           // 30: hearth.peer.v1.Subscribe
+	(*Unsubscribe)(nil),         // 31: hearth.peer.v1.Unsubscribe
+	(*Survey)(nil),              // 32: hearth.peer.v1.Survey
+	(*Statistics)(nil),          // 33: hearth.peer.v1.Statistics
+	nil,                         // 34: hearth.peer.v1.Status.SettingsEntry
+	(*pipepb.Heartbeat)(nil),    // 35: hearth.v1.Heartbeat
+	(*pipepb.Part)(nil),         // 36: hearth.v1.Part
+	(*pipepb.Goodbye)(nil),      // 37: hearth.v1.Goodbye
+	(*pipepb.Request)(nil),      // 38: hearth.v1.Request
+	(*pipepb.Response)(nil),     // 39: hearth.v1.Response
+	(*pipepb.Notice)(nil),       // 40: hearth.v1.Notice
+	(*pipepb.Invalidation)(nil), // 41: hearth.v1.Invalidation
 }
 var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
-	33, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
-	34, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
+	35, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
+	36, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
 	3,  // 2: hearth.peer.v1.Frame.hello:type_name -> hearth.peer.v1.Hello
-	35, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
-	36, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
-	37, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
-	38, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
-	39, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
+	37, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
+	38, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
+	39, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
+	40, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
+	41, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
 	4,  // 8: hearth.peer.v1.Frame.barriers:type_name -> hearth.peer.v1.Barrier
 	4,  // 9: hearth.peer.v1.Frame.barriers_passed:type_name -> hearth.peer.v1.Barrier
 	5,  // 10: hearth.peer.v1.Frame.changes:type_name -> hearth.peer.v1.Change
@@ -2876,28 +3046,30 @@ var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
 	24, // 25: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
 	26, // 26: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
 	27, // 27: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
-	28, // 28: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
-	29, // 29: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
-	30, // 30: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
-	31, // 31: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
+	30, // 28: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
+	31, // 29: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
+	32, // 30: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
+	33, // 31: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
 	20, // 32: hearth.peer.v1.Control.decline:type_name -> hearth.peer.v1.Decline
-	32, // 33: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
-	12, // 34: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
-	11, // 35: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
-	11, // 36: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
-	16, // 37: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
-	23, // 38: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
-	25, // 39: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
-	11, // 40: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
-	11, // 41: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
-	0,  // 42: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
-	1,  // 43: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
-	1,  // 44: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
-	44, // [44:45] is the sub-list for method output_type
-	43, // [43:44] is the sub-list for method input_type
-	43, // [43:43] is the sub-list for extension type_name
-	43, // [43:43] is the sub-list for extension extendee
-	0,  // [0:43] is the sub-list for field type_name
+	28, // 33: hearth.peer.v1.Control.inquiry:type_name -> hearth.peer.v1.Inquiry
+	29, // 34: hearth.peer.v1.Control.no_orphan:type_name -> hearth.peer.v1.NoOrphan
+	34, // 35: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
+	12, // 36: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
+	11, // 37: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
+	11, // 38: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
+	16, // 39: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
+	23, // 40: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
+	25, // 41: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
+	11, // 42: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
+	11, // 43: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
+	0,  // 44: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
+	1,  // 45: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
+	1,  // 46: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
+	46, // [46:47] is the sub-list for method output_type
+	45, // [45:46] is the sub-list for method input_type
+	45, // [45:45] is the sub-list for extension type_name
+	45, // [45:45] is the sub-list for extension extendee
+	0,  // [0:45] is the sub-list for field type_name
 }
 
 func init() { file_hearth_peer_v1_peer_proto_init() }
@@ -2925,6 +3097,8 @@ func file_hearth_peer_v1_peer_proto_init() {
 		(*Control_Survey)(nil),
 		(*Control_Statistics)(nil),
 		(*Control_Decline)(nil),
+		(*Control_Inquiry)(nil),
+		(*Control_NoOrphan)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -2932,7 +3106,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hearth_peer_v1_peer_proto_rawDesc), len(file_hearth_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   32,
+			NumMessages:   34,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

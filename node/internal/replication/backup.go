@@ -14,6 +14,9 @@ func (from *Peer) onChange(p *Partition, change *wire.Change, now wire.Time) {
 			return
 		}
 	}
+	if from.outdated() && change.HasValue() && change.Traits&wire.Loaded == 0 {
+		change.PriorAge = wire.UnknownAge // the first release resets lifetimes without a trace
+	}
 	if snapshot := from.snapshots[p.index]; snapshot != nil {
 		if !snapshot.leavesOut(p, cache, change) {
 			snapshot.add(p, cache, change, p.node.store)

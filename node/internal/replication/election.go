@@ -122,7 +122,7 @@ func (c *campaign) endRound(v *View) bool {
 
 func voteOf(voter uint64, message *peerpb.Vote) election.Vote {
 	vote := election.Vote{
-		Voter: voter, Refused: message.GetTaken(), WasHolder: message.GetWasHolder(),
+		Voter: voter, Refused: message.GetTaken(), WasHolder: message.GetWasHolder(), Withheld: message.GetWithheld(),
 		KnownEpoch: message.GetKnownEpoch(), WrittenEpoch: message.GetWrittenEpoch(),
 	}
 	if message.GetLine() != nil {
@@ -198,9 +198,6 @@ func (r *round) takeOver(p *Partition, tally election.Tally, now wire.Time) {
 	}
 	p.line = old.Continued(max(knownEpoch, p.knownEpoch), rand.Uint64(), p.node.config.Self.Boot, boots)
 	p.promote(0, backups, p.line.Version)
-	if p.node.restart.unsettled.Load() {
-		p.forks = r.forksOf(p, tally, now)
-	}
 	for i, s := range survivors {
 		from := s.Orphan.Version
 		if from != old.Version || outdated {
@@ -209,5 +206,6 @@ func (r *round) takeOver(p *Partition, tally election.Tally, now wire.Time) {
 		p.backups[i].synchronize(p, from, now)
 	}
 	p.claimOnceEstablished()
+	r.awaitForks(p, tally, now)
 	p.commit()
 }

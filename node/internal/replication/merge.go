@@ -42,7 +42,7 @@ func (from *Peer) onOffer(p *Partition, line lineage.Line, saved bool) {
 }
 
 func (from *Peer) verdict(p *Partition, version uint64, decision peerpb.Decision) {
-	if decision == peerpb.Decision_DECISION_DISCARD {
+	if decision == peerpb.Decision_DECISION_DISCARD || decision == peerpb.Decision_DECISION_KEEP {
 		p.forkResolved(from)
 	}
 	from.control(&peerpb.Control{
@@ -58,9 +58,12 @@ func (from *Peer) onVerdict(p *Partition, verdict *peerpb.Verdict, now wire.Time
 	switch decision := verdict.GetDecision(); {
 	case decision == peerpb.Decision_DECISION_DISCARD:
 		p.drop()
+	case decision == peerpb.Decision_DECISION_KEEP:
+		p.offeredTo, p.corrected, p.inquired = nil, from, false
+		p.node.Wake()
 	// Verdicts come for thousands of partitions at once. Those that the link has no room for are offered again.
 	case decision == peerpb.Decision_DECISION_SEND && from.link.Backlog() < p.node.config.Memory.InFlight:
-		from.sendSnapshot(p, &peerpb.Snapshot{Merge: true}, now)
+		from.sendSnapshot(p, &peerpb.Snapshot{Merge: true, CorrectionsOnly: p.heldBack()}, now)
 	default:
 		p.offeredTo = nil
 		p.backOff(now)
@@ -92,26 +95,40 @@ func (from *Peer) merge(p *Partition, line lineage.Line, snapshot *incoming, now
 	// Work under way may have started before one of their writes.
 	p.node.observer.Superseded(p)
 	fork, before := lineage.Fork(p.line, line), p.line.Version
-	snapshot.mergeRecords(p, fork, line.Predates(p.line.Missed), now)
-	for cache, versions := range snapshot.forgotten {
-		p.inheritForgotten(cache, versions, fork)
+	if snapshot.mergeRecords(p, fork, line.Predates(p.line.Missed), now) {
+		from.awaitOtherFiles(p, now)
 	}
-	for i := range snapshot.receipts {
-		receipt := &snapshot.receipts[i]
-		p.receipts.Add(receipt, now, &p.node.receipts)
-		p.Append(&wire.Change{Partition: p.index, Kind: wire.ChangeNothing, Receipt: *receipt})
+	whole := !snapshot.header.GetCorrectionsOnly()
+	if whole {
+		snapshot.mergeNotes(p, fork, now)
 	}
 	if p.line.Version != before {
 		p.lastWrite = p.line.Version
 		p.node.observer.Unreported(p)
 	}
-	p.node.merges.Add(1)
-	p.merges = append(p.merges, pendingMerge{from: from, theirVersion: line.Version, need: p.line.Version})
+	if whole {
+		p.node.merges.Add(1)
+		p.merges = append(p.merges, pendingMerge{from: from, theirVersion: line.Version, need: p.line.Version})
+	} else {
+		from.verdict(p, line.Version, peerpb.Decision_DECISION_KEEP)
+	}
 	p.commit()
 }
 
+// mergeNotes takes over the receipts, and what the copy has forgotten.
+func (s *incoming) mergeNotes(p *Partition, fork uint64, now wire.Time) {
+	for cache, versions := range s.forgotten {
+		p.inheritForgotten(cache, versions, fork)
+	}
+	for i := range s.receipts {
+		receipt := &s.receipts[i]
+		p.receipts.Add(receipt, now, &p.node.receipts)
+		p.Append(&wire.Change{Partition: p.index, Kind: wire.ChangeNothing, Receipt: *receipt})
+	}
+}
+
 // mergeRecords takes no value from an outdated copy, but lets its writes count against those of p.
-func (s *incoming) mergeRecords(p *Partition, fork uint64, outdated bool, now wire.Time) {
+func (s *incoming) mergeRecords(p *Partition, fork uint64, outdated bool, now wire.Time) (tookValues bool) {
 	keys := map[recordKey]bothSides{}
 	for item := range p.node.store.Walk(p.index) {
 		keys[recordKey{p.node.store.CacheOf(item.Record), item.Key()}] = bothSides{mine: *item}
@@ -125,17 +142,22 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, outdated bool, now wi
 		forgotten[cache] = cache.Forgotten(p.index)
 	}
 
-	since := s.writtenSince(p, now)
+	since, theirStart := s.writtenSince(p, now), timeOf(s.header.GetStartAgeNanos(), now)
+	correcting := s.header.GetCorrectionsOnly()
 
 	for key, both := range keys {
+		if correcting && (both.mine.Record == "" || !both.mine.HasValue()) {
+			continue
+		}
 		bucket := wire.ForgetBucketOf(key.key)
 		mine := sideOf(both.mine.Record, forgotten[key.cache][bucket])
 		theirs := sideOf(both.theirs.Record, s.forgotten[key.cache][bucket])
 		change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
 		outcome := lineage.Resolve(mine, theirs, fork, sameWrite(&both.mine, &both.theirs))
-		if since != 0 && mine.Version > fork && both.mine.Created > since {
+		if since != 0 && mine.Version > fork && both.mine.ValueSince() > since {
 			outcome = lineage.Overrule(mine, theirs)
-		} else if outdated && outcome == lineage.TakeTheirs {
+		} else if outcome == lineage.TakeTheirs && (outdated || correcting && theirs.Loaded) {
+			// Were loads taken, two files could correct each other without end.
 			outcome = lineage.Drop
 		}
 		switch outcome {
@@ -148,8 +170,9 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, outdated bool, now wi
 			}
 		case lineage.TakeTheirs:
 			change.Entry = p.node.store.Entry(&both.theirs)
-			if since != 0 {
-				change.Created = min(change.Created, p.receipts.Start) // whatever the clock of its file made of it
+			tookValues = tookValues || change.HasValue()
+			if since != 0 || both.theirs.ValueSince() <= theirStart {
+				change.PriorAge = wire.UnknownAge // it is from a file, whose clock may have been set
 			}
 		case lineage.Drop:
 			change.Entry = store.Tombstone(key.key, now)
@@ -161,13 +184,14 @@ func (s *incoming) mergeRecords(p *Partition, fork uint64, outdated bool, now wi
 		p.node.store.Put(&item)
 		p.Append(&change)
 	}
+	return tookValues
 }
 
-// writtenSince returns the moment after which a record of p is newer than all of
+// writtenSince returns the moment after which a value of p is newer than all of
 // a copy that comes from a file; 0 for any other copy. Without it, a node that
 // returns late would put in doubt all that the others have stored meanwhile.
 //
-// The time of the save rests on a clock that may have been set. So the record must
+// The time of the save rests on a clock that may have been set. So the value must
 // also be younger than p's start, which none is that came from another file.
 func (s *incoming) writtenSince(p *Partition, now wire.Time) wire.Time {
 	if s.header.GetSavedAgeNanos() == 0 || p.receipts.Start == 0 {

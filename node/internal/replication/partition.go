@@ -49,6 +49,10 @@ type Partition struct {
 	savedAt wire.Time
 	// offeredTo is the holder whose verdict an orphan awaits.
 	offeredTo *Peer
+	// corrected is the holder that has merged the corrections of a copy that is held back.
+	corrected *Peer
+	// inquired says that a holder serves nothing until it has seen the orphan.
+	inquired bool
 	// inElection says that the node is a candidate in the round under way.
 	inElection bool
 	// retryAt delays the next election, offer or snapshot; failures scales it.
@@ -82,6 +86,7 @@ type holding struct {
 func (p *Partition) promote(committed uint64, backups []backup, eventOrder uint64) {
 	p.role, p.holder, p.offeredTo, p.wasHolder, p.inElection = roleHolder, nil, nil, false, false
 	p.retryAt, p.failures, p.successor, p.savedAt = 0, 0, 0, 0
+	p.corrected, p.inquired = nil, false
 	p.holding = holding{
 		committed: committed, lastWrite: p.line.Version, backups: backups,
 		weight: uint32(len(p.node.peers.All()) + 1),
@@ -133,6 +138,7 @@ func (p *Partition) follow(holder *Peer, line lineage.Line) {
 	p.node.observer.Superseded(p)
 	p.role, p.holder, p.line, p.savedAt = roleBackup, holder, line, 0
 	p.offeredTo, p.wasHolder, p.inElection, p.expiring = nil, false, false, nil
+	p.corrected, p.inquired = nil, false
 	p.node.Wake()
 }
 

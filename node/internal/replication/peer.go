@@ -76,6 +76,8 @@ func (from *Peer) boot() uint64 { return from.link.Member.Boot }
 
 func (from *Peer) name() string { return from.link.Member.Name }
 
+func (from *Peer) outdated() bool { return (&Member{Member: from.link.Member}).Outdated() }
+
 func (r *Replicator) peerWith(boot uint64) *Peer {
 	return r.peers.Find(func(p *Peer) bool { return p.boot() == boot && !p.closed.Load() })
 }
@@ -171,5 +173,9 @@ func (from *Peer) onPartitionControl(p *Partition, message *peerpb.Control, now 
 		from.onOffer(p, lineOf(body.Offer.GetLine()), body.Offer.GetSaved())
 	case *peerpb.Control_Verdict:
 		from.onVerdict(p, body.Verdict, now)
+	case *peerpb.Control_Inquiry:
+		from.onInquiry(p)
+	case *peerpb.Control_NoOrphan:
+		p.forkResolved(from)
 	}
 }

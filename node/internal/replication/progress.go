@@ -53,11 +53,12 @@ type ownStatus struct {
 type urgentStatus struct {
 	view                     uint64
 	inPlace, ready, draining bool
+	saved, holdsBack         bool
 }
 
 func (s ownStatus) message() *peerpb.Status {
 	return &peerpb.Status{
-		View: s.view, Calm: s.inPlace, Ready: s.ready, Draining: s.draining,
+		View: s.view, Calm: s.inPlace, Ready: s.ready, Draining: s.draining, Saved: s.saved, HoldsBack: s.holdsBack,
 		Held: uint32(s.held), Backups: uint32(s.backups),
 	}
 }
@@ -94,7 +95,8 @@ func (pr *progress) publish(v *View, found findings) bool {
 	}
 	slices.SortFunc(pr.moves, func(x, y report.Move) int { return cmp.Compare(x.To, y.To) })
 
-	pr.current = ownStatus{urgentStatus{v.hash, found.inPlace, state.Ready, draining}, found.held, found.others}
+	holdsBack := found.saved && r.restart.Awaits()
+	pr.current = ownStatus{urgentStatus{v.hash, found.inPlace, state.Ready, draining, found.saved, holdsBack}, found.held, found.others}
 	if now >= wire.Time(r.serveUntil.Load()) {
 		// What it was handed now, it would have to stand for election with.
 		pr.current.view = 0
@@ -109,6 +111,13 @@ func (pr *progress) publish(v *View, found findings) bool {
 		}
 	}
 	return pr.current == pr.sent
+}
+
+// assumeSaved is for a peer that links before the first pass has looked.
+func (pr *progress) assumeSaved() {
+	pr.mu.Lock()
+	defer pr.mu.Unlock()
+	pr.sent.saved = true
 }
 
 // introduce sends a new peer its first Status.

@@ -35,7 +35,9 @@ type pass struct {
 	// underWay is what is on its way to each peer. New transfers wait until all of it is known.
 	underWay  map[*Peer]traffic
 	transfers []transfer
-	found     findings
+	// inquired are the offers that go before the other transfers.
+	inquired []transfer
+	found    findings
 	// held and nodes are kept for their memory.
 	held  plan.Held
 	nodes []uint64
@@ -47,6 +49,8 @@ type findings struct {
 	// inPlace says that nothing is left to do; hasShare, that this node has every
 	// copy which the view wants it to have.
 	inPlace, hasShare bool
+	// saved says that some copy is still as the file had it.
+	saved bool
 	// misplaced is the first partition that is not in place.
 	misplaced *Partition
 	moves     map[*Peer]*report.Move
@@ -103,6 +107,7 @@ func (r *Replicator) runPass(v *View, roundOver bool) findings {
 		if decided {
 			run.visit(p)
 		}
+		run.found.saved = run.found.saved || p.savedAt != 0
 		switch p.role {
 		case roleHolder:
 			run.found.held++
@@ -111,6 +116,7 @@ func (r *Replicator) runPass(v *View, roundOver bool) findings {
 		case roleNone:
 		}
 	}
+	r.restart.reviewHold(v, run.now, run.found.saved)
 	run.startTransfers()
 	if len(run.candidates) > 0 {
 		r.campaign.startRound(v, run.candidates)
@@ -154,11 +160,15 @@ func (run *pass) visitUnheld(p *Partition, owner bool) {
 		run.add(p.offeredTo, run.estimate(p))
 	}
 	switch (plan.Unheld{
-		Orphan: p.role == roleOrphan, Founder: owner && run.mayFound, Waiting: p.offeredTo != nil || run.now < p.retryAt,
+		Orphan: p.role == roleOrphan, Founder: owner && run.mayFound, Waiting: p.offeredTo != nil || run.now < p.retryAt || p.offerWaits(),
 		Claimed: len(p.claims) > 0, HolderKnown: p.knownHolder(run.now) != nil, MayElect: run.mayElect && (owner || !p.cameLate()),
 	}).Next() {
 	case plan.Offer:
-		run.transfers = append(run.transfers, transfer{p.index, p.claimant()})
+		if offer := (transfer{p.index, p.claimant()}); p.inquired {
+			run.inquired = append(run.inquired, offer)
+		} else {
+			run.transfers = append(run.transfers, offer)
+		}
 	case plan.CallAVote:
 		run.candidates = append(run.candidates, p.index)
 	default:
@@ -174,9 +184,7 @@ func (run *pass) visitHeld(p *Partition, wanted []int) (inPlace bool) {
 		return false
 	}
 	if p.forks != nil {
-		if run.now >= p.forks.until {
-			p.orphan("a fork has not been merged")
-		}
+		p.chaseForks(run.now)
 		return false
 	}
 	run.count(p, wanted)
@@ -185,6 +193,7 @@ func (run *pass) visitHeld(p *Partition, wanted []int) (inPlace bool) {
 	}
 	for _, boot := range run.nodes {
 		switch {
+		case step == plan.Copy && run.view.peerWith(boot).status.Load().GetHoldsBack():
 		case step == plan.HandOver, step == plan.Copy && run.now >= p.retryAt:
 			run.transfers = append(run.transfers, transfer{p.index, run.view.peerWith(boot)})
 		case step == plan.HoldBack:
@@ -243,7 +252,7 @@ func (run *pass) count(p *Partition, wanted []int) {
 
 func (run *pass) startTransfers() {
 	sentTo := map[*Peer]bool{}
-	for _, t := range run.transfers {
+	for _, t := range append(run.inquired, run.transfers...) {
 		if t.to.window.admits(run.underWay[t.to], run.now) {
 			sentTo[t.to] = true
 			p := run.node.Lock(t.partition, nil)
@@ -263,9 +272,11 @@ func (run *pass) start(p *Partition, to *Peer) traffic {
 	switch {
 	case to.closed.Load():
 	case p.role == roleOrphan && p.claimant() == to:
-		to.offer(p)
+		if p.offeredTo == nil { // or an inquiry has come between
+			to.offer(p)
+		}
 		return run.estimate(p)
-	case p.role != roleHolder || !p.claimed || p.Frozen():
+	case p.role != roleHolder || !p.claimed || p.Frozen() || p.forks != nil:
 	case b == nil:
 		p.backups = append(p.backups, backup{peer: to, acked: p.committed})
 		b = &p.backups[len(p.backups)-1]

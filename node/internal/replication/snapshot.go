@@ -27,12 +27,16 @@ func (from *Peer) sendSnapshot(p *Partition, header *peerpb.Snapshot, now wire.T
 
 	cost, entries := int64(snapshotOverhead), uint64(0)
 	change := wire.Change{Partition: p.index, Kind: wire.ChangePut}
+	// The first release would serve these values before it has seen the other files.
+	withoutValues := header.GetMerge() && p.savedAt != 0 && from.outdated() && len(from.othersWithFiles()) > 0
 	for cache := range p.node.store.Caches() {
 		for item := range p.node.store.Lend(p.index, cache) {
 			if len(item.Record) >= wire.SpliceFrom {
 				item.Record = item.Clone() // the link sends it from where it is
 			}
-			change.Entry = p.node.store.Entry(item)
+			if change.Entry = p.node.store.Entry(item); withoutValues {
+				replaceLacking(&change, true, false, now)
+			}
 			from.link.Begin().Change(&change, from.link.Offset())
 			from.link.Hold()
 			if cost += item.Size() + changeOverhead; item.HasValue() {

@@ -40,7 +40,7 @@ func (from *Peer) onAsk(ask *peerpb.Ask, now wire.Time) error {
 		}
 	}
 	answer.Votes = slices.DeleteFunc(answer.Votes, func(v *peerpb.Vote) bool {
-		return !v.GetTaken() && v.GetLine() == nil && v.GetKnownEpoch() == 0
+		return !v.GetTaken() && v.GetLine() == nil && v.GetKnownEpoch() == 0 && !v.GetWithheld()
 	})
 	from.control(&peerpb.Control{Body: &peerpb.Control_Answer{Answer: answer}})
 	return nil
@@ -84,7 +84,7 @@ func (from *Peer) voteOn(p *Partition, candidacy *peerpb.Candidacy, asked []uint
 	}
 	// Epochs that nobody hears claimed must not pile up above those that are.
 	p.inElection, p.knownEpoch = false, max(p.knownEpoch, candidacy.GetVersion())
-	if p.role == roleOrphan && !p.cameLate() {
+	if cast.Withheld = p.cameLate(); p.role == roleOrphan && !cast.GetWithheld() {
 		cast.Line, cast.WasHolder = lineMessage(p.line), p.wasHolder
 	}
 	return cast

@@ -96,7 +96,7 @@ func sample() (Header, []record) {
 		{partition: 0, summary: &lineage.Summary{KnownEpoch: second, WrittenEpoch: first}},
 		{partition: 7, entry: wire.Entry{
 			Cache: "users", Key: "42", Value: []byte(`{"name":"x"}`), Metadata: wire.EncodeMetadata(map[string]string{"etag": "1"}),
-			Version: first + 1, Traits: wire.Loaded, Hits: 300, TTL: time.Hour, Idle: time.Minute,
+			Version: first + 1, Traits: wire.Loaded, Hits: 300, TTL: time.Hour, Idle: time.Minute, PriorAge: time.Second,
 			Created: savedAt.Add(-time.Minute), LastAccess: savedAt, RefreshAt: savedAt.Add(-1),
 			StaleAt: savedAt.Add(59 * time.Minute), Expires: savedAt.Add(2 * time.Hour),
 		}},

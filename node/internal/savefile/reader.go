@@ -104,7 +104,7 @@ func (r *Reader) readEntry(savedAt wire.Time, sink Sink) {
 	e := &r.entry
 	*e = wire.Entry{
 		Cache: r.cache, Version: r.number(r.summary.Line.Version), Traits: wire.Traits(r.number(uint64(wire.Tombstone | wire.Negative | wire.Loaded))),
-		Hits: r.word(), TTL: r.duration(), Idle: r.duration(),
+		Hits: r.word(), TTL: r.duration(), Idle: r.duration(), PriorAge: time.Duration(r.number(uint64(wire.UnknownAge))),
 	}
 	for _, t := range timesOf(e) {
 		*t = r.moment(savedAt)

@@ -55,7 +55,7 @@ func (w *Writer) Cache(name string) {
 
 // Entry adds an entry to the cache, and keeps none of its memory.
 func (w *Writer) Entry(e *wire.Entry) {
-	w.numbers(recordEntry, e.Version, uint64(e.Traits), e.Hits, uint64(e.TTL), uint64(e.Idle))
+	w.numbers(recordEntry, e.Version, uint64(e.Traits), e.Hits, uint64(e.TTL), uint64(e.Idle), uint64(e.PriorAge))
 	for _, t := range timesOf(e) {
 		w.moment(*t)
 	}

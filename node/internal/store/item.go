@@ -32,7 +32,7 @@ func (b *Buffer) NewItem(partition int, cache *Cache, e *wire.Entry) Item {
 func (s *Store) Entry(item *Item) wire.Entry {
 	e := wire.Entry{
 		Cache: s.CacheOf(item.Record).Name, Key: item.Key(), Version: item.Version(), Traits: item.Traits(),
-		Hits: item.Hits, TTL: item.TTL, Idle: item.Idle,
+		Hits: item.Hits, TTL: item.TTL, Idle: item.Idle, PriorAge: item.priorAge(),
 		Created: item.Created, LastAccess: item.LastAccess, Expires: item.Expires,
 	}
 	e.Metadata, e.Value = item.Content()
@@ -53,6 +53,9 @@ func (item *Item) stored() bytecache.Entry {
 		Created: int64(item.Created), LastAccess: int64(item.LastAccess), Expires: int64(item.Expires),
 	}}
 }
+
+// ValueSince returns a moment no later than the one at which the item's value was first stored.
+func (item *Item) ValueSince() wire.Time { return item.Created.Add(-item.priorAge()) }
 
 // End returns when the item goes unless it is read; 0 if never.
 func (item *Item) End() wire.Time { return item.firstOf(item.Expires) }

@@ -4,6 +4,7 @@ import (
 	"bytes"
 	"encoding/binary"
 	"strings"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/localcache/bytecache"
@@ -11,7 +12,7 @@ import (
 
 // Record is the part of an entry that only a write changes. It is a bytecache.Record, whose value is
 //
-//	flags(1) [staleAt(8) refreshAt(8)] [metadataLength(2) metadata] value
+//	flags(1) [staleAt(8) refreshAt(8)] [priorAge(8)] [metadataLength(2) metadata] value
 //
 // It is always a copy of what is stored, or too large ever to be overwritten. One that is in a
 // Buffer, or that the store passes to a function, is borrowed, and must be cloned to be kept.
@@ -19,13 +20,15 @@ type Record string
 
 const (
 	traitsMask  = byte(wire.Tombstone | wire.Negative | wire.Loaded)
+	hasPriorAge = 1 << 3
+	ageUnknown  = 1 << 4
 	hasIdle     = 1 << 5
 	hasTimes    = 1 << 6
 	hasMetadata = 1 << 7
 
-	timesSize = 16
+	timesSize, priorAgeSize = 16, 8
 	// withoutContent is enough of a record's value for all but Content.
-	withoutContent = 1 + timesSize
+	withoutContent = 1 + timesSize + priorAgeSize
 )
 
 // The kinds by which the store counts records.
@@ -44,6 +47,11 @@ func newRecord(buffer *Buffer, partition int, cache *Cache, e *wire.Entry) Recor
 	if e.StaleAt != 0 || e.RefreshAt != 0 {
 		flags, size = flags|hasTimes, size+timesSize
 	}
+	if e.PriorAge >= wire.UnknownAge {
+		flags |= ageUnknown
+	} else if e.PriorAge > 0 {
+		flags, size = flags|hasPriorAge, size+priorAgeSize
+	}
 	if len(e.Metadata) > 0 {
 		flags, size = flags|hasMetadata, size+2+len(e.Metadata)
 	}
@@ -56,6 +64,9 @@ func newRecord(buffer *Buffer, partition int, cache *Cache, e *wire.Entry) Recor
 	if flags&hasTimes != 0 {
 		out = binary.LittleEndian.AppendUint64(out, uint64(e.StaleAt))
 		out = binary.LittleEndian.AppendUint64(out, uint64(e.RefreshAt))
+	}
+	if flags&hasPriorAge != 0 {
+		out = binary.LittleEndian.AppendUint64(out, uint64(e.PriorAge))
 	}
 	if flags&hasMetadata != 0 {
 		out = append(binary.LittleEndian.AppendUint16(out, uint16(len(e.Metadata))), e.Metadata...)
@@ -123,6 +134,19 @@ func (r Record) Times() (staleAt, refreshAt wire.Time) {
 	return wire.Time(binary.LittleEndian.Uint64(b[1:])), wire.Time(binary.LittleEndian.Uint64(b[9:]))
 }
 
+func (r Record) priorAge() time.Duration {
+	switch b := r.raw().Value(); {
+	case b[0]&ageUnknown != 0:
+		return wire.UnknownAge
+	case b[0]&hasPriorAge == 0:
+		return 0
+	case b[0]&hasTimes != 0:
+		return time.Duration(binary.LittleEndian.Uint64(b[1+timesSize:]))
+	default:
+		return time.Duration(binary.LittleEndian.Uint64(b[1:]))
+	}
+}
+
 // Fresh reports whether r has a value that is within its ttl.
 func (r Record) Fresh(now wire.Time) bool {
 	staleAt, _ := r.Times()
@@ -135,6 +159,9 @@ func (r Record) Content() (metadata, value []byte) {
 	flags, b := b[0], b[1:]
 	if flags&hasTimes != 0 {
 		b = b[timesSize:]
+	}
+	if flags&hasPriorAge != 0 {
+		b = b[priorAgeSize:]
 	}
 	if flags&hasMetadata != 0 {
 		end := 2 + int(binary.LittleEndian.Uint16(b))

@@ -68,6 +68,7 @@ func randomEntry(random *rand.Rand, version uint64) wire.Entry {
 		Traits: []wire.Traits{0, wire.Loaded, wire.Tombstone, wire.Negative | wire.Loaded}[random.IntN(4)],
 		TTL:    time.Duration(random.IntN(2)) * time.Hour, Idle: time.Duration(random.IntN(2)) * time.Minute,
 		StaleAt: wire.Time(random.IntN(2)), RefreshAt: wire.Time(2 * random.IntN(2)),
+		PriorAge: []time.Duration{0, time.Second, wire.UnknownAge}[random.IntN(3)],
 	}
 	if random.IntN(2) == 0 {
 		e.Metadata = wire.EncodeMetadata(map[string]string{"version": fmt.Sprint(version)})

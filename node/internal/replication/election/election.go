@@ -57,6 +57,8 @@ type Vote struct {
 	// Orphan is the history of the voter's own copy, if it has one.
 	Orphan    *lineage.Line
 	WasHolder bool
+	// Withheld says that it has a copy which does not count here, but must be merged.
+	Withheld bool
 }
 
 // Tally is the votes on one partition. Voters that know nothing of it cast none.

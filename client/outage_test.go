@@ -70,6 +70,8 @@ func (d *database) stampede(t *testing.T, c *cache.Cache, key string, wait time.
 		})
 	}
 	callers.Wait()
+	d.mu.Lock()
+	defer d.mu.Unlock()
 	if waited := time.Since(began) - d.takes; waited < wait || waited > wait+20*time.Millisecond || d.loads[key] != loads {
 		t.Errorf("%s: waited %v, with %d loads; want %v and %d", key, waited, d.loads[key], wait, loads)
 	}

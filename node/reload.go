@@ -53,7 +53,8 @@ func (n *Node) Reload(config Config) (Reloaded, error) {
 	if err := config.Validate(); err != nil {
 		return Reloaded{}, err
 	}
-	changes, next := Reloaded{}, n.config
+	var changes Reloaded
+	next := n.config
 	next.Caches, changes = compareCaches(r.caches, config.Caches)
 	changes.NeedRestart = append(changes.NeedRestart, n.config.differences(&config)...)
 	slices.Sort(changes.NeedRestart)

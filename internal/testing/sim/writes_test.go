@@ -115,6 +115,32 @@ func TestNoWriteIsAcknowledgedBeforeItsBackupHasIt(t *testing.T) {
 	})
 }
 
+func TestNoLoadBeginsOnADeleteThatTheBackupLacks(t *testing.T) {
+	story(t, func(c *cluster) {
+		var loads atomic.Int64
+		c.config.Caches = map[string]node.CacheConfig{defaultCache: {Loader: func(_ context.Context, key string) (node.Loaded, error) {
+			loads.Add(1)
+			return node.Loaded{Value: []byte("loaded " + key)}, nil
+		}}}
+		nodes, keys := c.form(2), someKeys("k", 100)
+		holder := nodes[0].Cache(defaultCache)
+		c.fill(holder, keys, "v")
+		c.net.Cut(nodes[0].host, nodes[1].host)
+		_, _ = holder.DeleteMany(c.within(50*ms), keys)
+		_, _ = holder.GetMany(c.within(50*ms), keys[:50])
+		_, _ = holder.GetOrLoadMany(c.within(50*ms), keys[50:], func(context.Context, []string) (map[string][]byte, error) {
+			loads.Add(1)
+			return nil, nil
+		})
+		if loads.Load() > 0 {
+			c.t.Errorf("%d loads began, though a takeover would bring their keys back", loads.Load())
+		}
+		c.net.Heal(nodes[0].host, nodes[1].host)
+		time.Sleep(time.Second)
+		c.expect(holder, keys, "loaded")
+	})
+}
+
 func TestSkewedClocksKeepLifetimesAndTheOrderOfWrites(t *testing.T) {
 	story(t, func(c *cluster) {
 		const life = 30 * time.Second

@@ -18,6 +18,7 @@ func (o observer) Promoted(p *replication.Partition, handoff replication.Handoff
 func (o observer) Committed(p *replication.Partition) {
 	o.c.log.Release(p.Index(), p.Committed())
 	o.c.operations.Release(p)
+	o.c.loads.Committed(p)
 }
 
 func (o observer) Demoted(p *replication.Partition) {

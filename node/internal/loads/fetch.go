@@ -43,8 +43,13 @@ func (m *Manager) startFetch(p *replication.Partition, l *load, depth uint32, re
 	}}
 	run.ctx, run.cancel = context.WithCancel(ctx)
 	l.fetch = run
+	m.beginOnceCommitted(p, l, func() { m.runFetch(p, l) })
+}
+
+func (m *Manager) runFetch(p *replication.Partition, l *load) {
+	run := l.fetch
 	if l.cache.Batch.Load != nil {
-		l.cache.Shield.Announce(ticket, p.Batch().Sent())
+		l.cache.Shield.Announce(run.ticket, p.Batch().Sent())
 	}
 	m.workers.Go(func() {
 		defer run.cancel()

@@ -159,8 +159,9 @@ func (m *Manager) VoidAll(p *replication.Partition) {
 	}
 }
 
-// RetryWaiters has all who wait for a load in p ask again. The loads go on.
+// RetryWaiters has all who wait for a load in p ask again. The loads that have begun go on.
 func (m *Manager) RetryWaiters(p *replication.Partition) {
+	m.voidDeferred(p)
 	for _, l := range m.active[p.Index()] {
 		m.retryWaiters(l)
 	}

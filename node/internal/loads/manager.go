@@ -55,13 +55,16 @@ type Manager struct {
 	// permits counts the loads by others, which nobody need be waiting for, and
 	// moved those that this node runs for partitions that it has handed over.
 	permits, moved atomic.Int64
+	// deferred has, for each partition and under its lock, those that wait for a commit, and deferrals counts them.
+	deferred  [][]deferred
+	deferrals atomic.Int64
 }
 
 // New returns a Manager whose loads end with ctx.
 func New(ctx context.Context, config Config, partitions Partitions, records *store.Store, executor *operations.Executor, admission *request.Admission) *Manager {
 	return &Manager{
 		config: config, partitions: partitions, store: records, operations: executor, admission: admission,
-		ctx: ctx, active: make([]map[loadKey]*load, config.Partitions),
+		ctx: ctx, active: make([]map[loadKey]*load, config.Partitions), deferred: make([][]deferred, config.Partitions),
 	}
 }
 
@@ -105,9 +108,9 @@ func (m *Manager) await(p *replication.Partition, r *request.Request, previous s
 	switch {
 	case l == nil && r.Op.Acquires():
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())
-		m.startPermit(p, l, l.cache.LoadTimeout, false)
+		m.grantPermit(p, l)
 		*response = wire.Response{Status: wire.Permitted, Version: l.id, TTL: l.cache.LoadTimeout}
-		return true
+		return m.operations.Answer(p, r, response)
 	case l == nil:
 		l = m.add(p, r.Target(), r.Key, previous, r.Now())
 		m.startFetch(p, l, r.Depth, r.Has(wire.Reentrant))

@@ -35,6 +35,17 @@ func (m *Manager) startPermit(p *replication.Partition, l *load, allowed time.Du
 	})
 }
 
+// grantPermit is startPermit for a caller, who hears of it only once the writes so far are committed. Its time runs from then.
+func (m *Manager) grantPermit(p *replication.Partition, l *load) {
+	allowed := min(l.cache.LoadTimeout, wire.MaxLifetime)
+	m.startPermit(p, l, allowed, false)
+	l.permit.expiry.Stop()
+	m.beginOnceCommitted(p, l, func() {
+		l.permit.deadline = l.started.Add(allowed)
+		l.permit.expiry.Reset(min(permitSilence, allowed))
+	})
+}
+
 // permitted returns the load whose permit r names, or nil if that is void.
 func (m *Manager) permitted(p *replication.Partition, r *request.Request, response *wire.Response) *load {
 	*response = wire.Response{}

@@ -14,8 +14,9 @@ const (
 	// serverSQL tells apart the places that one URL may lead to. A replica and its
 	// primary have the same system identifier, but not the same start.
 	serverSQL = `pg_catalog.concat(extract(epoch FROM pg_catalog.pg_postmaster_start_time()), ' ', pg_catalog.current_database())`
-	// recheckEvery is how often a session opens a connection, to see where the URL leads now.
-	recheckEvery = 10 * time.Second
+	// recheckEvery is how often a session opens a connection, to see where the URL leads now. It leaves a
+	// second for that, of the 3 s after which a row may not be served.
+	recheckEvery = 2 * time.Second
 )
 
 var errOtherServer = errors.New("connections lead to another server than the listening one does, " +

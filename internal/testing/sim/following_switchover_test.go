@@ -54,7 +54,7 @@ func TestSwitchoverIsNoticedThoughEveryReadIsAHit(t *testing.T) {
 		rows.expectLoads(p, 39)
 		switchOver()
 		rows.putSome(0, 40)
-		time.Sleep(10 * time.Second)
+		time.Sleep(3 * time.Second)
 		rows.expectLoads(p, 40)
 		rows.expectLoads(p, 0)
 	})

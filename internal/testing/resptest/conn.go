@@ -88,11 +88,11 @@ func (c *Conn) Receive() (Reply, error) {
 	if err != nil {
 		return Reply{}, err
 	}
-	if len(line) < 3 || !strings.HasSuffix(line, "\r\n") || !strings.Contains("+-:_$=*~%", line[:1]) {
+	if len(line) < 3 || !strings.HasSuffix(line, "\r\n") || !strings.ContainsAny(line[:1], "+-:_$=*~%") {
 		return Reply{}, fmt.Errorf("%.80q begins no reply", line)
 	}
 	reply := Reply{Raw: line, Text: line[1 : len(line)-2]}
-	if strings.Contains("+-:_", line[:1]) || reply.Null() {
+	if strings.ContainsAny(line[:1], "+-:_") || reply.Null() {
 		return reply, nil
 	}
 	n, err := strconv.ParseUint(reply.Text, 10, 31)

@@ -9,7 +9,8 @@ import (
 
 func increment(sign int64) func(*session, [][]byte) {
 	return func(s *session, args [][]byte) {
-		delta, ok := int64(1), true
+		var ok bool
+		delta := int64(1)
 		if len(args) > 1 {
 			if delta, ok = integer(args[1], &s.out); !ok {
 				return

@@ -16,7 +16,7 @@ func TestEachPartOfANodeImportsOnlyThoseThatItMay(t *testing.T) {
 		"admin":       {"limit", "security"},
 		"redis":       {"limit", "security"},
 		"cluster":     {"caches", "cowlist", "events", "following", "forward", "loads", "membership", "mesh", "operations", "peerpb", "replication", "request", "restart", "savefile", "status", "store"},
-		"following":   {"caches", "loads", "operations", "replication", "request", "store"},
+		"following":   {"caches", "events", "loads", "operations", "replication", "request", "store"},
 		"loads":       {"caches", "operations", "origin", "replication", "request", "store"},
 		"operations":  {"caches", "events", "replication", "request", "store"},
 		"status":      {"caches", "mesh", "peerpb", "replication", "request", "store"},

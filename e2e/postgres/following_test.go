@@ -68,6 +68,7 @@ func TestNodesStartWithoutTheirDatabaseAndOutlastItsRestart(t *testing.T) {
 
 	db.Stop()
 	expectWithin(t, atWorst, users, "stale old", ids(1, 100)...)
+	expect(t, users, "stale old", ids(1, 100)...) // Serving them has not used them up.
 	must(t, db.Start(patient(t)))
 	// No node hears of this, as if none had been listening yet.
 	db.exec("SET session_replication_role = replica; UPDATE users SET name = 'new'")

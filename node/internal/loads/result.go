@@ -46,6 +46,9 @@ func (m *Manager) complete(p *replication.Partition, l *load, result *outcome, n
 	switch {
 	case answer.Status == wire.OK:
 		record = m.keepValue(p, l, result, current && !result.noStore, now)
+		if current && result.noStore {
+			m.keepAbsence(p, l, 0, now)
+		}
 	// While its origin is away, a followed cache voids loads for no write, and their waiters may fall back.
 	case !current && (l.cache.Follower == nil || answer.Status == wire.NotFound):
 	case answer.Status == wire.NotFound:
@@ -58,9 +61,6 @@ func (m *Manager) complete(p *replication.Partition, l *load, result *outcome, n
 				l.cache.StaleServed.Add(uint64(len(l.waiters)))
 			}
 		}
-	}
-	if current && answer.Status == wire.OK && result.noStore {
-		m.keepAbsence(p, l, 0, now)
 	}
 
 	if answer.Status == wire.Overloaded {

@@ -9,7 +9,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// A node walks all the partitions that it is asked for together before it reads
+// A node may walk all the partitions that it is asked for together before it reads
 // on, and other calls and heartbeats wait for that.
 const (
 	// scanWidth is how many are asked for at a time while their size is unknown.

@@ -47,12 +47,11 @@ func implicitCaches() []string {
 
 // checkDatabases makes sure that no two databases are one cache, or one's FLUSHDB would empty the other.
 func (f *faults) checkDatabases(c *Config) {
-	names := c.redisCaches()
 	for _, name := range slices.Sorted(maps.Keys(c.Caches)) {
 		switch key, db := "caches."+name+".redis_db", c.Caches[name].RedisDB; {
 		case db == nil:
-		case *db < 0 || *db >= len(names):
-			f.add(key, fmt.Errorf("%d is out of range; use 0 to %d", *db, len(names)-1))
+		case *db < 0 || *db >= redis.Databases:
+			f.add(key, fmt.Errorf("%d is out of range; use 0 to %d", *db, redis.Databases-1))
 		case slices.Contains(implicitCaches(), name) && name != numberedCache(*db):
 			f.add(key, fmt.Errorf("the Redis listener has its own use for a cache called %s; give this one another name", name))
 		case slices.ContainsFunc(slices.Collect(maps.Keys(c.Caches)), func(other string) bool {

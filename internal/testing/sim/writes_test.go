@@ -141,6 +141,32 @@ func TestNoLoadBeginsOnADeleteThatTheBackupLacks(t *testing.T) {
 	})
 }
 
+func TestHolderThatWakesBeginsNoLoadForAnOldAcknowledgement(t *testing.T) {
+	story(t, func(c *cluster) {
+		var loads atomic.Int64
+		c.config.Caches = map[string]node.CacheConfig{defaultCache: {Loader: func(context.Context, string) (node.Loaded, error) {
+			loads.Add(1)
+			return node.Loaded{}, nil
+		}}}
+		nodes, keys := c.form(2), someKeys("k", 100)
+		holder, places := nodes[0].Cache(defaultCache), c.placesOf()
+		keys = slices.DeleteFunc(keys, func(key string) bool { return places(key)[0] != nodes[0].name })
+		c.fill(holder, keys, "v")
+		c.setLinks(nodes[0].host, hostsOf(nodes), simnet.Link{Delay: 20 * ms})
+		_, _ = holder.DeleteMany(c.within(ms), keys)
+		waiting := c.within(2 * time.Second)
+		c.background.Go(func() { _, _ = holder.GetMany(waiting, keys) })
+		time.Sleep(ms)
+		c.freeze(nodes[0])
+		time.Sleep(3 * time.Second)
+		c.thaw(nodes[0])
+		c.settle()
+		if loads.Load() > 0 {
+			c.t.Errorf("%d loads began for partitions that another node had taken over", loads.Load())
+		}
+	})
+}
+
 func TestSkewedClocksKeepLifetimesAndTheOrderOfWrites(t *testing.T) {
 	story(t, func(c *cluster) {
 		const life = 30 * time.Second

@@ -40,8 +40,12 @@ func (m *Manager) Committed(p *replication.Partition) {
 		due = len(m.deferred[p.Index()])
 	}
 	for _, d := range m.takeDeferred(p, due) {
-		if m.active[p.Index()][d.load.loadKey] == d.load {
-			d.load.started = m.config.Clock.Now()
+		switch l, now := d.load, m.config.Clock.Now(); {
+		case m.active[p.Index()][l.loadKey] != l:
+		case l.fetch != nil && p.Obstacle(now) != "":
+			m.void(p, l, false) // A node that wakes may read an old acknowledgement, and hold nothing any more.
+		default:
+			l.started = now
 			d.begin()
 		}
 	}

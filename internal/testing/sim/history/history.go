@@ -180,6 +180,15 @@ func (k *keyHistory) asked(load *Load) time.Duration {
 	return at
 }
 
+// likelyAsked is asked for a load that others have read, and whose key so stayed missing until it began.
+func (k *keyHistory) likelyAsked(load *Load) time.Duration {
+	const recently = 200 * time.Millisecond
+	if slices.ContainsFunc(k.ops, func(op *Op) bool { return op.Got == load.Value && op.Value != load.Value }) {
+		return max(k.asked(load), load.From-recently)
+	}
+	return k.asked(load)
+}
+
 // mayHaveLost reports whether a fault may have made the cluster forget load.
 func (h *History) mayHaveLost(k *keyHistory, load *Load) bool {
 	return load != nil && (load.Abandoned || h.lossy(Span{k.asked(load), load.To}))

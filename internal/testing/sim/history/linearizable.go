@@ -17,7 +17,7 @@ const searchTimeout = 30 * time.Second
 // none stored after a write.
 func (h *History) Linearizable() []Violation {
 	return h.eachKey(func(k *keyHistory) []Violation {
-		return search(k.key, "not linearizable", state{}, h.steps(k, &model{}, 0))
+		return k.search("not linearizable", state{}, h.steps(k, &model{}, 0))
 	})
 }
 
@@ -29,7 +29,7 @@ func (h *History) LinearizableSince(since time.Duration) []Violation {
 		if first == nil {
 			return nil
 		}
-		return search(k.key, "not linearizable after settling", state{value: first.Got}, h.steps(k, &model{}, since))
+		return k.search("not linearizable after settling", state{value: first.Got}, h.steps(k, &model{}, since))
 	})
 }
 
@@ -52,6 +52,14 @@ type timedStep struct {
 type label string
 
 func (l label) String() string { return string(l) }
+
+// fromMiss names a step whose span begins with the miss that caused a load.
+type fromMiss struct {
+	load *Load
+	text string
+}
+
+func (f fromMiss) String() string { return f.text }
 
 // steps lists what must be put in order. A step that need not happen has a
 // span with no end, so that it can go last.
@@ -81,10 +89,10 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 			continue
 		}
 		steps = append(steps,
-			timedStep{Span{k.asked(load), load.From}, beginLoad(load.Value), label("an extra load: " + load.String())},
+			timedStep{Span{k.asked(load), load.From}, beginLoad(load.Value), fromMiss{load, "an extra load: " + load.String()}},
 			timedStep{k.sources[load.Value].Span, m.endLoad(load.Value), label("the storing of " + load.Value)})
 		if h.mayHaveLost(k, load) {
-			steps = append(steps, timedStep{Span{k.asked(load), Never}, forget(load.Value), label("the loss of " + load.Value)})
+			steps = append(steps, timedStep{Span{k.asked(load), Never}, forget(load.Value), fromMiss{load, "the loss of " + load.Value}})
 		}
 	}
 	for value, s := range k.sources {
@@ -98,8 +106,11 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 	return steps
 }
 
-func search(key, what string, initial state, steps []timedStep) []Violation {
-	ops := make([]porcupine.Operation, len(steps))
+// search looks for an order of steps. A read that waits out a long stall may be the
+// miss behind every load meanwhile, which leaves too many orders to try. So it first
+// tries those in which each load has a recent miss, which are among the orders allowed.
+func (k *keyHistory) search(what string, initial state, steps []timedStep) []Violation {
+	key, ops := k.key, make([]porcupine.Operation, len(steps))
 	for i, s := range steps {
 		ops[i] = porcupine.Operation{Input: s.step, Call: int64(s.From), Return: int64(s.To)}
 	}
@@ -109,6 +120,17 @@ func search(key, what string, initial state, steps []timedStep) []Violation {
 			next, ok := input.(step)(s.(state))
 			return ok, next
 		},
+	}
+	likely, narrowed := slices.Clone(ops), false
+	for i, s := range steps {
+		if miss, ok := s.name.(fromMiss); ok {
+			if from := k.likelyAsked(miss.load); from > s.From {
+				likely[i].Call, narrowed = int64(from), true
+			}
+		}
+	}
+	if narrowed && porcupine.CheckOperationsTimeout(spec, likely, searchTimeout) == porcupine.Ok {
+		return nil
 	}
 	switch porcupine.CheckOperationsTimeout(spec, ops, searchTimeout) {
 	case porcupine.Ok:

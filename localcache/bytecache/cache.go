@@ -4,7 +4,6 @@ import (
 	"errors"
 	"fmt"
 	"hash/maphash"
-	"sync"
 	"time"
 
 	"github.com/hearthcache/hearth/localcache/internal/slab"
@@ -53,7 +52,7 @@ type Cache struct {
 	slab    slab.Slab
 	sweeper sweeper
 
-	mu     sync.Mutex
+	mu     mutex
 	closed bool
 	// usual is the capacity of which minimum shares are taken.
 	capacity, usual int64

@@ -112,8 +112,10 @@ func (c *Cache) sweepInBackground() {
 	sw.running = true
 	tables := sw.wheel.Due(now)
 	sw.mu.Unlock()
+	pace := c.newPacer()
 	for _, t := range tables {
 		c.sweepTable(t, now)
+		pace.rest()
 	}
 	sw.mu.Lock()
 	defer sw.mu.Unlock()
@@ -131,8 +133,10 @@ func (c *Cache) Sweep() (removed int) {
 		tables = append(tables, s.filled...)
 	}
 	c.mu.Unlock()
+	pace := c.newPacer()
 	for _, t := range tables {
 		removed += c.sweepTable(t, now)
+		pace.rest()
 	}
 	return removed
 }

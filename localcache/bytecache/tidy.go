@@ -94,6 +94,7 @@ func (c *Cache) tidySoon() {
 
 // tidy gives idle memory back to the system, in the background.
 func (c *Cache) tidy() {
+	pace := c.newPacer()
 	for more := true; more; runtime.Gosched() {
 		c.mu.Lock()
 		for i := 0; i < tidySteps && more; i++ {
@@ -106,5 +107,6 @@ func (c *Cache) tidy() {
 			}
 		}
 		c.mu.Unlock()
+		pace.rest()
 	}
 }

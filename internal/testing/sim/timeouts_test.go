@@ -149,3 +149,19 @@ func TestNodeThatJoinsDuringTheShutdownDelayGetsTheEntries(t *testing.T) {
 		c.expect(successor.Cache(defaultCache), keys, "set")
 	})
 }
+
+func TestAnOldFindingSetsNoSteadyNodeAsideOnceTheOthersHaveLeft(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(3)
+		far := hostsOf(nodes[2:])
+		c.setLinks(nodes[0].host, far, simnet.Link{Delay: 300 * ms})
+		time.Sleep(4 * time.Second)
+		c.setLinks(nodes[0].host, far, simnet.Link{Delay: ms})
+		time.Sleep(time.Second)
+		c.drain(nodes[1])()
+		time.Sleep(5 * time.Second)
+		if n := c.countLogged(nodes[0].name, setAsideLine) + c.countLogged(nodes[2].name, setAsideLine); n > 0 {
+			c.t.Error("a node that had been steady for a second was set aside")
+		}
+	})
+}

@@ -96,7 +96,10 @@ func (m *Mesh) chooseAside(now wire.Time) (chosen *peer) {
 			continue
 		}
 		o := m.opinionsOf(p, now)
-		slow := o.keep() || o.mostFindSlow() && m.isOnlyTrouble(p) && !m.Recovering(boot)
+		// This node's own finding may be old, and count only because the others have left.
+		// To act on it would take away the last backup while the peer is doing well.
+		current := o.voters > 1 || p.steadiness.late
+		slow := o.keep() || o.mostFindSlow() && current && m.isOnlyTrouble(p) && !m.Recovering(boot)
 		if slow && !m.Needs(boot) && (chosen == nil || p.SetAside) {
 			chosen = p
 		}

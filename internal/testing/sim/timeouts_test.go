@@ -165,3 +165,20 @@ func TestAnOldFindingSetsNoSteadyNodeAsideOnceTheOthersHaveLeft(t *testing.T) {
 		}
 	})
 }
+
+func TestNodeThatStalledOnceIsNotSetAsideAfterOtherTroubleEnds(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(5)
+		c.freeze(nodes[0])
+		c.freeze(nodes[1])
+		time.Sleep(1360 * ms)
+		c.thaw(nodes[0])
+		time.Sleep(1600 * ms)
+		c.thaw(nodes[1])
+		c.settle()
+		time.Sleep(5 * time.Second)
+		if c.countLogged(nodes[0].name, "have set this one aside") > 0 {
+			c.t.Error("a node that had been steady for over a second was set aside")
+		}
+	})
+}

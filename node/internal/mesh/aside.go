@@ -96,10 +96,9 @@ func (m *Mesh) chooseAside(now wire.Time) (chosen *peer) {
 			continue
 		}
 		o := m.opinionsOf(p, now)
-		// This node's own finding may be old, and count only because the others have left.
-		// To act on it would take away the last backup while the peer is doing well.
-		current := o.voters > 1 || p.steadiness.late
-		slow := o.keep() || o.mostFindSlow() && current && m.isOnlyTrouble(p) && !m.Recovering(boot)
+		// A finding outlasts its cause, and may come to count only once other trouble is
+		// over. To act on it then would cost as much as a crash, and gain nothing.
+		slow := o.keep() || o.mostFindSlow() && p.steadiness.late && m.isOnlyTrouble(p) && !m.Recovering(boot)
 		if slow && !m.Needs(boot) && (chosen == nil || p.SetAside) {
 			chosen = p
 		}

@@ -173,3 +173,23 @@ func TestCacheThatOnlyAnAwaitedMemberDeclaresIsKept(t *testing.T) {
 		}
 	})
 }
+
+func TestNodeWithNoShareDoesNotEndTheWaitForOtherFiles(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.keepFiles()
+		c.partitions, c.config.Copies = 1, 1
+		nodes, keys := c.form(4), someKeys("k", 20)
+		c.fill(nodes[0].Cache(defaultCache), keys, "saved")
+		holder := slices.IndexFunc(nodes, func(p *process) bool { return len(c.heldBy(p, keys)) > 0 })
+		c.stopAtOnce(nodes...)
+		early := c.startAgain(slices.Delete(slices.Clone(nodes), holder, holder+1)...)
+		time.Sleep(3 * time.Second)
+		for _, p := range early {
+			if p.Status().Ready {
+				c.t.Errorf("%s is ready before the node with the entries is back", p.name)
+			}
+		}
+		c.startAgain(nodes[holder])
+		c.expect(early[0].Cache(defaultCache), keys, "saved")
+	})
+}

@@ -103,10 +103,12 @@ func (r *Replicator) runPass(v *View, roundOver bool) findings {
 	if r.restart.waits(v, run.now, run.mayFound) {
 		run.mayElect = false
 	}
+	anyHeld := false
 	for p := range r.All() {
 		if decided {
 			run.visit(p)
 		}
+		anyHeld = anyHeld || p.claimed || len(p.claims) > 0
 		run.found.saved = run.found.saved || p.savedAt != 0
 		switch p.role {
 		case roleHolder:
@@ -116,6 +118,8 @@ func (r *Replicator) runPass(v *View, roundOver bool) findings {
 		case roleNone:
 		}
 	}
+	// A node whose share is empty must not be ready first: others take that to mean that the cluster serves.
+	run.found.hasShare = run.found.hasShare && anyHeld
 	r.restart.reviewHold(v, run.now, run.found.saved)
 	run.startTransfers()
 	if len(run.candidates) > 0 {

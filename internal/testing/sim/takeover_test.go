@@ -8,6 +8,7 @@ import (
 	"strings"
 	"sync"
 	"syscall"
+	"slices"
 	"testing"
 	"time"
 
@@ -216,5 +217,60 @@ func TestNextMajorityServesNothingThatTheLastOverwrote(t *testing.T) {
 		rejoin()
 		c.settleAmong(nodes[:2])
 		c.expectNothingBut(c.ctx(), first, keys, "new", cache.ErrNotFound)
+	})
+}
+
+func TestMajorityKeepsItsWritesWhenANodeThatLostItsLinksAtOnceReturns(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.Copies, c.config.MinMembers = 1, 2
+		nodes := c.form(3)
+		majority, keys := nodes[1].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 100))
+		c.fill(majority, someKeys("other", 100), "old")
+		// The links end before the leases do.
+		for _, p := range nodes[1:] {
+			c.net.Reset(nodes[0].host, p.host)
+		}
+		heal := c.split(nodes[:1], nodes[1:])
+		c.settleAmong(nodes[1:])
+		c.fill(majority, keys, "new")
+		heal()
+		c.settle()
+		c.expect(majority, keys, "new")
+	})
+}
+
+func TestEventOfAReplacedHolderDoesNotFollowThoseOfTheNext(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.Copies = 1
+		nodes := c.form(3)
+		watching, holder, next := nodes[0], nodes[1], nodes[2]
+		key := c.heldBy(holder, someKeys("k", 100))[0]
+		watcher, err := watching.Cache(defaultCache).Watch(c.ctx(), key)
+		c.must(err)
+		defer watcher.Close()
+		deliver := c.cut("the event's way", []link{{holder.host, watching.host}})
+		c.must(holder.Cache(defaultCache).Set(c.ctx(), key, []byte("old")))
+		time.Sleep(10 * ms)
+		c.freeze(watching)
+		c.freeze(holder)
+		c.settle()
+
+		c.thaw(watching)
+		time.Sleep(500 * ms)
+		c.must(next.Cache(defaultCache).Set(c.ctx(), key, []byte("new")))
+		time.Sleep(10 * ms)
+		deliver()
+		var seen []string
+		for ctx := c.within(2 * time.Second); ; {
+			event, err := watcher.Next(ctx)
+			if err != nil {
+				break
+			}
+			seen = append(seen, string(event.Kind)+string(event.Value))
+		}
+		c.thaw(holder)
+		if at := slices.Index(seen, "setnew"); at < 0 || slices.Contains(seen[at:], "setold") || !slices.Contains(seen[at:], "gap") {
+			c.t.Errorf("the watcher saw %q", seen)
+		}
 	})
 }

@@ -166,8 +166,16 @@ func (s *session) onEvent(data []byte) error {
 	if err := event.Decode(data); err != nil {
 		return err
 	}
-	s.cluster.watches.Relay(&event)
-	return nil
+	// A link between two nodes that were both frozen can deliver an event after those of the next holder.
+	err := s.cluster.replicator.WithPartition(event.Partition, nil, func(p *replication.Partition) {
+		if s.peer.Replaced(p) {
+			event = wire.Event{Kind: wire.EventGap, Watch: event.Watch}
+		}
+	})
+	if err == nil {
+		s.cluster.watches.Relay(&event)
+	}
+	return err
 }
 
 func (s *session) onInvalidation(data []byte) error {

@@ -9,6 +9,7 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/mesh"
 	"github.com/hearthcache/hearth/node/internal/peerpb"
+	"github.com/hearthcache/hearth/node/internal/replication/lineage"
 )
 
 // Peer is another node for as long as one link to it gives leases. Its exported
@@ -40,6 +41,10 @@ func (r *Replicator) Attach(link *mesh.Link, batch *pipe.Batch) *Peer {
 	peer.measureLink(0)
 	r.peers.Add(peer)
 	for p := range r.All() {
+		// Or a holder that the majority has replaced would step down to this one, whose copy is outdated.
+		if p.role == roleHolder && r.clock.Now() >= wire.Time(r.serveUntil.Load()) {
+			p.orphan("the node may have been taken for down")
+		}
 		if p.claimed {
 			peer.control(p.claimMessage())
 		}
@@ -112,6 +117,20 @@ func (r *Replicator) WithPartition(index int, batch *pipe.Batch, handle func(*Pa
 
 // Leads reports whether p is a backup of this peer.
 func (from *Peer) Leads(p *Partition) bool { return p.holder == from }
+
+// Replaced reports whether the peer claims p, and another node holds it in a later epoch.
+func (from *Peer) Replaced(p *Partition) bool {
+	var theirs, newest uint64
+	if p.role == roleHolder {
+		newest = p.line.Epoch()
+	}
+	for _, c := range p.claims {
+		if newest = max(newest, c.Epoch); c.peer == from {
+			theirs = c.Epoch
+		}
+	}
+	return theirs != 0 && lineage.Number(theirs) < lineage.Number(newest)
+}
 
 // HandleChange takes an encoded wire.Change.
 func (from *Peer) HandleChange(data []byte, now wire.Time) error {

@@ -2,8 +2,10 @@ package sim
 
 import (
 	"context"
+	"crypto/sha1"
 	"errors"
 	"fmt"
+	"slices"
 	"strconv"
 	"strings"
 	"time"
@@ -20,6 +22,17 @@ const redisPort = 7404
 const compareScript = `if redis.call('get', KEYS[1]) ~= ARGV[1] then return 0 end
 if ARGV[2] == '' then redis.call('del', KEYS[1]) else redis.call('set', KEYS[1], unpack(ARGV, 2)) end
 return 1`
+
+// compareScriptKey is where a node stores the script, in a cache of its own, when it first runs it.
+func compareScriptKey() string { return fmt.Sprintf("%x", sha1.Sum([]byte(compareScript))) }
+
+func (r *run) ranScript(during history.Span) bool {
+	return slices.ContainsFunc(r.callers, func(c *caller) bool {
+		return c.redis != nil && slices.ContainsFunc(c.ops, func(op *history.Op) bool {
+			return (op.Kind == history.CompareAndSwap || op.Kind == history.CompareAndDelete) && op.Overlaps(during)
+		})
+	})
+}
 
 // redisClient reaches the busy cache through one node's Redis listener.
 type redisClient struct {

@@ -169,7 +169,11 @@ func (r *run) judgeMerge(h *history.History) []history.Violation {
 	if r.minMembers > 1 && !r.narrowLoss && slices.ContainsFunc(h.Ops, flushed) {
 		return found
 	}
-	_, lost := h.Kept(r.apart, func(key string) int {
+	var alsoWritten []string
+	if r.minMembers > 1 && !r.narrowLoss && r.ranScript(r.apart) {
+		alsoWritten = []string{compareScriptKey()}
+	}
+	_, lost := h.Kept(r.apart, alsoWritten, func(key string) int {
 		partition := wire.PartitionOf(wire.Hash(key), r.plan.partitions)
 		if r.narrowLoss {
 			// A write that expires leaves the keys of its bucket in doubt.

@@ -115,7 +115,7 @@ func TestFreshSinceRefusesWhatEitherSideChanged(t *testing.T) {
 func TestKeptRefusesLossWhereNothingChanged(t *testing.T) {
 	const before = "0-1 Set a; 2-3 Lookup =a; "
 	judge(t, func(h *History) []Violation {
-		_, found := h.Kept(Span{10 * ms, 20 * ms}, func(key string) int { return len(key) })
+		_, found := h.Kept(Span{10 * ms, 20 * ms}, nil, func(key string) int { return len(key) })
 		return found
 	}, scripts{
 		"a kept entry":        before + "21-22 Lookup =a",

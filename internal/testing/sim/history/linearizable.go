@@ -107,8 +107,9 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 }
 
 // search looks for an order of steps. A read that waits out a long stall may be the
-// miss behind every load meanwhile, which leaves too many orders to try. So it first
-// tries those in which each load has a recent miss, which are among the orders allowed.
+// miss behind every load meanwhile, and such a write may come between any two steps,
+// which leaves too many orders to try. So it first tries those in which each load has
+// a recent miss and each write comes shortly before it is seen. They are among the orders allowed.
 func (k *keyHistory) search(what string, initial state, steps []timedStep) []Violation {
 	key, ops := k.key, make([]porcupine.Operation, len(steps))
 	for i, s := range steps {
@@ -123,10 +124,8 @@ func (k *keyHistory) search(what string, initial state, steps []timedStep) []Vio
 	}
 	likely, narrowed := slices.Clone(ops), false
 	for i, s := range steps {
-		if miss, ok := s.name.(fromMiss); ok {
-			if from := k.likelyAsked(miss.load); from > s.From {
-				likely[i].Call, narrowed = int64(from), true
-			}
+		if from := k.likelyStart(s); from > s.From {
+			likely[i].Call, narrowed = int64(from), true
 		}
 	}
 	if narrowed && porcupine.CheckOperationsTimeout(spec, likely, searchTimeout) == porcupine.Ok {
@@ -141,6 +140,22 @@ func (k *keyHistory) search(what string, initial state, steps []timedStep) []Vio
 		_, info := porcupine.CheckOperationsVerbose(spec, ops, searchTimeout)
 		return []Violation{violation(key, "%s: the longest order stops short of %v", what, firstMisfit(steps, info))}
 	}
+}
+
+// likelyStart returns the moment before which s is unlikely to have happened, or 0.
+func (k *keyHistory) likelyStart(s timedStep) time.Duration {
+	switch name := s.name.(type) {
+	case fromMiss:
+		return k.likelyAsked(name.load)
+	case *Op:
+		if k.counter || !name.Kind.Writes() || name.Value == "" {
+			return 0
+		}
+		if seen := slices.IndexFunc(k.ops, func(op *Op) bool { return op.saw() == name.Value }); seen >= 0 {
+			return min(k.ops[seen].From, s.To) - time.Second
+		}
+	}
+	return 0
 }
 
 // firstMisfit returns the first step to end of those that the longest order leaves out.

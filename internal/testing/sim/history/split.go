@@ -58,9 +58,13 @@ func (h *History) FreshSince(since time.Duration) []Violation {
 
 // Kept checks that eternal entries outlived a split, if nothing in their group
 // was written or loaded while it lasted. A Lookup of each key must precede the
-// split, and another follow it. Kept also returns how many entries it judged.
-func (h *History) Kept(split Span, group func(key string) int) (judged int, found []Violation) {
+// split, and another follow it. AlsoWritten has the keys that were written
+// meanwhile outside the history. Kept also returns how many entries it judged.
+func (h *History) Kept(split Span, alsoWritten []string, group func(key string) int) (judged int, found []Violation) {
 	changed := make(map[int]bool)
+	for _, key := range alsoWritten {
+		changed[group(key)] = true
+	}
 	for _, op := range h.Ops {
 		if op.mayHaveChanged() && (op.Overlaps(split) || op.Outcome == Unknown) {
 			changed[group(op.Key)] = true

@@ -178,10 +178,13 @@ func TestAViolationNamesTheCallAtFault(t *testing.T) {
 	}
 }
 
-func TestWriteTriedOnBothSidesMayStartItsLifeUntilItReturns(t *testing.T) {
+func TestWriteTriedOnBothSidesMayStartItsLifeUntilTheyMerge(t *testing.T) {
 	judge(t, (*History).Unexpired, scripts{
 		"stored again": "0-20 Set a ttl=5 straddles; 1-2 Lookup =a; 21-22 Lookup =a",
+		"held up":      "0-40 Apart; 0-20 Set a ttl=5 straddles; 41-42 Lookup =a",
 	}, scripts{
+		"past the merge":     "0-40 Apart; 0-20 Set a ttl=5 straddles; 46-47 Lookup =a",
+		"not held up":        "0-40 Apart; 0-20 Set a ttl=5; 41-42 Lookup =a",
 		"stored once":        "0-20 Set a ttl=5; 1-2 Lookup =a; 21-22 Lookup =a",
 		"past the later end": "0-20 Set a ttl=5 straddles; 1-2 Lookup =a; 26-27 Lookup =a",
 	})

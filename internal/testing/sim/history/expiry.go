@@ -35,15 +35,23 @@ func (h *History) expiry(k *keyHistory, value string) Span {
 		end = Span{read.From + s.Idle, read.To + s.Idle}
 	}
 	if s.TTL > 0 {
-		end = Span{min(end.From, s.From+s.TTL), min(end.To, s.To+s.TTL)}
+		end = Span{min(end.From, s.From+s.TTL), min(end.To, h.lastStored(s)+s.TTL)}
 	}
 	return Span{max(s.From, end.From-h.Slack), min(end.To+nudge, Never)}
+}
+
+// lastStored allows for an attempt that the split held up, and that arrives before the sides have merged.
+func (h *History) lastStored(s *source) time.Duration {
+	if s.twice {
+		return max(s.To, h.Apart.To)
+	}
+	return s.To
 }
 
 // lastRead bounds the moment from which the idle lifetime of value last ran.
 func (h *History) lastRead(k *keyHistory, value string) Span {
 	s := k.sources[value]
-	last := s.Span
+	last := Span{s.From, h.lastStored(s)}
 	for _, op := range k.ops {
 		if op.From > last.To+s.Idle+nudge {
 			break

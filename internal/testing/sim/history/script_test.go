@@ -43,6 +43,8 @@ func parse(t *testing.T, script string) *History {
 			h.Loads = append(h.Loads, &Load{Span: op.Span, Key: op.Key, Value: op.Value, Lifetimes: op.Lifetimes})
 		case "Lossy":
 			h.Lossy = append(h.Lossy, op.Span)
+		case "Apart":
+			h.Apart = op.Span
 		case "Stall":
 			h.Stalls = append(h.Stalls, op.Span)
 		default:

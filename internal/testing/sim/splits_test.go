@@ -141,8 +141,10 @@ func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 	from := r.now()
 	mend := r.cut(what, links)
 	r.outage(regroup)
+	r.excuseRegrouping(sides, hosts)
 	return func() {
 		r.startBurst()
+		r.lastSides, r.regroupedAt = sides, r.now()+regroup
 		span := history.Span{From: from, To: r.now()}
 		if !oneWay {
 			r.divisions = append(r.divisions, division{span, hosts})
@@ -159,6 +161,19 @@ func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 		}
 		mend()
 		r.outage(regroup)
+	}
+}
+
+// excuseRegrouping is for a split that follows closely on another. A side may
+// reach min_members only with nodes that have yet to find each other again.
+func (r *run) excuseRegrouping(sides [][]*process, hosts [][]*simnet.Host) {
+	for i, side := range sides {
+		enough := func(last []*process) bool {
+			return len(slices.DeleteFunc(slices.Clone(side), func(p *process) bool { return !slices.Contains(last, p) })) >= r.minMembers
+		}
+		if r.now() < r.regroupedAt && !slices.ContainsFunc(r.lastSides, enough) {
+			r.excuseHosts(append(slices.Clone(hosts[i]), nil), history.Span{From: r.now(), To: r.regroupedAt})
+		}
 	}
 }
 

@@ -25,6 +25,9 @@ type verdict struct {
 	apart     history.Span
 	divisions []division
 	deaths    []death
+	// lastSides are those of the split that healed last, which may stay apart until regroupedAt.
+	lastSides   [][]*process
+	regroupedAt time.Duration
 	// narrowLoss narrows the loss that is allowed from partitions to their sixteenths.
 	narrowLoss bool
 	// neverStale says that no read may be stale even while copies differ.

@@ -22,6 +22,7 @@ export const percent = known((share) => `${share === 0 || share === 1 ? share * 
 export const bytes = scaled({ B: 1, KiB: 1024, MiB: 1024, GiB: 1024, TiB: 1024 });
 export const nanoseconds = scaled({ ns: 1, "µs": 1000, ms: 1000, s: 1000, min: 60, h: 60, d: 24 });
 export const plural = (n, noun) => `${count(n)} ${noun}${n === 1 ? "" : "s"}`;
+export const listed = (names) => new Intl.ListFormat("en-GB").format(names);
 export const clock = (date) => date.toLocaleTimeString([], { hourCycle: "h23" });
 export const moment = (date) =>
   `${[date.getFullYear(), date.getMonth() + 1, date.getDate()].map((n) => String(n).padStart(2, "0")).join("-")} ${clock(date)}`;

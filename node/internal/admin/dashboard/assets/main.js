@@ -1,7 +1,7 @@
 import { forgetToken, getJSON, hasToken, setToken } from "./api.js";
 import { drawMoves, noteChanges } from "./changes.js";
 import { byId, html, show } from "./dom.js";
-import { clock } from "./format.js";
+import { clock, listed } from "./format.js";
 import { offerCaches } from "./lookup.js";
 import { extendPlots } from "./plots.js";
 import { between } from "./rates.js";
@@ -31,8 +31,25 @@ async function pollSurvey() {
   now.survey = survey;
   extendPlots(survey, now.step);
   drawMoves(survey.total.moves);
-  drawCaches(survey.total);
+  drawCaches(survey);
   offerCaches(Object.keys(survey.total.caches));
+}
+
+// A database that fails does so for every node, so those with the same cause share an alert.
+function* notFollowing(nodes) {
+  const groups = new Map();
+  for (const { name, caches } of nodes) {
+    for (const [cache, { following }] of Object.entries(caches ?? {})) {
+      if (!following || following.current) continue;
+      const id = JSON.stringify([cache, following.cause]);
+      if (!groups.has(id)) groups.set(id, { cache, cause: following.cause, names: [] });
+      groups.get(id).names.push(name);
+    }
+  }
+  for (const { cache, cause, names } of groups.values()) {
+    const [are, load] = names.length === 1 ? ["is", "loads"] : ["are", "load"];
+    yield ["bad", `${listed(names)} ${are} not following the changes of ${cache}, and ${load} every read: ${cause}`];
+  }
 }
 
 function* alerts(failure) {
@@ -44,12 +61,10 @@ function* alerts(failure) {
   }
   const cluster = now.view?.cluster;
   if (cluster && !cluster.serving) yield ["bad", `${cluster.node} sees fewer members than min_members, and serves no keys.`];
-  for (const { name, error, caches } of now.survey?.nodes ?? []) {
+  for (const { name, error } of now.survey?.nodes ?? []) {
     if (error) yield ["bad", `${name} does not answer, so the totals leave it out: ${error}`];
-    for (const [cache, { following }] of Object.entries(caches ?? {})) {
-      if (following && !following.current) yield ["bad", `${name} is not following the changes of ${cache}, and loads every read: ${following.cause}`];
-    }
   }
+  yield* notFollowing(now.survey?.nodes ?? []);
   for (const reason of cluster?.unsettled ?? []) yield ["warn", `Not settled: ${reason}`];
   for (const warning of cluster?.warnings ?? []) yield ["warn", `Warning: ${warning}`];
   for (const { name, differs } of cluster?.members ?? []) {

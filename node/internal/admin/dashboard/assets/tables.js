@@ -33,21 +33,32 @@ export function drawMembers(members, survey, step) {
 
 function drawShare({ stored_bytes, min_share, max_share }, capacity) {
   const bounds = Object.entries({ min: min_share, max: max_share }).filter(([, share]) => share);
-  return html("div", {}, percent(stored_bytes / capacity), html("small", {}, bounds.map(([name, share]) => `${name} ${+(share * 100).toFixed(2)}%`).join(" · ")));
+  // A line may break between the bounds, and nowhere else.
+  const settings = bounds.map(([name, share]) => `${name}\u00a0${+(share * 100).toFixed(2)}%`).join("\u00a0· ");
+  return html("div", {}, percent(stored_bytes / capacity), html("small", {}, settings));
 }
 
-function drawFollowing({ following }) {
+function drawFollowing({ name, following }, nodes) {
   if (!following) return "";
-  return html("span", { class: `pill ${following.current ? "good" : "bad"}` }, following.current ? "following" : "not following");
+  if (following.current) return html("span", { class: "pill good" }, "following");
+  const answered = nodes.filter((node) => !node.error);
+  const behind = answered.filter((node) => node.caches?.[name]?.following?.current === false).length;
+  return html("div", {}, html("span", { class: "pill bad" }, "not following"),
+    html("small", {}, behind < answered.length ? `on ${behind} of ${answered.length} nodes` : ""));
 }
 
-export function drawCaches({ caches, capacity_bytes }) {
+export function drawCaches({ nodes, total: { caches, capacity_bytes } }) {
+  const anyShare = Object.values(caches).some((c) => c.min_share || c.max_share);
+  const anyFollowing = Object.values(caches).some((c) => c.following);
+  byId("about-share").hidden = !anyShare;
+  byId("about-changes").hidden = !anyFollowing;
   drawTable("caches", Object.entries(caches).map(([name, cache]) => ({ name, ...cache })), {
-    Name: (c) => c.name,
+    // The statistics name no origin, but only a Postgres one can have notify.
+    Name: (c) => html("div", {}, c.name, html("small", {}, c.following ? "Postgres with notify" : "")),
     Entries: (c) => count(c.entries),
     Memory: (c) => bytes(c.stored_bytes),
-    ...(Object.values(caches).some((c) => c.min_share || c.max_share) && { Share: (c) => drawShare(c, capacity_bytes) }),
-    ...(Object.values(caches).some((c) => c.following) && { Changes: drawFollowing }),
+    ...(anyShare && { Share: (c) => drawShare(c, capacity_bytes) }),
+    ...(anyFollowing && { Changes: (c) => drawFollowing(c, nodes) }),
     "Hit ratio": (c) => percent(c.hits / (c.hits + c.misses)),
     Loads: (c) => count(c.loads),
     "Load errors": (c) => html("span", { class: c.load_errors ? "bad" : "" }, count(c.load_errors)),

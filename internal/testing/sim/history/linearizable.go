@@ -96,7 +96,8 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 		}
 	}
 	for value, s := range k.sources {
-		if s.Lifetimes == (Lifetimes{}) {
+		// The expiry of a value that cannot be there changes nothing, and only doubles the orders to try.
+		if s.Lifetimes == (Lifetimes{}) || s.To < since && value != k.firstSince(since).Got {
 			continue
 		}
 		if span := h.expiry(k, value); span.To >= since {

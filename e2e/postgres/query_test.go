@@ -7,6 +7,7 @@ import (
 	"fmt"
 	"os"
 	"path/filepath"
+	"regexp"
 	"strings"
 	"sync"
 	"testing"
@@ -181,8 +182,12 @@ func TestPasswordsComeFromAFileAndAreNeverShown(t *testing.T) {
 	for _, path := range []string{"/v1/config", "/v1/cluster", "/v1/stats", "/metrics"} {
 		shown = append(shown, string(s.get(s.Members[0], path)))
 	}
-	if all := fmt.Sprint(shown, s.logged()); strings.Contains(all, wrong) || strings.Contains(all, inURL) {
+	all := fmt.Sprint(shown, s.logged())
+	if strings.Contains(all, wrong) || strings.Contains(all, inURL) {
 		t.Errorf("a password is in %s", all)
+	}
+	if regexp.MustCompile(`user(=| \\*")hearth`).MatchString(all) {
+		t.Errorf("the user is in %s", all)
 	}
 
 	must(t, os.WriteFile(file, []byte("example\r\n"), 0o600))

@@ -129,9 +129,12 @@ func (c ownedConn) Close() error {
 	return c.Conn.Close()
 }
 
-// failure names the database, on one line.
+// failure names the database, on one line. It hides the user, whom pgx and the server name.
 func (db *database) failure(cause error) error {
-	return describedError{fmt.Sprintf("origin %s: %s", db.name, strings.Join(strings.Fields(cause.Error()), " ")), cause}
+	const hidden = "(hidden)"
+	user := db.template.User
+	text := strings.NewReplacer("user="+user+" ", "", `"`+user+`"`, `"`+hidden+`"`).Replace(cause.Error())
+	return describedError{fmt.Sprintf("origin %s: %s", db.name, strings.Join(strings.Fields(text), " ")), cause}
 }
 
 type describedError struct {

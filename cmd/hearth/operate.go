@@ -90,7 +90,7 @@ Interrupting this command does not stop the drain.`,
 		Args:    arguments(0, 0),
 	}
 	to := adminTarget(cmd, env)
-	force := cmd.Flags().Bool("force", false, "stop even the last node, whose entries are lost")
+	force := cmd.Flags().Bool("force", false, "stop even the last node, whose entries are lost unless it has a data_dir")
 	asJSON := cmd.Flags().Bool("json", false, "print the progress as lines of JSON")
 	cmd.RunE = func(cmd *cobra.Command, _ []string) error {
 		admin, err := to.admin(cmd)
@@ -107,7 +107,7 @@ Interrupting this command does not stop the drain.`,
 			}
 		})
 		if errors.Is(err, remote.ErrLastNode) {
-			return fmt.Errorf("%w; add --force to stop it and lose them", err)
+			return fmt.Errorf("%w; add --force to stop it, which loses them unless it has a data_dir", err)
 		}
 		if err != nil {
 			return err

@@ -14,7 +14,7 @@ import (
 	"github.com/hearthcache/hearth/node/internal/cluster"
 )
 
-var errNoReload = errors.New("the program that embeds this node has set no Config.OnReload")
+var errNoReload = errors.New("this node has no config to read again: it was not started by hearth serve, and has no Config.OnReload")
 
 // Reloaded is what [Node.Reload] has done. Each list is sorted.
 type Reloaded struct {

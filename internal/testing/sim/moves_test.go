@@ -184,3 +184,18 @@ func TestLargeValueOnASlowLinkDoesNotStarveTheLease(t *testing.T) {
 		}
 	})
 }
+
+func TestWatchThroughANodeThatIsStillLinkingHasNoGap(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(2)
+		c.net.SetDefaultLink(simnet.Link{Delay: 5 * ms})
+		watcher, err := c.join().Cache(defaultCache).Watch(c.ctx(), "")
+		c.must(err)
+		defer watcher.Close()
+		c.settle()
+		c.fill(nodes[0].Cache(defaultCache), []string{"k"}, "set")
+		if event, err := watcher.Next(c.ctx()); err != nil || event.Kind != cache.EventSet {
+			c.t.Errorf("the first event is %+v (%v)", event, err)
+		}
+	})
+}

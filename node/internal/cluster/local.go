@@ -2,13 +2,18 @@ package cluster
 
 import (
 	"context"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/pipe"
+	"github.com/hearthcache/hearth/internal/wake"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node/internal/events"
 	"github.com/hearthcache/hearth/node/internal/request"
 )
+
+// watchPause paces the attempts to watch through a node that is still linking.
+const watchPause = 10 * time.Millisecond
 
 // local is the Backend of callers in this process.
 type local struct {
@@ -83,7 +88,16 @@ func (l *local) Cancel(call *dispatch.Call) { l.cluster.Cancel(request.Caller{Ca
 func (l *local) Watch(ctx context.Context, cache, prefix string, queue *dispatch.EventQueue) (stop func(), refusal wire.Response, err error) {
 	c, ready := l.cluster, make(chan struct{})
 	c.admission.CountRequests(wire.OpWatch, 1)
-	id := c.Watch(cache, prefix, events.Watcher{Queue: queue}, func() { close(ready) }, &refusal)
+	subscribe := func() uint64 {
+		refusal = wire.Response{}
+		return c.Watch(cache, prefix, events.Watcher{Queue: queue}, func() { close(ready) }, &refusal)
+	}
+	id := subscribe()
+	for ; refusal.Status == wire.Retry; id = subscribe() {
+		if !wake.After(ctx, watchPause) {
+			return nil, wire.Response{}, ctx.Err()
+		}
+	}
 	if id == 0 {
 		return nil, refusal, nil
 	}

@@ -158,7 +158,12 @@ func (c *Cluster) dropWaiters(gone request.Cancelled) {
 // Watch subscribes to a cache on every node, and calls ready once they all
 // know. It returns an id for Unwatch, or 0 with the reason in refusal.
 func (c *Cluster) Watch(cache, prefix string, watcher events.Watcher, ready func(), refusal *wire.Response) (id uint64) {
-	if c.caches.Require(cache, refusal) != nil {
+	switch {
+	case c.caches.Require(cache, refusal) == nil:
+	case c.replicator.AwaitsLinks():
+		// A holder that linked later would cost the watcher a gap.
+		request.Retry(refusal, "the node has yet to link to every member")
+	default:
 		id = c.watches.Watch(cache, prefix, watcher, ready, refusal)
 	}
 	if id == 0 && refusal.Status == wire.Overloaded {

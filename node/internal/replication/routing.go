@@ -43,6 +43,12 @@ func (r *Replicator) InMinority() bool {
 	return !v.Serving() && !v.self().SetAside && !v.hasSetAside() && !r.AwaitsCluster()
 }
 
+// AwaitsLinks reports whether there may be a holder that this node has yet to hear from.
+func (r *Replicator) AwaitsLinks() bool {
+	v := r.View()
+	return !r.Stopped() && (v.undecided || v.notDown == 1 && r.AwaitsCluster())
+}
+
 // Holders returns, for each partition, an index into v's members, or -1.
 func (r *Replicator) Holders(v *View) []int {
 	indexes := make(map[*Peer]int, len(v.members))

@@ -15,9 +15,11 @@ import (
 	"golang.org/x/sync/errgroup"
 
 	"github.com/hearthcache/hearth/internal/sample"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 func TestCompose(t *testing.T) {
+	testprocess.Long(t)
 	compose := findCompose(t)
 	builder := builderForRun(t)
 	// One build ahead of the two projects, which then find its layers cached.
@@ -77,9 +79,6 @@ func findCompose(t *testing.T) []string {
 	lacking := t.Skipf
 	if os.Getenv("HEARTH_CI") != "" {
 		lacking = t.Fatalf
-	}
-	if testing.Short() {
-		t.Skip("takes two minutes")
 	}
 	if _, err := os.Stat(caRoots); err != nil || runtime.GOOS != "linux" {
 		lacking("the stand-in builder needs Linux and %s", caRoots)

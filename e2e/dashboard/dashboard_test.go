@@ -18,6 +18,7 @@ import (
 	"github.com/hearthcache/hearth/internal/secret"
 	"github.com/hearthcache/hearth/internal/testing/simnet"
 	"github.com/hearthcache/hearth/internal/testing/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -38,6 +39,7 @@ func must(t *testing.T, err error) {
 
 // The tests share a browser, which is slow to start.
 func TestDashboard(t *testing.T) {
+	testprocess.Long(t)
 	browser := startBrowser(t)
 	for name, test := range map[string]func(context.Context, *testing.T){
 		"ShowsANodeJoinAndLeave": showsANodeJoinAndLeave, "LooksUpKeysAsText": looksUpKeysAsText,

@@ -64,6 +64,7 @@ func (p tab) fits() {
 }
 
 func TestDashboardOfAPostgresOrigin(t *testing.T) {
+	testprocess.Long(t)
 	const changes = "#caches [data-label=Changes]"
 	browser := startBrowser(t)
 	c, db := newShop(t)

@@ -10,6 +10,7 @@ import (
 
 	"github.com/hearthcache/hearth/internal/sample"
 	"github.com/hearthcache/hearth/internal/testing/testcluster"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -31,6 +32,7 @@ func build(t *testing.T) string {
 }
 
 func TestGrpcurl(t *testing.T) {
+	testprocess.Long(t)
 	grpcurl := build(t)
 	cluster := testcluster.New(t)
 	cluster.Config.Caches = map[string]node.CacheConfig{"users": {Origin: cluster.Serve(sample.Handler()) + "/users/{key}"}}

@@ -51,6 +51,7 @@ func getRequest(key string) *transport.GetRequest {
 }
 
 func TestLargeRequestsPastTheirRoomAreRefusedAndSmallOnesAreNot(t *testing.T) {
+	testprocess.Long(t)
 	cluster, ctx := start(t, 1, ""), patient(t)
 	n := cluster.Nodes[0]
 	must(t, write(ctx, cluster.Connect().Cache("default"), "k", maxMemory/units.MiB, units.MiB))
@@ -82,6 +83,7 @@ func TestLargeRequestsPastTheirRoomAreRefusedAndSmallOnesAreNot(t *testing.T) {
 }
 
 func TestAnswersThatNobodyReadsStayWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	const readers = 100
 	cluster, ctx := start(t, 1, ""), patient(t)
 	n := cluster.Nodes[0]
@@ -115,6 +117,7 @@ func TestAnswersThatNobodyReadsStayWithinBound(t *testing.T) {
 }
 
 func TestValuesThroughTheAdminEndpointStayWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	cluster, ctx := start(t, 1, ""), patient(t)
 	n, value := cluster.Nodes[0], make([]byte, largest)
 	must(t, write(ctx, cluster.Connect().Cache("default"), "k", maxMemory/units.MiB, units.MiB))

@@ -58,6 +58,7 @@ func (c *crowd) join(n *testprocess.Node) (*pipe.Conn, error) {
 }
 
 func TestIdleConnectionsAreRefusedBeforeTheyBreakTheBound(t *testing.T) {
+	testprocess.Long(t)
 	cluster, idle := start(t, 1, ""), newCrowd(t)
 	n, c := cluster.Nodes[0], cluster.Connect().Cache("default")
 	must(t, write(idle.ctx, c, "k", maxMemory/units.MiB, units.MiB))
@@ -83,6 +84,7 @@ func TestIdleConnectionsAreRefusedBeforeTheyBreakTheBound(t *testing.T) {
 }
 
 func TestClientsThatStopReadingAreShedBeforeTheyBreakTheBound(t *testing.T) {
+	testprocess.Long(t)
 	t.Parallel()
 	// The store lends no value of up to 128 KiB, so each answer is a copy.
 	for _, size := range []int{4 * units.KiB, 100 * units.KiB} {

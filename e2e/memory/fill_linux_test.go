@@ -23,6 +23,7 @@ import (
 
 // Large values come after tiny ones, whose gaps in the heap they cannot use.
 func TestWritingTenTimesMaxMemoryAndLosingANodeStaysWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	cluster, ctx := start(t, 3, ""), patient(t)
 	c := cluster.Connect().Cache("default")
 	must(t, write(ctx, c, "tiny", 300_000, 16))
@@ -62,6 +63,7 @@ func TestWritingTenTimesMaxMemoryAndLosingANodeStaysWithinBound(t *testing.T) {
 }
 
 func TestLargeBodiesBeingLoadedStayWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	body := bytes.Repeat([]byte("body"), largest/4)
 	origin := httptest.NewServer(http.HandlerFunc(func(w http.ResponseWriter, r *http.Request) {
 		if strings.HasSuffix(r.URL.Path, "0") { // the others are of unknown length
@@ -120,6 +122,7 @@ func roundTrip(ctx context.Context, addr string) error {
 
 // The events of a flush have the values, and wait in memory for the backups.
 func TestFlushingAFullCacheThatIsWatchedStaysWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	cluster, ctx := start(t, 2, ""), patient(t)
 	c := cluster.Connect().Cache("default")
 	must(t, write(ctx, c, "k", 2*maxMemory/(16*units.KiB), 16*units.KiB))

@@ -33,6 +33,7 @@ func shakeHands(t *testing.T, addr string) bool {
 }
 
 func TestConnectionsToThePeerPortAreRefusedBeforeTheyBreakTheBound(t *testing.T) {
+	testprocess.Long(t)
 	const tries = 5000
 	cluster := start(t, 1, "")
 	n := cluster.Nodes[0]
@@ -51,6 +52,7 @@ func TestConnectionsToThePeerPortAreRefusedBeforeTheyBreakTheBound(t *testing.T)
 }
 
 func TestPeersFindRoomWhenClientsAreRefused(t *testing.T) {
+	testprocess.Long(t)
 	const peers = 24 // more than a listener takes without asking for room
 	cluster, idle := start(t, 1, ""), newCrowd(t)
 	n := cluster.Nodes[0]
@@ -70,6 +72,7 @@ func TestPeersFindRoomWhenClientsAreRefused(t *testing.T) {
 }
 
 func TestLargeValuesFromManyPeersAtOnceStayWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	const peers, each = 8, 12
 	u := newUnequal(t, &binary, peers, "512MiB")
 	u.startSmall()

@@ -42,6 +42,7 @@ func stopAndMeasure(n *testprocess.Node) (peak int64) {
 }
 
 func TestSavingAndRestoringStayWithinBoundEvenIntoASmallerNode(t *testing.T) {
+	testprocess.Long(t)
 	t.Parallel()
 	const larger = 2 * maxMemory
 	cluster := testprocess.Start(t, &binary, testprocess.Options{
@@ -70,6 +71,7 @@ func TestSavingAndRestoringStayWithinBoundEvenIntoASmallerNode(t *testing.T) {
 }
 
 func TestDiskWithNoRoomDoesNotHoldUpTheStop(t *testing.T) {
+	testprocess.Long(t)
 	cluster := start(t, 1, "data_dir: "+t.TempDir())
 	n := cluster.Nodes[0]
 	must(t, write(patient(t), cluster.Connect().Cache("default"), "k", 4096, units.KiB))

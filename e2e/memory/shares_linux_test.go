@@ -1,8 +1,13 @@
 package memory
 
-import "testing"
+import (
+	"testing"
+
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
+)
 
 func TestSessionsOutlastAFloodOfAnotherCache(t *testing.T) {
+	testprocess.Long(t)
 	const sessions = 80 * 256
 	cluster := start(t, 1, "caches: {sessions: {min_share: 25%}, thumbnails: {max_share: 10%}}")
 	sdk, ctx := cluster.Connect(), patient(t)

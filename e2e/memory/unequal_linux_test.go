@@ -113,6 +113,7 @@ func besideEachRelease(t *testing.T, test func(*testing.T, *testprocess.Binary))
 }
 
 func TestASmallNodeStaysWithinBoundBesideValuesThatAreTooLargeForIt(t *testing.T) {
+	testprocess.Long(t)
 	besideEachRelease(t, func(t *testing.T, large *testprocess.Binary) {
 		u := newUnequal(t, large, 2, "512MiB")
 		u.startSmall()
@@ -147,6 +148,7 @@ func TestASmallNodeStaysWithinBoundBesideValuesThatAreTooLargeForIt(t *testing.T
 }
 
 func TestASmallNodeSaysWhyItPassesOnNoValueThatIsTooLargeForIt(t *testing.T) {
+	testprocess.Long(t)
 	besideEachRelease(t, func(t *testing.T, large *testprocess.Binary) {
 		// With this much memory, the receipt of a swap carries the old value to the backup.
 		u := newUnequal(t, large, 1, "2GiB")
@@ -196,6 +198,7 @@ func expectStatus(t *testing.T, what string, err error, code codes.Code, cause s
 }
 
 func TestAPartitionLargerThanASmallNodeArrivesWithinBound(t *testing.T) {
+	testprocess.Long(t)
 	u := newUnequal(t, &binary, 1, "512MiB")
 	var keys []string
 	for i := 0; len(keys) < 2*maxMemory/units.MiB; i++ {

@@ -55,6 +55,7 @@ func TestEveryKindOfChangeIsSeenWithinASecond(t *testing.T) {
 }
 
 func TestNodesStartWithoutTheirDatabaseAndOutlastItsRestart(t *testing.T) {
+	testprocess.Long(t)
 	db := newShop(t, 100)
 	db.Stop()
 	config := followed(db.URL())
@@ -77,6 +78,7 @@ func TestNodesStartWithoutTheirDatabaseAndOutlastItsRestart(t *testing.T) {
 }
 
 func TestConnectionsThatGoSilentLeaveNothingOldAfterThreeSeconds(t *testing.T) {
+	testprocess.Long(t)
 	for name, all := range map[string]bool{"TheListeningOne": false, "All": true} {
 		t.Run(name, func(t *testing.T) {
 			t.Parallel()
@@ -108,6 +110,7 @@ func TestConnectionsThatGoSilentLeaveNothingOldAfterThreeSeconds(t *testing.T) {
 }
 
 func TestABurstOfAMillionNotificationsHidesNoChange(t *testing.T) {
+	testprocess.Long(t)
 	db := newShop(t, 300)
 	s := start(t, 3, map[string]node.CacheConfig{"users": followed(db.URL())})
 	users := s.Client(near).Cache("users")
@@ -137,6 +140,7 @@ func loadsEveryRead(t *testing.T, c *cache.Cache, want string) {
 }
 
 func TestOnlyAPoolerInSessionModeIsFollowedAndTheOtherSaysWhy(t *testing.T) {
+	testprocess.Long(t)
 	program, db, caches := testprocess.Tool(t, "pgbouncer"), newShop(t, 10), map[string]node.CacheConfig{}
 	for _, mode := range []string{"session", "transaction"} {
 		addr := freeAddr(t)

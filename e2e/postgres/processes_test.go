@@ -109,6 +109,7 @@ func (h *history) read(ctx context.Context, users *cache.Cache, keys []string) {
 
 // Most rows change so seldom that a lost notification is not made up for by the next.
 func TestRandomWritersAndFaultsNeverBreakP9(t *testing.T) {
+	testprocess.Long(t)
 	db, keys := newShop(t, 1000), ids(1, 1000)
 	db.exec("UPDATE users SET name = '0'")
 	network := startProxy(t, db.Addr)
@@ -208,6 +209,7 @@ func TestRandomWritersBreakP9WithoutRecovery(t *testing.T) {
 
 // A node of the last release cannot have the origin, and would keep entries that no notification reaches.
 func TestNothingIsKeptUntilTheLastOldMemberIsUpgraded(t *testing.T) {
+	testprocess.Long(t)
 	db, keys := newShop(t, 200), ids(1, 200)
 	c := testprocess.Start(t, &binary, testprocess.Options{Nodes: 2, EnvOf: func(int) []string { return []string{usersAt(db.URL())} }})
 	users := c.Connect().Cache("users")

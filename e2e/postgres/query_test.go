@@ -29,6 +29,7 @@ func queries(url string, byName map[string]string) map[string]node.CacheConfig {
 }
 
 func TestAThousandColdKeysTakeAtMostThirtyQueries(t *testing.T) {
+	testprocess.Long(t)
 	db := newShop(t, 1000)
 	db.exec("ALTER ROLE postgres SET log_statement = 'all'")
 	s := start(t, 3, map[string]node.CacheConfig{"users": followed(db.URL())})

@@ -69,6 +69,7 @@ func exchange(ctx context.Context, via *http.Client, method, url, body string) (
 }
 
 func TestARollingRestartBehindALoadBalancerFailsNoRequest(t *testing.T) {
+	testprocess.Long(t)
 	program := testprocess.Tool(t, "haproxy")
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Config: "shutdown_delay: 2s"})
 	balancer, via := startBalancer(t, program, cluster.Nodes), &http.Client{Transport: &http.Transport{MaxIdleConnsPerHost: 8}}

@@ -17,6 +17,7 @@ import (
 )
 
 func TestAKilledNodeLosesNothingAndServiceResumes(t *testing.T) {
+	testprocess.Long(t)
 	origin := startOrigin(t, nil)
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Config: origin.config()})
 	ledger, probe := newLedger(t, cluster, 20_000), newProbe(t, cluster)
@@ -35,6 +36,7 @@ func TestAKilledNodeLosesNothingAndServiceResumes(t *testing.T) {
 }
 
 func TestAFrozenNodeLosesNothingAndWakesWithNothingStale(t *testing.T) {
+	testprocess.Long(t)
 	origin := startOrigin(t, nil)
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Config: origin.config()})
 	ledger, probe := newLedger(t, cluster, 20_000), newProbe(t, cluster)

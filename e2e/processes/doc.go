@@ -5,5 +5,5 @@
 //
 //	go test ./e2e/processes -run Saturated -saturate 5m -v
 //	go test ./e2e/processes -run '^$' -bench Drain -benchtime 1x
-//	go test ./e2e/processes -race-nodes
+//	HEARTH_LONG=1 go test ./e2e/processes -race-nodes
 package processes

@@ -27,6 +27,7 @@ func statusOf(t *testing.T, n *testprocess.Node) report.Cluster {
 }
 
 func TestSixUnevenNodesLoseAWholeZoneUnderLoadAndNoWrite(t *testing.T) {
+	testprocess.Long(t)
 	origin := startOrigin(t, nil)
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Nodes: 6, Config: origin.config(), EnvOf: func(i int) []string {
 		return []string{fmt.Sprint("HEARTH_ZONE=zone-", i/2), fmt.Sprint("HEARTH_WEIGHT=", 1<<(i%3))}
@@ -67,6 +68,7 @@ func TestSixUnevenNodesLoseAWholeZoneUnderLoadAndNoWrite(t *testing.T) {
 
 // The simulation holds it to a second. A busy machine can only be held to beating the usual timeout.
 func TestAShortFailureTimeoutRestoresServiceSooner(t *testing.T) {
+	testprocess.Long(t)
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Config: "failure_timeout: 600ms"})
 	probe := newProbe(t, cluster)
 	probe.within = pipe.UsualTimeout

@@ -26,6 +26,7 @@ import (
 var stalls = flag.String("stalls", "1.2s", "the lengths of stall to try, with commas between them")
 
 func TestANodeThatKeepsStallingIsSetAsideAndComesBack(t *testing.T) {
+	testprocess.Long(t)
 	for text := range strings.SplitSeq(*stalls, ",") {
 		stall, err := time.ParseDuration(text)
 		if err != nil {

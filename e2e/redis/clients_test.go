@@ -27,6 +27,7 @@ func addrsOf(cluster *testcluster.Cluster) (addrs []string) {
 }
 
 func TestRealClientsWorkUnchanged(t *testing.T) {
+	testprocess.Long(t)
 	t.Setenv("NODE_PATH", "/usr/share/nodejs")
 	addrs := addrsOf(startNodes(t, node.Config{}))
 	passes := func(t *testing.T, program ...string) {

@@ -26,6 +26,7 @@ func peakMemory(t *testing.T, pid int) (bytes int64) {
 }
 
 func TestGreedyClientsOfAFullNodeLeaveItWithinItsMemory(t *testing.T) {
+	testprocess.Long(t)
 	const maxMemory, clients = 96 << 20, 8
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Nodes: 2, Config: anyPort + fmt.Sprintln("max_memory:", maxMemory)})
 	addr, value := redisAddr(t, cluster.Nodes[0]), strings.Repeat("v", 1<<20)
@@ -81,6 +82,7 @@ func stayedWithin(t *testing.T, cluster *testprocess.Cluster, maxMemory float64)
 
 // A node admits connections while they are idle and cheap, and must bear what they do later.
 func TestACrowdOfConnectionsLeavesANodeWithinItsMemory(t *testing.T) {
+	testprocess.Long(t)
 	const maxMemory, most = 96 << 20, 1000
 	release := make(chan struct{})
 	origin := httptest.NewServer(http.HandlerFunc(func(http.ResponseWriter, *http.Request) { <-release }))

@@ -30,6 +30,7 @@ func redisAddr(t *testing.T, n *testprocess.Node) (addr string) {
 }
 
 func TestAClientOfASurvivorNoticesNeitherADrainNorAKill(t *testing.T) {
+	testprocess.Long(t)
 	const clients, keysEach = 4, 16
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Nodes: 4, Config: anyPort})
 	ctx, stop := context.WithCancel(t.Context())

@@ -13,6 +13,7 @@ import (
 const tooOld = "-ERR unsupported until every node runs this release"
 
 func TestAClusterWithAMemberOfTheLastRelease(t *testing.T) {
+	testprocess.Long(t)
 	released := &testprocess.Binary{Released: true}
 	defer released.Remove()
 	cluster := testprocess.Start(t, &binary, testprocess.Options{Nodes: 2, Env: []string{"HEARTH_REDIS=127.0.0.1:0"}})

@@ -12,6 +12,7 @@ import (
 )
 
 func TestAReloadAddsNoCacheBesideTheLastRelease(t *testing.T) {
+	testprocess.Long(t)
 	cluster := testprocess.Start(t, &lastServer, testprocess.Options{Nodes: 1})
 	old, upgraded := cluster.Nodes[0], cluster.Add()
 	upgraded.Binary = &todaysServer

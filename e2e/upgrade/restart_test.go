@@ -13,6 +13,7 @@ import (
 
 // The last release has no data_dir, and takes a file for any other copy that has gone its own way.
 func TestFileBringsNothingStaleToMembersOfTheLastRelease(t *testing.T) {
+	testprocess.Long(t)
 	t.Parallel()
 	cluster := testprocess.Start(t, &lastServer, testprocess.Options{Nodes: 1})
 	old, saver := cluster.Nodes[0], cluster.Add()

@@ -27,6 +27,7 @@ func build(t *testing.T, name string, server *testprocess.Binary) *release {
 }
 
 func TestUpgradeAndRollbackKeepThePromisesThroughACrash(t *testing.T) {
+	testprocess.Long(t)
 	last, today := build(t, "the last release", &lastServer), build(t, "today's code", &todaysServer)
 	origin := startOrigin(t)
 	cluster := testprocess.Start(t, last.server, testprocess.Options{Config: origin.config()})

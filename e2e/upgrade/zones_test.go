@@ -15,6 +15,7 @@ import (
 )
 
 func TestZonesAndWeightsWaitForTheLastMemberOfTheLastRelease(t *testing.T) {
+	testprocess.Long(t)
 	t.Parallel()
 	cluster := testprocess.Start(t, &lastServer, testprocess.Options{Nodes: 1})
 	old := cluster.Nodes[0]

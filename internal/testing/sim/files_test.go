@@ -11,6 +11,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/internal/wire"
 	"github.com/hearthcache/hearth/node"
 )
@@ -187,6 +188,7 @@ func TestOlderFileBesideANewerOneServesNothingThatWasReplaced(t *testing.T) {
 }
 
 func TestOldFileIsNotElectedWhenAHolderCrashesAsItArrives(t *testing.T) {
+	testprocess.Long(t)
 	for delay := time.Duration(0); delay < 4*ms; delay += ms / 2 {
 		story(t, func(c *cluster) {
 			c.keepFiles()

@@ -8,6 +8,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -137,6 +138,7 @@ func TestFileThatIsHeldBackCorrectsTheClusterAtOnce(t *testing.T) {
 }
 
 func TestLateFilesServeNothingThatWasDeletedWhenAHolderCrashesAsTheyArrive(t *testing.T) {
+	testprocess.Long(t)
 	for delay := time.Duration(0); delay < 8*ms; delay += ms {
 		story(t, func(c *cluster) {
 			c.keepFiles()

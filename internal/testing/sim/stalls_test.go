@@ -10,6 +10,7 @@ import (
 	"time"
 
 	"github.com/hearthcache/hearth/internal/testing/simnet"
+	"github.com/hearthcache/hearth/internal/testing/testprocess"
 )
 
 // stutter freezes p for stall and runs it for awake, over and over, until stop is called.
@@ -100,6 +101,7 @@ func (c *cluster) countLogged(node, text string) (n int) {
 const setAsideLine = "is set aside until it is steady"
 
 func TestNodeThatKeepsStallingCostsNoMoreThanItsCrash(t *testing.T) {
+	testprocess.Long(t)
 	for _, nodes := range []int{2, 3, 5} {
 		for _, stall := range []int{300, 500, 700, 900, 980, 1050, 1200, 1400, 1550, 2000, 3000} {
 			for _, awake := range []int{10, 100} {

@@ -5,10 +5,10 @@ import (
 	"errors"
 	"math"
 	"net"
+	"slices"
 	"strings"
 	"sync"
 	"syscall"
-	"slices"
 	"testing"
 	"time"
 

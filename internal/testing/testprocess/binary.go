@@ -38,12 +38,15 @@ type Binary struct {
 	err       error
 }
 
-// Path returns the program's file. If that takes a history that the checkout
-// lacks, it skips the test, or in CI fails it.
+// Path returns the program's file. A test that needs the last release is [Long].
+// If the checkout lacks that history, it skips the test, or in CI fails it.
 func (b *Binary) Path(tb testing.TB) string {
 	tb.Helper()
 	if b.Built != "" {
 		return b.Built
+	}
+	if b.Released {
+		Long(tb)
 	}
 	path, err := b.Build()
 	if errors.Is(err, errNoHistory) && os.Getenv("HEARTH_CI") == "" {
@@ -87,7 +90,7 @@ func (b *Binary) build() error {
 		}
 	}
 	b.path = filepath.Join(b.dir, filepath.Base(pkg)+executableSuffix)
-	_, err = goTool(root, "build", "-buildvcs=false", fmt.Sprintf("-race=%t", b.Race), "-o", b.path, pkg)
+	_, err = goTool(root, "build", "-buildvcs=false", "-ldflags=-w", fmt.Sprintf("-race=%t", b.Race), "-o", b.path, pkg)
 	return err
 }
 

@@ -83,6 +83,10 @@ func (r *run) noteFault() {
 func (r *run) history() *history.History {
 	h := r.recorder.History()
 	h.Lossy, h.Stalls, h.Apart = r.lossy, r.stalls, r.apart
+	// A node that thaws within its lease may begin loads before it reads that it has been set aside.
+	for _, at := range r.journal.timesOf("have set this one aside") {
+		h.Lossy = append(h.Lossy, history.Span{From: at, To: at + r.link.Delay + r.link.Jitter})
+	}
 	h.Slack = 20*(r.link.Delay+r.link.Jitter) + r.resend()
 	for _, c := range r.callers {
 		for _, op := range c.ops {

@@ -73,6 +73,9 @@ func (c *caller) runLoads(ctx context.Context, loads ...*history.Load) {
 	d := newRandom(r.seed, r.values.Add(1))
 	if needed := r.neededBy(d, loads[0].Key); needed != "" {
 		time.Sleep(d.between(0, pick(d, 10*r.link.Delay, 50*ms)))
+		if in != nil {
+			in.env.Pause() // A frozen process reads nothing.
+		}
 		c.readNested(ctx, d, needed)
 	} else {
 		time.Sleep(d.between(0, pick(d, 0, 10*r.link.Delay, 10*r.link.Delay, 200*ms)))

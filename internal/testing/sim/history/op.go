@@ -164,7 +164,11 @@ type Load struct {
 }
 
 func (l *Load) String() string {
-	return fmt.Sprintf("%v %-10s loads %s = %s", l.Span, l.By, l.Key, l.Value)
+	text := fmt.Sprintf("%v %-10s loads %s = %s", l.Span, l.By, l.Key, l.Value)
+	if l.Lifetimes != (Lifetimes{}) {
+		text += fmt.Sprintf(", ttl %v, idle %v", l.TTL, l.Idle)
+	}
+	return text
 }
 
 // The kinds of Event, as package cache names them.

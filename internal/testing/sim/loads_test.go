@@ -62,3 +62,33 @@ func TestDrainEndsAndRepeatsNoLoadThoughLoadsNeverPause(t *testing.T) {
 		}
 	})
 }
+
+func TestMoveDoesNotProlongThePermitOfADeadCaller(t *testing.T) {
+	story(t, func(c *cluster) {
+		first, host := c.form(1)[0], c.net.NewHost()
+		dying := c.clientOn(host.Env(), serviceName+":7400").Cache(defaultCache)
+		ctx, cancel := context.WithCancel(c.ctx())
+		defer cancel()
+		loading := make(chan struct{})
+		c.background.Go(func() {
+			_, _ = dying.GetOrLoad(ctx, "k", func(ctx context.Context) ([]byte, error) {
+				close(loading)
+				<-ctx.Done()
+				return nil, ctx.Err()
+			})
+		})
+		<-loading
+		host.Crash()
+		died := c.now()
+
+		time.Sleep(time.Second)
+		next := c.join()
+		c.settle()
+		c.drain(first)()
+		_, err := next.Cache(defaultCache).GetOrLoad(c.ctx(), "k", func(context.Context) ([]byte, error) { return nil, nil })
+		c.must(err)
+		if waited := c.now() - died; waited > 2*time.Second+50*ms {
+			c.t.Errorf("the permit passed on after %v", waited)
+		}
+	})
+}

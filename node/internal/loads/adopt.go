@@ -46,6 +46,8 @@ func (m *Manager) HandOver(p *replication.Partition, to Successor, send func()) 
 		adopt := wire.Request{Op: wire.OpAdopt, Cache: l.cache.Stored().Name, Key: l.key, Version: l.id, Value: l.waitedBy}
 		switch run := l.fetch; {
 		case run == nil:
+			// Idle is what is left of its silence, or each move would keep a dead caller's permit alive.
+			adopt.Idle = max(l.permit.renewBy.Sub(now), 1)
 			if adopt.TTL = l.permit.deadline.Sub(now); l.permit.byNode {
 				adopt.Flags = wire.ByNode
 			}
@@ -86,6 +88,9 @@ func (m *Manager) Adopt(p *replication.Partition, r *request.Request) {
 	l.id, l.waitedBy, l.adopted = r.Version, wire.Copy(r.Value), true
 	m.admission.Charge(int64(len(l.waitedBy)))
 	m.startPermit(p, l, r.TTL, r.Has(wire.ByNode))
+	if r.Idle > 0 {
+		l.permit.expireAfter(min(r.Idle, permitSilence), r.Now())
+	}
 }
 
 // sendResult fills the permit of a load that has moved.

@@ -14,9 +14,15 @@ const permitSilence = 2 * time.Second
 // permit is the right of another to load a key: of a caller, or of the node that
 // was loading it when it handed the partition over.
 type permit struct {
-	expiry   *time.Timer
-	deadline wire.Time
-	byNode   bool
+	expiry *time.Timer
+	// renewBy is when it expires unless it is renewed, and deadline when it does in any case.
+	renewBy, deadline wire.Time
+	byNode            bool
+}
+
+func (p *permit) expireAfter(silence time.Duration, now wire.Time) {
+	p.renewBy = min(now.Add(silence), p.deadline)
+	p.expiry.Reset(p.renewBy.Sub(now))
 }
 
 // startPermit waits for another to load l, within allowed. If the permit expires,
@@ -24,7 +30,8 @@ type permit struct {
 func (m *Manager) startPermit(p *replication.Partition, l *load, allowed time.Duration, byNode bool) {
 	m.permits.Add(1)
 	l.permit = &permit{deadline: l.started.Add(min(allowed, wire.MaxLifetime)), byNode: byNode}
-	l.permit.expiry = time.AfterFunc(min(permitSilence, allowed), func() {
+	l.permit.renewBy = min(l.started.Add(permitSilence), l.permit.deadline)
+	l.permit.expiry = time.AfterFunc(l.permit.renewBy.Sub(l.started), func() {
 		m.config.Pause()
 		m.partitions.Lock(p.Index(), nil)
 		defer p.Unlock()
@@ -42,7 +49,7 @@ func (m *Manager) grantPermit(p *replication.Partition, l *load) {
 	l.permit.expiry.Stop()
 	m.beginOnceCommitted(p, l, func() {
 		l.permit.deadline = l.started.Add(allowed)
-		l.permit.expiry.Reset(min(permitSilence, allowed))
+		l.permit.expireAfter(permitSilence, l.started)
 	})
 }
 
@@ -59,7 +66,7 @@ func (m *Manager) permitted(p *replication.Partition, r *request.Request, respon
 // Renew extends a permit.
 func (m *Manager) Renew(p *replication.Partition, r *request.Request, response *wire.Response) bool {
 	if l := m.permitted(p, r, response); l != nil {
-		l.permit.expiry.Reset(min(permitSilence, l.permit.deadline.Sub(r.Now())))
+		l.permit.expireAfter(permitSilence, r.Now())
 	}
 	return true
 }

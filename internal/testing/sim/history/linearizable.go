@@ -104,7 +104,24 @@ func (h *History) steps(k *keyHistory, m *model, since time.Duration) (steps []t
 			steps = append(steps, timedStep{span, m.expire(value), label("the expiry of " + value)})
 		}
 	}
-	return steps
+	for i := range steps {
+		if steps[i].To == Never {
+			steps[i].step = optional(steps[i].step)
+		}
+	}
+	return append(steps, timedStep{Span{Never - 1, Never - 1}, m.finish, label("the last event")})
+}
+
+// optional lets a step come before the end only where it changes something. In any
+// other place it could as well go last, and each such step would double the orders to try.
+func optional(step step) step {
+	return func(s state) (state, bool) {
+		if s.seen == finished {
+			return s, true
+		}
+		next, ok := step(s)
+		return next, ok && next != s
+	}
 }
 
 // search looks for an order of steps. A read that waits out a long stall may be the

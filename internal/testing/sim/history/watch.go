@@ -23,8 +23,7 @@ func (h *History) Watched() (found []Violation) {
 				return bad
 			}
 			m := &model{watched: true, events: events, cut: watch.Cut}
-			steps := append(h.steps(k, m, 0), timedStep{Span{Never - 1, Never - 1}, m.finish, label("the last event")})
-			return k.search(watch.Name+" did not see each change once and in order", state{}, steps)
+			return k.search(watch.Name+" did not see each change once and in order", state{}, h.steps(k, m, 0))
 		})...)
 	}
 	return found

@@ -20,12 +20,13 @@ import (
 )
 
 // expectNothingBut fails unless Get gives "LABEL KEY", or else excuse, for each key.
-func (c *cluster) expectNothingBut(ctx context.Context, target *cache.Cache, keys []string, label string, excuse error) {
+func (c *cluster) expectNothingBut(ctx context.Context, target *cache.Cache, keys []string, label string, excuses ...error) {
 	c.t.Helper()
 	results, _ := target.GetMany(ctx, keys) // each has its own error
 	for _, result := range results {
-		if want := label + " " + result.Key; string(result.Value) != want && !errors.Is(result.Err, excuse) {
-			c.t.Fatalf("at %v, got %q (%v), want %q or %v", c.now(), result.Value, result.Err, want, excuse)
+		excused := slices.ContainsFunc(excuses, func(excuse error) bool { return errors.Is(result.Err, excuse) })
+		if want := label + " " + result.Key; string(result.Value) != want && !excused {
+			c.t.Fatalf("at %v, got %q (%v), want %q or %v", c.now(), result.Value, result.Err, want, excuses)
 		}
 	}
 }
@@ -272,5 +273,37 @@ func TestEventOfAReplacedHolderDoesNotFollowThoseOfTheNext(t *testing.T) {
 		if at := slices.Index(seen, "setnew"); at < 0 || slices.Contains(seen[at:], "setold") || !slices.Contains(seen[at:], "gap") {
 			c.t.Errorf("the watcher saw %q", seen)
 		}
+	})
+}
+
+func TestHigherEpochDoesNotHideTheWritesOfAMajorityThatNeverHeardOfIt(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.Copies, c.config.MinMembers = 3, 2
+		c.net.SetDefaultLink(simnet.Link{Delay: 5 * ms})
+		nodes, keys := c.form(3), someKeys("k", 100)
+		forgetful, high, low := nodes[0], nodes[1], nodes[2]
+		c.split([]*process{forgetful}, []*process{low})
+		rejoin := c.split([]*process{high}, []*process{low})
+		for range 3 { // Each reset makes for a higher epoch.
+			c.settleAmong(nodes[:2])
+			c.net.Reset(forgetful.host, high.host)
+			time.Sleep(time.Second)
+		}
+		c.fill(high.Cache(defaultCache), keys, "old")
+
+		c.powerOff(forgetful)
+		host := c.newNodeHost()
+		c.net.Split([]*simnet.Host{host}, []*simnet.Host{high.host})
+		again := c.start(forgetful.name, host)
+		c.settleAmong([]*process{again, low})
+		c.fill(low.Cache(defaultCache), keys, "new")
+		c.powerOff(again)
+		time.Sleep(5 * time.Second)
+
+		rejoin()
+		for end := c.now() + 5*time.Second; c.now() < end; time.Sleep(2 * ms) {
+			c.expectNothingBut(c.ctx(), high.Cache(defaultCache), keys[:5], "new", cache.ErrNotFound, cache.ErrUnavailable)
+		}
+		c.settle()
 	})
 }

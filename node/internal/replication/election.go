@@ -177,10 +177,11 @@ func (r *round) outdated(p *Partition, tally election.Tally, now wire.Time) bool
 func (r *round) takeOver(p *Partition, tally election.Tally, now wire.Time) {
 	old := p.line
 	knownEpoch, writtenEpoch := tally.Epochs()
+	missed := tally.Missed(old, p.writtenEpoch)
 	p.writtenEpoch = max(p.writtenEpoch, writtenEpoch)
-	outdated := old.Predates(p.writtenEpoch)
+	outdated := missed != 0
 	if outdated {
-		old.Missed = p.writtenEpoch
+		old.Missed = missed
 	}
 	switch {
 	case p.role == roleNone:

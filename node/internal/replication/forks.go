@@ -17,7 +17,7 @@ const (
 )
 
 // forks are the peers whose copies a holder must merge before it serves. What it
-// has won an election with, or has just merged, may be from an old file, and
+// has won an election with, or has just merged, may be outdated, and
 // theirs may have the writes that came after.
 type forks struct {
 	peers []*Peer
@@ -28,10 +28,13 @@ type forks struct {
 
 // awaitForks has the winner wait for the voters that may have what its line lacks.
 func (r *round) awaitForks(p *Partition, tally election.Tally, now wire.Time) {
+	// A higher epoch need not be the later: it may be from a file, or have been founded
+	// with a node that has since crashed, and then made up another majority.
+	unordered := p.node.restart.unsettled.Load() || p.node.config.MinMembers > 1
 	for _, vote := range tally {
 		if vote.Withheld {
 			r.voters[vote.Voter].inquire(p, now)
-		} else if vote.Orphan != nil && p.node.restart.unsettled.Load() && !p.line.Covers(*vote.Orphan) {
+		} else if vote.Orphan != nil && unordered && !p.line.Covers(*vote.Orphan) {
 			p.awaitFork(r.voters[vote.Voter], now)
 		}
 	}

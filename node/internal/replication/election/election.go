@@ -80,6 +80,21 @@ func (t Tally) Epochs() (known, written uint64) {
 	return known, written
 }
 
+// Missed returns the newest epoch whose writes have outdated line, or 0. Own is
+// the newest with writes that the candidate has heard of. Two epochs may have one
+// number, so the newest that anybody names need not be the one that line lacks.
+func (t Tally) Missed(line lineage.Line, own uint64) (missed uint64) {
+	if line.Predates(own) {
+		missed = own
+	}
+	for _, v := range t {
+		if line.Predates(v.WrittenEpoch) {
+			missed = max(missed, v.WrittenEpoch)
+		}
+	}
+	return missed
+}
+
 // Survivors returns the votes of those with a copy from epoch, who must become
 // the winner's backups before it acknowledges anything.
 func (t Tally) Survivors(epoch uint64) (survivors []Vote) {

@@ -97,3 +97,14 @@ func TestTheWinnerKeepsTheCopiesOfItsEpochAndPassesEveryOther(t *testing.T) {
 		t.Errorf("the survivors are %+v, and the epochs %d and %d", survivors, known, written)
 	}
 }
+
+func TestAnyEpochWithWritesThatTheWinnerLacksOutdatesIt(t *testing.T) {
+	first := lineage.Line{}.Continued(0, 1, a, nil)
+	winner, twin := first.Continued(0, 9, a, nil), first.Continued(0, 2, b, nil)
+	if missed := (Tally{{Voter: b, WrittenEpoch: twin.Epoch()}}).Missed(winner, winner.Epoch()); missed != twin.Epoch() {
+		t.Errorf("it has missed %x, want %x", missed, twin.Epoch())
+	}
+	if missed := (Tally{{Voter: b, WrittenEpoch: first.Epoch()}}).Missed(winner, winner.Epoch()); missed != 0 {
+		t.Errorf("its own past has outdated it: %x", missed)
+	}
+}

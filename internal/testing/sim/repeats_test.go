@@ -2,6 +2,7 @@ package sim
 
 import (
 	"errors"
+	"fmt"
 	"slices"
 	"testing"
 	"time"
@@ -127,4 +128,24 @@ func TestSetDelayedInTheNetworkNeverUndoesADelete(t *testing.T) {
 		c.sleepUntil(arrival + time.Second)
 		c.expectAbsent(holder, keys)
 	})
+}
+
+func TestClientWhoseGreetingWasHeldUpWritesAtOnce(t *testing.T) {
+	for cutAt := 25 * ms; cutAt < 80*ms; cutAt += 10 * ms {
+		t.Run(fmt.Sprint(cutAt), func(t *testing.T) {
+			story(t, func(c *cluster) {
+				p, host := c.form(1)[0], c.net.NewHost()
+				c.net.SetDefaultLink(simnet.Link{Delay: 10 * ms})
+				c.background.Go(func() {
+					time.Sleep(cutAt)
+					c.net.Cut(p.host, host)
+					time.Sleep(2 * time.Second)
+					c.net.Heal(p.host, host)
+				})
+				sdk := c.clientOn(host.Env(), p.host.Addr(7400)).Cache(defaultCache)
+				c.background.Wait()
+				c.must(sdk.Set(c.within(time.Second), "k", nil))
+			})
+		})
+	}
 }

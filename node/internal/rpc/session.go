@@ -50,6 +50,8 @@ type session struct {
 	// held says that answers wait for the end of the frame.
 	held  bool
 	batch pipe.Batch
+	// clockSent is the arrival of the latest frame that was answered with a heartbeat.
+	clockSent wire.Time
 	// The statistics of a frame are added at its end.
 	arrived  wire.Time
 	requests [wire.NumOps]int
@@ -188,6 +190,11 @@ func (s *session) serve(now wire.Time, buffer *store.Buffer) bool {
 	case op.Writes() && s.conn.Delayed(max(message.Born, message.Sent)):
 		// Receipts stop a repeat, but not one that was applied across a split.
 		s.response = wire.Response{Status: wire.Retry, Message: "the write was held up on its way"}
+		// A client whose greeting was held up misjudges our clock, and all its writes look old.
+		if s.clockSent != now {
+			s.clockSent = now
+			s.conn.Heartbeat(false)
+		}
 	case op == wire.OpCancel:
 		s.server.Cluster.Cancel(request.Caller{Conn: s.conn, ID: message.Version})
 		s.response = wire.Response{}

@@ -4,6 +4,7 @@ import (
 	"context"
 	"errors"
 	"slices"
+	"strings"
 	"time"
 
 	"github.com/hearthcache/hearth/cache"
@@ -128,6 +129,10 @@ func (c *caller) readNested(loadCtx context.Context, d random, key string) {
 		for _, op := range nested.ops {
 			op.Excused, op.Cancelled = true, nested.ctx == loadCtx
 		}
+	}
+	for _, op := range nested.ops {
+		op.Expired = nested.ctx == loadCtx && errors.Is(loadCtx.Err(), context.DeadlineExceeded) &&
+			strings.Contains(op.Err, context.DeadlineExceeded.Error())
 	}
 	c.keep(nested.ops)
 }

@@ -131,12 +131,14 @@ func TestServedAllowsWaitingOnlyInAnOutage(t *testing.T) {
 	judge(t, func(h *History) []Violation {
 		return h.Served(10*ms, []Span{{120 * ms, 160 * ms}, {100 * ms, 130 * ms}})
 	}, scripts{
-		"a wait through two outages": "95-160 Lookup",
-		"an excused failure":         "0-500 Set a unknown excused",
+		"a wait through two outages":        "95-160 Lookup",
+		"an excused failure":                "0-500 Set a unknown excused",
+		"a load that runs out in an outage": "95-160 Lookup failed expired",
 	}, scripts{
-		"a slow call":            "0-11 Lookup",
-		"a wait past the outage": "95-161 Lookup",
-		"a failure in an outage": "101-102 Lookup failed",
+		"a load that runs out in none": "0-50 Lookup failed expired",
+		"a slow call":                  "0-11 Lookup",
+		"a wait past the outage":       "95-161 Lookup",
+		"a failure in an outage":       "101-102 Lookup failed",
 	})
 }
 

@@ -102,6 +102,9 @@ type Op struct {
 	Cancelled bool
 	// Doubted says that every node that stored this write may have died.
 	Doubted bool
+	// Expired says that the call had the context of a load, which reached its
+	// load_timeout. Outages in a row can last that long, so only the wait is judged.
+	Expired bool
 	// Straddles says that the caller may have tried on both sides of a split,
 	// so that its answer speaks for one side alone.
 	Straddles bool

@@ -79,6 +79,8 @@ func (o *Op) set(word string, number func(string) int64) {
 		o.Outcome = Unknown
 	case "excused":
 		o.Excused = true
+	case "expired":
+		o.Expired = true
 	case "straddles":
 		o.Straddles = true
 	case "doubted":

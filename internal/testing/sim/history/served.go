@@ -9,7 +9,7 @@ func (h *History) Served(prompt time.Duration, outages []Span) []Violation {
 	for _, op := range h.Ops {
 		switch {
 		case op.Excused:
-		case op.Outcome != Answered:
+		case op.Outcome != Answered && !op.Expired:
 			found = append(found, violation(op.Key, "failed request: %v", op))
 		case op.Kind == Keys: // takes many round trips
 		default:

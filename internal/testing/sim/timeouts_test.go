@@ -182,3 +182,20 @@ func TestNodeThatStalledOnceIsNotSetAsideAfterOtherTroubleEnds(t *testing.T) {
 		}
 	})
 }
+
+func TestALostPacketAfterABlipSetsNobodyAside(t *testing.T) {
+	story(t, func(c *cluster) {
+		nodes := c.form(3)
+		heal := c.split(nodes[:1], nodes[1:2], nodes[2:])
+		time.Sleep(1270 * ms)
+		heal()
+		time.Sleep(1700 * ms)
+		c.freeze(nodes[0])
+		time.Sleep(350 * ms)
+		c.thaw(nodes[0])
+		time.Sleep(time.Second)
+		if c.countLogged(nodes[0].name, "have set this one aside") > 0 {
+			c.t.Error("a node was set aside for being late once, and briefly")
+		}
+	})
+}

@@ -98,7 +98,7 @@ func (m *Mesh) chooseAside(now wire.Time) (chosen *peer) {
 		o := m.opinionsOf(p, now)
 		// A finding outlasts its cause, and may come to count only once other trouble is
 		// over. To act on it then would cost as much as a crash, and gain nothing.
-		slow := o.keep() || o.mostFindSlow() && p.steadiness.late && m.isOnlyTrouble(p) && !m.Recovering(boot)
+		slow := o.keep() || o.mostFindSlow() && p.steadiness.stillSlow() && m.isOnlyTrouble(p) && !m.Recovering(boot)
 		if slow && !m.Needs(boot) && (chosen == nil || p.SetAside) {
 			chosen = p
 		}

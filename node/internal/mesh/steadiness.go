@@ -94,10 +94,18 @@ func (s *steadiness) addLateness(now wire.Time, d time.Duration) {
 	burst, chronic := s.patience.Scale(burstLimit), s.patience.Scale(chronicLimit)
 	s.burst, s.chronic = min(s.burst+d, burst), min(s.chronic+d, chronic)
 	// It takes less to stay slow than to become so.
-	if s.burst == burst || s.chronic == chronic || s.slow(now) && (s.burst > burst/2 || s.chronic > chronic/2) {
+	if s.burst == burst || s.chronic == chronic || s.slow(now) && s.halfSlow() {
 		s.slowUntil = now.Add(max(s.probation, firstProbation))
 	}
 }
+
+// halfSlow reports whether the peer has been late for half of what makes it slow.
+func (s *steadiness) halfSlow() bool {
+	return s.burst > s.patience.Scale(burstLimit)/2 || s.chronic > s.patience.Scale(chronicLimit)/2
+}
+
+// stillSlow reports whether the peer is late now, and by more than a lost packet explains.
+func (s *steadiness) stillSlow() bool { return s.late && s.halfSlow() }
 
 // latelyLate also holds through a tick on which the peer could not be judged.
 func (s *steadiness) latelyLate() bool { return s.late || s.burst > s.patience.Scale(burstLimit)/4 }

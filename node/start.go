@@ -94,6 +94,7 @@ func (n *Node) start(ctx context.Context, env netenv.Env, ports listeners) error
 	}
 	links, sessions := pipe.NewLinkEndpoint(env.Network, clock, plan.LinkAssembly), pipe.NewEndpoint(env.Network, clock, plan.Assembly)
 	links.Governor, sessions.Governor = plan.Governor, plan.Governor
+	sessions.Timing = pipe.Timing(config.FailureTimeout)
 	interpreter := command.NewInterpreter(config.RedisScripts, int(config.MaxValueSize), plan.Governor)
 	links.GRPCOnly, sessions.GRPCOnly = env.GRPCOnly, env.GRPCOnly
 	if plan.Governor != nil { // Only a server has one. The cores of a host program are not ours to spend.

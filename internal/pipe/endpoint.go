@@ -30,6 +30,8 @@ type Endpoint struct {
 	Governor *memory.Governor
 	// Poller, if set, lets direct pipes poll before they park.
 	Poller *socket.Poller
+	// Timing is the failure timeout by which the other ends give up on this one.
+	Timing Timing
 	// GRPCOnly makes it neither offer nor accept the direct form.
 	GRPCOnly bool
 	// GivesFrames puts each frame that comes in parts in new memory, which its Handler may keep.

@@ -12,6 +12,7 @@ const (
 	// maxFrame allows for a full frame and then a swap of one largest value for another.
 	maxFrame = 2*wire.MaxValue + 1<<20
 	// stallAfter is less than any user of a pipe waits before giving up on it.
+	// A short failure timeout shortens both.
 	stallAfter = time.Second
 )
 
@@ -52,7 +53,7 @@ type inbox struct {
 // clock was caught in a stall of the connection. Its sender may have given up
 // on the pipe meanwhile, and have sent it elsewhere.
 func (c *Conn) Delayed(sent wire.Time) bool {
-	if c.resumed.Sub(sent) > stallAfter {
+	if c.resumed.Sub(sent) > c.endpoint.Timing.Shorten(stallAfter) {
 		c.delayedBefore = c.resumed
 	}
 	return sent < c.delayedBefore
@@ -161,7 +162,7 @@ func (c *Conn) handle(next wire.Part, handler Handler) error {
 
 func (c *Conn) handleFrame(data []byte, handler Handler, outer bool) error {
 	now := c.endpoint.clock.Now()
-	if now.Sub(wire.Time(c.heard.Swap(int64(now)))) > stallAfter {
+	if now.Sub(wire.Time(c.heard.Swap(int64(now)))) > c.endpoint.Timing.Shorten(stallAfter) {
 		c.resumed = now
 	}
 	if previewer, wants := handler.(Previewer); wants {

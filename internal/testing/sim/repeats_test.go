@@ -149,3 +149,20 @@ func TestClientWhoseGreetingWasHeldUpWritesAtOnce(t *testing.T) {
 		})
 	}
 }
+
+func TestSetHeldUpByABriefSplitUndoesNoDeleteUnderAShortFailureTimeout(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.FailureTimeout = 500 * ms
+		nodes := c.form(2)
+		holder, keys := nodes[0].Cache(defaultCache), c.heldBy(nodes[0], someKeys("k", 40))
+		writer, host := c.connected(keys)
+		c.fill(writer, keys, "old")
+		heal := c.cut("the holder off", between([][]*simnet.Host{{nodes[0].host}, {nodes[1].host, host}}))
+		c.fill(writer, keys, "new") // succeeds on the other side
+		c.delete(holder, keys)
+		heal()
+		time.Sleep(time.Second)
+		c.settle()
+		c.expectAbsent(holder, keys)
+	})
+}

@@ -115,8 +115,8 @@ func TestABurstOfAMillionNotificationsHidesNoChange(t *testing.T) {
 	s := start(t, 3, map[string]node.CacheConfig{"users": followed(db.URL())})
 	users := s.Client(near).Cache("users")
 	warm(t, users, "old", ids(1, 300)...)
-	db.exec(`SELECT count(pg_notify('users', id::text)) FROM generate_series(1001, 1001000) AS id;
-		UPDATE users SET name = 'last in the burst'`)
+	db.exec(`SELECT count(pg_notify('users', id::text)) FROM generate_series(1001, %d) AS id;
+		UPDATE users SET name = 'last in the burst'`, 1000+1_000_000/shrink)
 	committed := time.Now()
 	// So many make the rest late.
 	expectWithin(t, atWorst, users, "last in the burst", ids(1, 300)...)

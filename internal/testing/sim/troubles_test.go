@@ -35,6 +35,7 @@ func (r *run) slowNode() {
 	}
 	steady()
 	r.startBurst()
+	time.Sleep(detection) // Packets that are still on their way may yet have it set aside.
 	r.settle()
 	span.To = r.now() + recovery
 	r.stalls = append(r.stalls, span)

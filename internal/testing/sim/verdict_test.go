@@ -100,6 +100,7 @@ func (r *run) history() *history.History {
 		}
 		h.Ops = append(h.Ops, c.ops...)
 	}
+	r.noteStrandedPermits(h)
 	for _, w := range r.watches {
 		if w.only != nil && !slices.Contains(r.live, w.only) {
 			w.Cut, w.Excused = true, true
@@ -107,6 +108,25 @@ func (r *run) history() *history.History {
 		h.Watches = append(h.Watches, w.Watch)
 	}
 	return h
+}
+
+// noteStrandedPermits allows for the client that sees all sides of a split. It may get
+// a permit from one and send its result to another, and the first then waits for it.
+func (r *run) noteStrandedPermits(h *history.History) {
+	const permitSilence = 2 * time.Second
+	for _, c := range r.callers {
+		for _, load := range c.ops {
+			if c.host != nil || r.minMembers > 1 || !r.merges || load.Kind != history.GetOrLoad || load.Value == "" || !load.Overlaps(r.apart) {
+				continue
+			}
+			held := history.Span{From: load.From, To: load.To + permitSilence}
+			for _, op := range h.Ops {
+				if op != load && op.Key == load.Key && (op.Kind == history.Get || op.Kind == history.GetOrLoad) && op.Overlaps(held) {
+					op.HeldUntil = max(op.HeldUntil, held.To)
+				}
+			}
+		}
+	}
 }
 
 // abandon allows for a caller that has the permit to be as good as dead.

@@ -105,6 +105,8 @@ type Op struct {
 	// Expired says that the call had the context of a load, which reached its
 	// load_timeout. Outages in a row can last that long, so only the wait is judged.
 	Expired bool
+	// HeldUntil is when a permit for its key lapses, if that may have been left behind.
+	HeldUntil time.Duration
 	// Straddles says that the caller may have tried on both sides of a split,
 	// so that its answer speaks for one side alone.
 	Straddles bool

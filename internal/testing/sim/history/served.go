@@ -13,7 +13,7 @@ func (h *History) Served(prompt time.Duration, outages []Span) []Violation {
 			found = append(found, violation(op.Key, "failed request: %v", op))
 		case op.Kind == Keys: // takes many round trips
 		default:
-			if due := outageEnd(op.From+prompt, outages); op.To > due {
+			if due := outageEnd(max(op.From, op.HeldUntil)+prompt, outages); op.To > due {
 				found = append(found, violation(op.Key, "an answer was due by %s: %v", Clock(due), op))
 			}
 		}

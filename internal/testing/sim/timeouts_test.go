@@ -199,3 +199,19 @@ func TestALostPacketAfterABlipSetsNobodyAside(t *testing.T) {
 		}
 	})
 }
+
+func TestNodeWithAShorterTimeoutThanItsPeersIsSetAsideInTimeForStallsThatEndItsLeases(t *testing.T) {
+	story(t, func(c *cluster) {
+		c.config.MinMembers = 2
+		c.net.SetDefaultLink(simnet.Link{Delay: 5 * ms})
+		c.form(2)
+		c.config.FailureTimeout = 600 * ms
+		hasty := c.form(1)[2]
+		steady := c.stutter(hasty, 359*ms, 100*ms)
+		time.Sleep(2500 * ms)
+		if c.countLogged(hasty.name, "have set this one aside") == 0 {
+			c.t.Error("it has not been set aside")
+		}
+		steady()
+	})
+}

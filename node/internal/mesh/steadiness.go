@@ -78,7 +78,7 @@ func (s *steadiness) observe(now, echo wire.Time, excused bool) (ping bool) {
 	}
 
 	wait := now.Sub(max(echo.Add(min(s.timing.Scale(pingLag), lease/4)), s.waitFrom))
-	switch late := now < s.pingUntil && wait > min(s.timing.Scale(lateAfter), lease/2); {
+	switch late := now < s.pingUntil && wait > s.tolerance(); {
 	case late && s.late:
 		s.addLateness(now, elapsed)
 	case late:
@@ -88,6 +88,15 @@ func (s *steadiness) observe(now, echo wire.Time, excused bool) (ping bool) {
 		s.late, s.burst, s.chronic = false, max(s.burst-elapsed, 0), max(s.chronic-elapsed/chronicLeak, 0)
 	}
 	return now < s.pingUntil
+}
+
+// tolerance is the wait from which the peer is late. It follows the longer timeout, unless
+// the other is so short that a wait which that tolerates can already end a lease.
+func (s *steadiness) tolerance() time.Duration {
+	if s.patience.Timeout() < pipe.UsualTimeout {
+		return s.patience.Scale(lateAfter)
+	}
+	return min(s.timing.Scale(lateAfter), LeaseFor/2)
 }
 
 func (s *steadiness) addLateness(now wire.Time, d time.Duration) {

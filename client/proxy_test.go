@@ -39,7 +39,9 @@ func startProxy(t *testing.T, to string, authority *testcert.Authority) *proxy {
 	protocols.SetHTTP2(true)
 	server := &http.Server{
 		Protocols: &protocols,
-		Handler: &httputil.ReverseProxy{Transport: upstream, FlushInterval: -1, ErrorLog: log.New(io.Discard, "", 0), Rewrite: func(r *httputil.ProxyRequest) {
+		// Streams are flushed as they come. A FlushInterval would also flush the headers of a
+		// refusal, which gRPC reads only if they end the stream.
+		Handler: &httputil.ReverseProxy{Transport: upstream, ErrorLog: log.New(io.Discard, "", 0), Rewrite: func(r *httputil.ProxyRequest) {
 			p.calls.Add(1)
 			r.SetURL(&url.URL{Scheme: "http", Host: to})
 		}},

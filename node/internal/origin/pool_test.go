@@ -29,6 +29,8 @@ func TestSilentTLSConnectionsAreDroppedThoughTheOriginOffersHTTP2(t *testing.T) 
 			arrived.Wait()
 		} else if _, silent := known.Load(r.RemoteAddr); silent {
 			<-r.Context().Done()
+			// A client that is closing a TLS connection could still read an answer.
+			panic(http.ErrAbortHandler)
 		}
 	}))
 	server.TLS = &tls.Config{NextProtos: []string{"h2", "http/1.1"}}

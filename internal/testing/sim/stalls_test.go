@@ -185,6 +185,29 @@ func TestNodeThatCrawlsIsSetAsideAndServesNothingStale(t *testing.T) {
 	}
 }
 
+// A delay that creeps up leaves no gap between heartbeats. Most calls pay little
+// for it, but a Flush pays it in every one of its round trips.
+func TestNodeThatSlowsGraduallyIsSetAsideHoweverTheHeartbeatsFall(t *testing.T) {
+	for phase := 10 * ms; phase < 200*ms; phase += 30 * ms {
+		t.Run(phase.String(), func(t *testing.T) {
+			story(t, func(c *cluster) {
+				steady := c.form(2)
+				time.Sleep(phase)
+				slow := c.join()
+				c.settle()
+				for delay := 5 * ms; delay <= 155*ms; delay += 10 * ms {
+					c.setLinks(slow.host, hostsOf(steady), simnet.Link{Delay: delay})
+					time.Sleep(400 * ms)
+				}
+				time.Sleep(recovery)
+				if n := c.countLogged(steady[0].name, setAsideLine); n != 1 {
+					c.t.Errorf("the node was set aside %d times", n)
+				}
+			})
+		})
+	}
+}
+
 func TestNobodyIsSetAsideWhenAllStallOrCrawlAlike(t *testing.T) {
 	troubles := map[string]func(*cluster){
 		"stall": func(c *cluster) {

@@ -245,7 +245,8 @@ func (m *Mesh) Tick(now wire.Time) {
 		compare = compare || p.inUse() && p.steadiness.nearlySlow()
 	}
 	for boot, p := range m.peers {
-		if compare {
+		// A peer that finds this node slow pings it, and its echoes then look fresher than the link is.
+		if compare || p.inUse() && slices.Contains(p.link.heard.GetSlow(), m.Self.Boot) {
 			p.steadiness.compare(now)
 		}
 		if p.link != nil {

@@ -14,8 +14,9 @@ const (
 	pingLag = 100 * time.Millisecond
 	// Heartbeats alone show little, so a peer is pinged on every tick for
 	// pingFor once its echo has stood still, or grown old, for longer than they explain.
+	// However the heartbeats of two nodes fall, a round trip of 0.3 s makes it that old for one of them.
 	echoStill = heartbeatEvery + 80*time.Millisecond
-	echoOld   = 2*heartbeatEvery + lateAfter
+	echoOld   = heartbeatEvery + pingLag + lateAfter
 	pingFor   = 20 * time.Second
 
 	// The time for which a peer was late fills two leaky buckets. The first leaks

@@ -91,6 +91,7 @@ func (r *run) history() *history.History {
 	for _, c := range r.callers {
 		for _, op := range c.ops {
 			op.Excused = op.Excused || r.excused(c, op)
+			op.Expired = op.Expired || r.waitedForOverdueLoad(h, op)
 			op.Doubted = op.Kind.Writes() && r.doubted(c, op)
 			if op.Kind == history.GetOrLoad && (op.Cancelled || op.Value != "" && c.node != nil && r.excused(c, op)) {
 				r.abandon(h, op)
@@ -127,6 +128,16 @@ func (r *run) noteStrandedPermits(h *history.History) {
 			}
 		}
 	}
+}
+
+// waitedForOverdueLoad reports whether op was told of a load_timeout that had really
+// passed. One split after another can keep a loader's own read waiting for that long.
+func (r *run) waitedForOverdueLoad(h *history.History, op *history.Op) bool {
+	const loadTimeout = 5 * time.Second
+	return r.merges && r.nests && strings.Contains(op.Err, "no answer within load_timeout") &&
+		slices.ContainsFunc(h.Loads, func(load *history.Load) bool {
+			return load.Key == op.Key && load.Overlaps(op.Span) && load.To-load.From >= loadTimeout
+		})
 }
 
 // abandon allows for a caller that has the permit to be as good as dead.

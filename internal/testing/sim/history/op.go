@@ -102,8 +102,8 @@ type Op struct {
 	Cancelled bool
 	// Doubted says that every node that stored this write may have died.
 	Doubted bool
-	// Expired says that the call had the context of a load, which reached its
-	// load_timeout. Outages in a row can last that long, so only the wait is judged.
+	// Expired says that the call waited for a load, or had the context of one, which reached
+	// its load_timeout. Outages in a row can last that long, so only the wait is judged.
 	Expired bool
 	// HeldUntil is when a permit for its key lapses, if that may have been left behind.
 	HeldUntil time.Duration

@@ -54,14 +54,13 @@ func (c *copies) drop(key string) {
 	}
 }
 
+// flush leaves the entries for the next request or sweep to remove. To remove
+// them here would keep the later partitions, and the other caches, old for longer.
 func (c *copies) flush() {
 	c.each(func(p *replication.Partition, state *partitionState, now wire.Time) {
 		state.journal.Flush(now)
-		if state.behind = true; c.mayChange(p, now) {
-			c.repair(p, now)
-		} else {
-			c.Operations.DropNear(p, events.AllBuckets)
-		}
+		state.behind = true
+		c.Operations.DropNear(p, events.AllBuckets)
 	})
 }
 

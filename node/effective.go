@@ -1,6 +1,7 @@
 package node
 
 import (
+	"cmp"
 	"encoding/json"
 	"strings"
 
@@ -74,7 +75,7 @@ func (c CacheConfig) effective() map[string]any {
 		"idle":           units.FormatDuration(c.Idle),
 		"jitter":         c.Jitter,
 		"min_share":      c.MinShare,
-		"max_share":      c.MaxShare,
+		"max_share":      cmp.Or(c.MaxShare, 1),
 		"origin":         hideInURL(c.Origin),
 		"origin_headers": headers,
 		"query":          c.Query,

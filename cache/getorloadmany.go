@@ -7,6 +7,7 @@ import (
 	"maps"
 	"slices"
 	"sync"
+	"time"
 
 	"github.com/hearthcache/hearth/internal/dispatch"
 	"github.com/hearthcache/hearth/internal/wire"
@@ -90,7 +91,7 @@ func (b *batch) run(ctx context.Context, results []*Result) {
 	c := b.cache
 	var own []miss
 	var busy []*Result
-	w := c.watchSilence(ctx, "")
+	w, asked := c.watchSilence(ctx, ""), time.Now()
 	c.each(w.ctx, len(results), func(i int) *dispatch.Call { return c.newAcquire(wire.OpTryAcquire, results[i].Key, b.options) },
 		func(i int, _ *wire.Request, response *wire.Response, err error) {
 			// An older node can only be asked in the way that waits.
@@ -100,6 +101,12 @@ func (b *batch) run(ctx context.Context, results []*Result) {
 				own = append(own, m)
 			}
 		})
+	// The first permits may have lapsed while the last answer was awaited.
+	if time.Since(asked) > dispatch.RenewEvery {
+		var lapsed []*Result
+		own, lapsed = b.renew(w.ctx, own)
+		busy = append(busy, lapsed...)
+	}
 	w.stop()
 	if len(busy) > 0 {
 		// A loader that panics must not leave goroutines to write into the results.
@@ -112,6 +119,30 @@ func (b *batch) run(ctx context.Context, results []*Result) {
 	}
 	b.loadAll(ctx, own)
 	b.workers.Wait()
+}
+
+// renew renews the permits of misses, and takes out those that are void.
+func (b *batch) renew(ctx context.Context, misses []miss) (kept []miss, void []*Result) {
+	var permitted []miss
+	for _, m := range misses {
+		if m.permit.Status == wire.Permitted {
+			permitted = append(permitted, m)
+		} else {
+			kept = append(kept, m)
+		}
+	}
+	b.cache.each(ctx, len(permitted), func(i int) *dispatch.Call {
+		call := b.cache.newCall(wire.OpRenew, permitted[i].Key, 0)
+		call.Request.Version = permitted[i].permit.Version
+		return call
+	}, func(i int, _ *wire.Request, response *wire.Response, err error) {
+		if err == nil && response.Status == wire.Refused {
+			void = append(void, permitted[i].Result)
+		} else {
+			kept = append(kept, permitted[i])
+		}
+	})
+	return kept, void
 }
 
 // settle fills result from the answer to a request for a permit, unless that makes it a miss.

@@ -9,8 +9,8 @@ import (
 	"github.com/hearthcache/hearth/internal/wire"
 )
 
-// renewEvery keeps a permit, which the holder ends after two silent seconds.
-const renewEvery = 500 * time.Millisecond
+// RenewEvery keeps a permit, which the holder ends after two silent seconds.
+const RenewEvery = 500 * time.Millisecond
 
 // Turn is a load's share of max_loads.
 type Turn interface {
@@ -62,7 +62,7 @@ func LoadOf(ctx context.Context) *Load {
 
 // Renew keeps the load's permits, until they are void or ctx ends.
 func (l *Load) Renew(ctx context.Context) {
-	ticker := time.NewTicker(renewEvery)
+	ticker := time.NewTicker(RenewEvery)
 	defer ticker.Stop()
 	for {
 		select {
@@ -70,10 +70,23 @@ func (l *Load) Renew(ctx context.Context) {
 			return
 		case <-ticker.C:
 		}
-		if !slices.ContainsFunc(l.ask(ctx, wire.OpRenew), func(c *Call) bool { return c.Ended && c.Response.Status != wire.Refused }) {
+		if !l.renewOnce(ctx) {
 			return
 		}
 	}
+}
+
+// renewOnce reports whether a permit may be left to renew.
+func (l *Load) renewOnce(ctx context.Context) bool {
+	if len(l.members) > 1 {
+		// One holder that is down must not cost the permits of the others.
+		var cancel context.CancelFunc
+		ctx, cancel = context.WithTimeout(ctx, 2*RenewEvery)
+		defer cancel()
+	}
+	return slices.ContainsFunc(l.ask(ctx, wire.OpRenew), func(c *Call) bool {
+		return c.Ended && c.Response.Status != wire.Refused || !c.Ended && ctx.Err() != nil
+	})
 }
 
 // MarkNested makes the request say which loads it comes from, if any. A Route

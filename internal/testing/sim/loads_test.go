@@ -3,6 +3,7 @@ package sim
 import (
 	"context"
 	"fmt"
+	"slices"
 	"sync"
 	"sync/atomic"
 	"testing"
@@ -91,4 +92,45 @@ func TestMoveDoesNotProlongThePermitOfADeadCaller(t *testing.T) {
 			c.t.Errorf("the permit passed on after %v", waited)
 		}
 	})
+}
+
+// A batch may have a permit from one holder while it waits for another that is down.
+func TestBatchLoadsNoKeyTwiceWhileOneOfItsHoldersIsDown(t *testing.T) {
+	for name, loadTime := range map[string]time.Duration{"before the load": 0, "during the load": 4 * time.Second} {
+		t.Run(name, func(t *testing.T) {
+			story(t, func(c *cluster) {
+				c.config.Copies, c.config.FailureTimeout = 1, 3*time.Second
+				all := c.form(3)
+				batch, other := c.client().Cache(defaultCache), c.client().Cache(defaultCache)
+				key, stuck := c.heldBy(all[0], someKeys("k", 40))[0], c.heldBy(all[1], someKeys("k", 40))[0]
+				var loads atomic.Int64
+				var callers sync.WaitGroup
+				callers.Go(func() {
+					time.Sleep(100 * ms)
+					if loadTime > 0 {
+						c.powerOff(all[1])
+					}
+					_, err := other.GetOrLoad(c.ctx(), key, func(context.Context) ([]byte, error) {
+						loads.Add(1)
+						return nil, nil
+					})
+					c.must(err)
+				})
+				if loadTime == 0 {
+					c.powerOff(all[1])
+				}
+				_, err := batch.GetOrLoadMany(c.ctx(), []string{key, stuck}, func(_ context.Context, keys []string) (map[string][]byte, error) {
+					if slices.Contains(keys, key) {
+						loads.Add(1)
+					}
+					time.Sleep(loadTime)
+					return map[string][]byte{key: nil, stuck: nil}, nil
+				})
+				callers.Wait()
+				if err != nil || loads.Load() != 1 {
+					c.t.Errorf("the key was loaded %d times, and the batch gave %v", loads.Load(), err)
+				}
+			})
+		})
+	}
 }

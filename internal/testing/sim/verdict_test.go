@@ -96,7 +96,8 @@ func (r *run) history() *history.History {
 			if op.Kind == history.GetOrLoad && (op.Cancelled || op.Value != "" && c.node != nil && r.excused(c, op)) {
 				r.abandon(h, op)
 			}
-			op.Straddles = op.Kind.Writes() && r.merges && r.minMembers == 1 && op.Outcome == history.Answered &&
+			// Under min_members the majority's outcome prevails, unless all who knew it have died.
+			op.Straddles = op.Kind.Writes() && r.merges && (r.minMembers == 1 || op.Doubted) && op.Outcome == history.Answered &&
 				op.Overlaps(r.apart) && op.To-op.From > 2*r.link.Delay
 		}
 		h.Ops = append(h.Ops, c.ops...)

@@ -173,7 +173,8 @@ func (k *keyHistory) asked(load *Load) time.Duration {
 		if op.Kind == GetOrLoad && op.Value == load.Value {
 			return op.From
 		}
-		if op.Kind.loads() && op.Overlaps(Span{load.From, load.From}) {
+		// A GetOrLoad starts no load but its caller's own.
+		if (op.Kind == Get || op.Kind == GetOrLoad && op.Caller == load.By) && op.Overlaps(Span{load.From, load.From}) {
 			at = min(at, op.From)
 		}
 	}

@@ -165,9 +165,10 @@ func (c *campaign) decideRound(r *round, tallies map[int]election.Tally, valid b
 }
 
 // outdated reports whether something has happened since the votes were cast that forbids a takeover.
+// A node that has stopped must stay without partitions, since it saves only its orphans.
 func (r *round) outdated(p *Partition, tally election.Tally, now wire.Time) bool {
 	node := p.node
-	return len(p.claims) > 0 || p.role == roleNone && node.draining.Load() ||
+	return node.Stopped() || len(p.claims) > 0 || p.role == roleNone && node.draining.Load() ||
 		now >= wire.Time(node.serveUntil.Load()) || node.mesh.Roster().SetAside ||
 		slices.ContainsFunc(tally, func(v election.Vote) bool { return v.Orphan != nil && r.voters[v.Voter].closed.Load() })
 }

@@ -821,6 +821,7 @@ type Control struct {
 	//	*Control_Decline
 	//	*Control_Inquiry
 	//	*Control_NoOrphan
+	//	*Control_Uncommitted
 	Body          isControl_Body `protobuf_oneof:"body"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
@@ -1059,6 +1060,15 @@ func (x *Control) GetNoOrphan() *NoOrphan {
 	return nil
 }
 
+func (x *Control) GetUncommitted() *Uncommitted {
+	if x != nil {
+		if x, ok := x.Body.(*Control_Uncommitted); ok {
+			return x.Uncommitted
+		}
+	}
+	return nil
+}
+
 type isControl_Body interface {
 	isControl_Body()
 }
@@ -1147,6 +1157,10 @@ type Control_NoOrphan struct {
 	NoOrphan *NoOrphan `protobuf:"bytes,22,opt,name=no_orphan,json=noOrphan,proto3,oneof"`
 }
 
+type Control_Uncommitted struct {
+	Uncommitted *Uncommitted `protobuf:"bytes,23,opt,name=uncommitted,proto3,oneof"`
+}
+
 func (*Control_Status) isControl_Body() {}
 
 func (*Control_Claim) isControl_Body() {}
@@ -1188,6 +1202,8 @@ func (*Control_Decline) isControl_Body() {}
 func (*Control_Inquiry) isControl_Body() {}
 
 func (*Control_NoOrphan) isControl_Body() {}
+
+func (*Control_Uncommitted) isControl_Body() {}
 
 // Status is sent when it changes. The first follows the sender's claims.
 type Status struct {
@@ -1568,10 +1584,12 @@ func (x *Epoch) GetHeirs() []uint64 {
 
 // Attach makes a node whose copy is at version `from` a backup of the sender.
 type Attach struct {
-	state         protoimpl.MessageState `protogen:"open.v1"`
-	Token         uint64                 `protobuf:"varint,1,opt,name=token,proto3" json:"token,omitempty"`
-	From          uint64                 `protobuf:"fixed64,2,opt,name=from,proto3" json:"from,omitempty"`
-	Line          *Line                  `protobuf:"bytes,3,opt,name=line,proto3" json:"line,omitempty"`
+	state protoimpl.MessageState `protogen:"open.v1"`
+	Token uint64                 `protobuf:"varint,1,opt,name=token,proto3" json:"token,omitempty"`
+	From  uint64                 `protobuf:"fixed64,2,opt,name=from,proto3" json:"from,omitempty"`
+	Line  *Line                  `protobuf:"bytes,3,opt,name=line,proto3" json:"line,omitempty"`
+	// As Uncommitted.writes.
+	Uncommitted   bool `protobuf:"varint,4,opt,name=uncommitted,proto3" json:"uncommitted,omitempty"`
 	unknownFields protoimpl.UnknownFields
 	sizeCache     protoimpl.SizeCache
 }
@@ -1627,6 +1645,58 @@ func (x *Attach) GetLine() *Line {
 	return nil
 }
 
+func (x *Attach) GetUncommitted() bool {
+	if x != nil {
+		return x.Uncommitted
+	}
+	return false
+}
+
+// Uncommitted tells a backup whether it may have writes that another copy lacks.
+type Uncommitted struct {
+	state         protoimpl.MessageState `protogen:"open.v1"`
+	Writes        bool                   `protobuf:"varint,1,opt,name=writes,proto3" json:"writes,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
+}
+
+func (x *Uncommitted) Reset() {
+	*x = Uncommitted{}
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
+	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+	ms.StoreMessageInfo(mi)
+}
+
+func (x *Uncommitted) String() string {
+	return protoimpl.X.MessageStringOf(x)
+}
+
+func (*Uncommitted) ProtoMessage() {}
+
+func (x *Uncommitted) ProtoReflect() protoreflect.Message {
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
+	if x != nil {
+		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
+		if ms.LoadMessageInfo() == nil {
+			ms.StoreMessageInfo(mi)
+		}
+		return ms
+	}
+	return mi.MessageOf(x)
+}
+
+// Deprecated: Use Uncommitted.ProtoReflect.Descriptor instead.
+func (*Uncommitted) Descriptor() ([]byte, []int) {
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{13}
+}
+
+func (x *Uncommitted) GetWrites() bool {
+	if x != nil {
+		return x.Writes
+	}
+	return false
+}
+
 // Snapshot begins a whole copy, whose Changes follow up to a SnapshotEnd.
 type Snapshot struct {
 	state protoimpl.MessageState `protogen:"open.v1"`
@@ -1642,13 +1712,15 @@ type Snapshot struct {
 	SavedAgeNanos int64 `protobuf:"varint,6,opt,name=saved_age_nanos,json=savedAgeNanos,proto3" json:"saved_age_nanos,omitempty"`
 	// The merge is only to correct values that the receiver has, and to add none.
 	CorrectionsOnly bool `protobuf:"varint,7,opt,name=corrections_only,json=correctionsOnly,proto3" json:"corrections_only,omitempty"`
-	unknownFields   protoimpl.UnknownFields
-	sizeCache       protoimpl.SizeCache
+	// As Uncommitted.writes.
+	Uncommitted   bool `protobuf:"varint,8,opt,name=uncommitted,proto3" json:"uncommitted,omitempty"`
+	unknownFields protoimpl.UnknownFields
+	sizeCache     protoimpl.SizeCache
 }
 
 func (x *Snapshot) Reset() {
 	*x = Snapshot{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1660,7 +1732,7 @@ func (x *Snapshot) String() string {
 func (*Snapshot) ProtoMessage() {}
 
 func (x *Snapshot) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[13]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1673,7 +1745,7 @@ func (x *Snapshot) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Snapshot.ProtoReflect.Descriptor instead.
 func (*Snapshot) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{13}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{14}
 }
 
 func (x *Snapshot) GetToken() uint64 {
@@ -1725,6 +1797,13 @@ func (x *Snapshot) GetCorrectionsOnly() bool {
 	return false
 }
 
+func (x *Snapshot) GetUncommitted() bool {
+	if x != nil {
+		return x.Uncommitted
+	}
+	return false
+}
+
 // SnapshotEnd ends a Snapshot.
 type SnapshotEnd struct {
 	state         protoimpl.MessageState `protogen:"open.v1"`
@@ -1735,7 +1814,7 @@ type SnapshotEnd struct {
 
 func (x *SnapshotEnd) Reset() {
 	*x = SnapshotEnd{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1747,7 +1826,7 @@ func (x *SnapshotEnd) String() string {
 func (*SnapshotEnd) ProtoMessage() {}
 
 func (x *SnapshotEnd) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[14]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1760,7 +1839,7 @@ func (x *SnapshotEnd) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use SnapshotEnd.ProtoReflect.Descriptor instead.
 func (*SnapshotEnd) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{14}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{15}
 }
 
 func (x *SnapshotEnd) GetForgotten() []*Forgotten {
@@ -1782,7 +1861,7 @@ type Forgotten struct {
 
 func (x *Forgotten) Reset() {
 	*x = Forgotten{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1794,7 +1873,7 @@ func (x *Forgotten) String() string {
 func (*Forgotten) ProtoMessage() {}
 
 func (x *Forgotten) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[15]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1807,7 +1886,7 @@ func (x *Forgotten) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Forgotten.ProtoReflect.Descriptor instead.
 func (*Forgotten) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{15}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{16}
 }
 
 func (x *Forgotten) GetCache() string {
@@ -1835,7 +1914,7 @@ type Reply struct {
 
 func (x *Reply) Reset() {
 	*x = Reply{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1847,7 +1926,7 @@ func (x *Reply) String() string {
 func (*Reply) ProtoMessage() {}
 
 func (x *Reply) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[16]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1860,7 +1939,7 @@ func (x *Reply) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Reply.ProtoReflect.Descriptor instead.
 func (*Reply) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{16}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{17}
 }
 
 func (x *Reply) GetToken() uint64 {
@@ -1887,7 +1966,7 @@ type Release struct {
 
 func (x *Release) Reset() {
 	*x = Release{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1899,7 +1978,7 @@ func (x *Release) String() string {
 func (*Release) ProtoMessage() {}
 
 func (x *Release) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[17]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1912,7 +1991,7 @@ func (x *Release) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Release.ProtoReflect.Descriptor instead.
 func (*Release) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{17}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{18}
 }
 
 func (x *Release) GetToken() uint64 {
@@ -1934,7 +2013,7 @@ type Handover struct {
 
 func (x *Handover) Reset() {
 	*x = Handover{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -1946,7 +2025,7 @@ func (x *Handover) String() string {
 func (*Handover) ProtoMessage() {}
 
 func (x *Handover) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[18]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -1959,7 +2038,7 @@ func (x *Handover) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Handover.ProtoReflect.Descriptor instead.
 func (*Handover) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{18}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{19}
 }
 
 func (x *Handover) GetVersion() uint64 {
@@ -1992,7 +2071,7 @@ type Decline struct {
 
 func (x *Decline) Reset() {
 	*x = Decline{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2004,7 +2083,7 @@ func (x *Decline) String() string {
 func (*Decline) ProtoMessage() {}
 
 func (x *Decline) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[19]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2017,7 +2096,7 @@ func (x *Decline) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Decline.ProtoReflect.Descriptor instead.
 func (*Decline) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{19}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{20}
 }
 
 // Missing asks for an entry that was touched, but is not in the sender's copy.
@@ -2031,7 +2110,7 @@ type Missing struct {
 
 func (x *Missing) Reset() {
 	*x = Missing{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2043,7 +2122,7 @@ func (x *Missing) String() string {
 func (*Missing) ProtoMessage() {}
 
 func (x *Missing) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[20]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2056,7 +2135,7 @@ func (x *Missing) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Missing.ProtoReflect.Descriptor instead.
 func (*Missing) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{20}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{21}
 }
 
 func (x *Missing) GetCache() string {
@@ -2088,7 +2167,7 @@ type Ask struct {
 
 func (x *Ask) Reset() {
 	*x = Ask{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2100,7 +2179,7 @@ func (x *Ask) String() string {
 func (*Ask) ProtoMessage() {}
 
 func (x *Ask) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[21]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2113,7 +2192,7 @@ func (x *Ask) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Ask.ProtoReflect.Descriptor instead.
 func (*Ask) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{21}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{22}
 }
 
 func (x *Ask) GetRound() uint64 {
@@ -2156,7 +2235,7 @@ type Candidacy struct {
 
 func (x *Candidacy) Reset() {
 	*x = Candidacy{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2168,7 +2247,7 @@ func (x *Candidacy) String() string {
 func (*Candidacy) ProtoMessage() {}
 
 func (x *Candidacy) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[22]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2181,7 +2260,7 @@ func (x *Candidacy) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Candidacy.ProtoReflect.Descriptor instead.
 func (*Candidacy) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{22}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{23}
 }
 
 func (x *Candidacy) GetPartition() uint32 {
@@ -2218,7 +2297,7 @@ type Answer struct {
 
 func (x *Answer) Reset() {
 	*x = Answer{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2230,7 +2309,7 @@ func (x *Answer) String() string {
 func (*Answer) ProtoMessage() {}
 
 func (x *Answer) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[23]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2243,7 +2322,7 @@ func (x *Answer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Answer.ProtoReflect.Descriptor instead.
 func (*Answer) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{23}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{24}
 }
 
 func (x *Answer) GetRound() uint64 {
@@ -2287,7 +2366,7 @@ type Vote struct {
 
 func (x *Vote) Reset() {
 	*x = Vote{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2299,7 +2378,7 @@ func (x *Vote) String() string {
 func (*Vote) ProtoMessage() {}
 
 func (x *Vote) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[24]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2312,7 +2391,7 @@ func (x *Vote) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Vote.ProtoReflect.Descriptor instead.
 func (*Vote) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{24}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{25}
 }
 
 func (x *Vote) GetPartition() uint32 {
@@ -2376,7 +2455,7 @@ type Offer struct {
 
 func (x *Offer) Reset() {
 	*x = Offer{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2388,7 +2467,7 @@ func (x *Offer) String() string {
 func (*Offer) ProtoMessage() {}
 
 func (x *Offer) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[25]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2401,7 +2480,7 @@ func (x *Offer) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Offer.ProtoReflect.Descriptor instead.
 func (*Offer) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{25}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{26}
 }
 
 func (x *Offer) GetLine() *Line {
@@ -2429,7 +2508,7 @@ type Verdict struct {
 
 func (x *Verdict) Reset() {
 	*x = Verdict{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2441,7 +2520,7 @@ func (x *Verdict) String() string {
 func (*Verdict) ProtoMessage() {}
 
 func (x *Verdict) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[26]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2454,7 +2533,7 @@ func (x *Verdict) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Verdict.ProtoReflect.Descriptor instead.
 func (*Verdict) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{26}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
 }
 
 func (x *Verdict) GetVersion() uint64 {
@@ -2480,7 +2559,7 @@ type Inquiry struct {
 
 func (x *Inquiry) Reset() {
 	*x = Inquiry{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2492,7 +2571,7 @@ func (x *Inquiry) String() string {
 func (*Inquiry) ProtoMessage() {}
 
 func (x *Inquiry) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[27]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2505,7 +2584,7 @@ func (x *Inquiry) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Inquiry.ProtoReflect.Descriptor instead.
 func (*Inquiry) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{27}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
 }
 
 // NoOrphan answers an Inquiry.
@@ -2517,7 +2596,7 @@ type NoOrphan struct {
 
 func (x *NoOrphan) Reset() {
 	*x = NoOrphan{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2529,7 +2608,7 @@ func (x *NoOrphan) String() string {
 func (*NoOrphan) ProtoMessage() {}
 
 func (x *NoOrphan) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[28]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2542,7 +2621,7 @@ func (x *NoOrphan) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use NoOrphan.ProtoReflect.Descriptor instead.
 func (*NoOrphan) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{28}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
 }
 
 // Subscribe asks for the events of the partitions that the receiver holds.
@@ -2557,7 +2636,7 @@ type Subscribe struct {
 
 func (x *Subscribe) Reset() {
 	*x = Subscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2569,7 +2648,7 @@ func (x *Subscribe) String() string {
 func (*Subscribe) ProtoMessage() {}
 
 func (x *Subscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[29]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2582,7 +2661,7 @@ func (x *Subscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Subscribe.ProtoReflect.Descriptor instead.
 func (*Subscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{29}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{30}
 }
 
 func (x *Subscribe) GetWatch() uint64 {
@@ -2616,7 +2695,7 @@ type Unsubscribe struct {
 
 func (x *Unsubscribe) Reset() {
 	*x = Unsubscribe{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[31]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2628,7 +2707,7 @@ func (x *Unsubscribe) String() string {
 func (*Unsubscribe) ProtoMessage() {}
 
 func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[30]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[31]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2641,7 +2720,7 @@ func (x *Unsubscribe) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Unsubscribe.ProtoReflect.Descriptor instead.
 func (*Unsubscribe) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{30}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{31}
 }
 
 func (x *Unsubscribe) GetWatch() uint64 {
@@ -2660,7 +2739,7 @@ type Survey struct {
 
 func (x *Survey) Reset() {
 	*x = Survey{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[31]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[32]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2672,7 +2751,7 @@ func (x *Survey) String() string {
 func (*Survey) ProtoMessage() {}
 
 func (x *Survey) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[31]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[32]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2685,7 +2764,7 @@ func (x *Survey) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Survey.ProtoReflect.Descriptor instead.
 func (*Survey) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{31}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{32}
 }
 
 // Statistics answers the oldest open Survey.
@@ -2699,7 +2778,7 @@ type Statistics struct {
 
 func (x *Statistics) Reset() {
 	*x = Statistics{}
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[32]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[33]
 	ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 	ms.StoreMessageInfo(mi)
 }
@@ -2711,7 +2790,7 @@ func (x *Statistics) String() string {
 func (*Statistics) ProtoMessage() {}
 
 func (x *Statistics) ProtoReflect() protoreflect.Message {
-	mi := &file_hearth_peer_v1_peer_proto_msgTypes[32]
+	mi := &file_hearth_peer_v1_peer_proto_msgTypes[33]
 	if x != nil {
 		ms := protoimpl.X.MessageStateOf(protoimpl.Pointer(x))
 		if ms.LoadMessageInfo() == nil {
@@ -2724,7 +2803,7 @@ func (x *Statistics) ProtoReflect() protoreflect.Message {
 
 // Deprecated: Use Statistics.ProtoReflect.Descriptor instead.
 func (*Statistics) Descriptor() ([]byte, []int) {
-	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{32}
+	return file_hearth_peer_v1_peer_proto_rawDescGZIP(), []int{33}
 }
 
 func (x *Statistics) GetJson() []byte {
@@ -2815,7 +2894,7 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x0fprior_age_nanos\x18\x19 \x01(\x03R\rpriorAgeNanos\"=\n" +
 	"\x03Ack\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x12\x18\n" +
-	"\aversion\x18\x02 \x01(\x06R\aversion\"\x90\t\n" +
+	"\aversion\x18\x02 \x01(\x06R\aversion\"\xd1\t\n" +
 	"\aControl\x12\x1c\n" +
 	"\tpartition\x18\x01 \x01(\rR\tpartition\x120\n" +
 	"\x06status\x18\x02 \x01(\v2\x16.hearth.peer.v1.StatusH\x00R\x06status\x12-\n" +
@@ -2841,7 +2920,8 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"statistics\x123\n" +
 	"\adecline\x18\x14 \x01(\v2\x17.hearth.peer.v1.DeclineH\x00R\adecline\x123\n" +
 	"\ainquiry\x18\x15 \x01(\v2\x17.hearth.peer.v1.InquiryH\x00R\ainquiry\x127\n" +
-	"\tno_orphan\x18\x16 \x01(\v2\x18.hearth.peer.v1.NoOrphanH\x00R\bnoOrphanB\x06\n" +
+	"\tno_orphan\x18\x16 \x01(\v2\x18.hearth.peer.v1.NoOrphanH\x00R\bnoOrphan\x12?\n" +
+	"\vuncommitted\x18\x17 \x01(\v2\x1b.hearth.peer.v1.UncommittedH\x00R\vuncommittedB\x06\n" +
 	"\x04body\"\xde\x02\n" +
 	"\x06Status\x12\x12\n" +
 	"\x04view\x18\x01 \x01(\x06R\x04view\x12\x12\n" +
@@ -2876,11 +2956,14 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\n" +
 	"parent_end\x18\x02 \x01(\x06R\tparentEnd\x12\x18\n" +
 	"\afounder\x18\x03 \x01(\x06R\afounder\x12\x14\n" +
-	"\x05heirs\x18\x04 \x03(\x06R\x05heirs\"\\\n" +
+	"\x05heirs\x18\x04 \x03(\x06R\x05heirs\"~\n" +
 	"\x06Attach\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x04R\x05token\x12\x12\n" +
 	"\x04from\x18\x02 \x01(\x06R\x04from\x12(\n" +
-	"\x04line\x18\x03 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\"\x87\x02\n" +
+	"\x04line\x18\x03 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\x12 \n" +
+	"\vuncommitted\x18\x04 \x01(\bR\vuncommitted\"%\n" +
+	"\vUncommitted\x12\x16\n" +
+	"\x06writes\x18\x01 \x01(\bR\x06writes\"\xa9\x02\n" +
 	"\bSnapshot\x12\x14\n" +
 	"\x05token\x18\x01 \x01(\x04R\x05token\x12(\n" +
 	"\x04line\x18\x02 \x01(\v2\x14.hearth.peer.v1.LineR\x04line\x12\x14\n" +
@@ -2888,7 +2971,8 @@ const file_hearth_peer_v1_peer_proto_rawDesc = "" +
 	"\x11horizon_age_nanos\x18\x04 \x01(\x03R\x0fhorizonAgeNanos\x12&\n" +
 	"\x0fstart_age_nanos\x18\x05 \x01(\x03R\rstartAgeNanos\x12&\n" +
 	"\x0fsaved_age_nanos\x18\x06 \x01(\x03R\rsavedAgeNanos\x12)\n" +
-	"\x10corrections_only\x18\a \x01(\bR\x0fcorrectionsOnly\"F\n" +
+	"\x10corrections_only\x18\a \x01(\bR\x0fcorrectionsOnly\x12 \n" +
+	"\vuncommitted\x18\b \x01(\bR\vuncommitted\"F\n" +
 	"\vSnapshotEnd\x127\n" +
 	"\tforgotten\x18\x01 \x03(\v2\x19.hearth.peer.v1.ForgottenR\tforgotten\"=\n" +
 	"\tForgotten\x12\x14\n" +
@@ -2972,7 +3056,7 @@ func file_hearth_peer_v1_peer_proto_rawDescGZIP() []byte {
 }
 
 var file_hearth_peer_v1_peer_proto_enumTypes = make([]protoimpl.EnumInfo, 1)
-var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 34)
+var file_hearth_peer_v1_peer_proto_msgTypes = make([]protoimpl.MessageInfo, 35)
 var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(Decision)(0),               // 0: hearth.peer.v1.Decision
 	(*Frame)(nil),               // 1: hearth.peer.v1.Frame
@@ -2988,44 +3072,45 @@ var file_hearth_peer_v1_peer_proto_goTypes = []any{
 	(*Line)(nil),                // 11: hearth.peer.v1.Line
 	(*Epoch)(nil),               // 12: hearth.peer.v1.Epoch
 	(*Attach)(nil),              // 13: hearth.peer.v1.Attach
-	(*Snapshot)(nil),            // 14: hearth.peer.v1.Snapshot
-	(*SnapshotEnd)(nil),         // 15: hearth.peer.v1.SnapshotEnd
-	(*Forgotten)(nil),           // 16: hearth.peer.v1.Forgotten
-	(*Reply)(nil),               // 17: hearth.peer.v1.Reply
-	(*Release)(nil),             // 18: hearth.peer.v1.Release
-	(*Handover)(nil),            // 19: hearth.peer.v1.Handover
-	(*Decline)(nil),             // 20: hearth.peer.v1.Decline
-	(*Missing)(nil),             // 21: hearth.peer.v1.Missing
-	(*Ask)(nil),                 // 22: hearth.peer.v1.Ask
-	(*Candidacy)(nil),           // 23: hearth.peer.v1.Candidacy
-	(*Answer)(nil),              // 24: hearth.peer.v1.Answer
-	(*Vote)(nil),                // 25: hearth.peer.v1.Vote
-	(*Offer)(nil),               // 26: hearth.peer.v1.Offer
-	(*Verdict)(nil),             // 27: hearth.peer.v1.Verdict
-	(*Inquiry)(nil),             // 28: hearth.peer.v1.Inquiry
-	(*NoOrphan)(nil),            // 29: hearth.peer.v1.NoOrphan
-	(*Subscribe)(nil),           // 30: hearth.peer.v1.Subscribe
-	(*Unsubscribe)(nil),         // 31: hearth.peer.v1.Unsubscribe
-	(*Survey)(nil),              // 32: hearth.peer.v1.Survey
-	(*Statistics)(nil),          // 33: hearth.peer.v1.Statistics
-	nil,                         // 34: hearth.peer.v1.Status.SettingsEntry
-	(*pipepb.Heartbeat)(nil),    // 35: hearth.v1.Heartbeat
-	(*pipepb.Part)(nil),         // 36: hearth.v1.Part
-	(*pipepb.Goodbye)(nil),      // 37: hearth.v1.Goodbye
-	(*pipepb.Request)(nil),      // 38: hearth.v1.Request
-	(*pipepb.Response)(nil),     // 39: hearth.v1.Response
-	(*pipepb.Notice)(nil),       // 40: hearth.v1.Notice
-	(*pipepb.Invalidation)(nil), // 41: hearth.v1.Invalidation
+	(*Uncommitted)(nil),         // 14: hearth.peer.v1.Uncommitted
+	(*Snapshot)(nil),            // 15: hearth.peer.v1.Snapshot
+	(*SnapshotEnd)(nil),         // 16: hearth.peer.v1.SnapshotEnd
+	(*Forgotten)(nil),           // 17: hearth.peer.v1.Forgotten
+	(*Reply)(nil),               // 18: hearth.peer.v1.Reply
+	(*Release)(nil),             // 19: hearth.peer.v1.Release
+	(*Handover)(nil),            // 20: hearth.peer.v1.Handover
+	(*Decline)(nil),             // 21: hearth.peer.v1.Decline
+	(*Missing)(nil),             // 22: hearth.peer.v1.Missing
+	(*Ask)(nil),                 // 23: hearth.peer.v1.Ask
+	(*Candidacy)(nil),           // 24: hearth.peer.v1.Candidacy
+	(*Answer)(nil),              // 25: hearth.peer.v1.Answer
+	(*Vote)(nil),                // 26: hearth.peer.v1.Vote
+	(*Offer)(nil),               // 27: hearth.peer.v1.Offer
+	(*Verdict)(nil),             // 28: hearth.peer.v1.Verdict
+	(*Inquiry)(nil),             // 29: hearth.peer.v1.Inquiry
+	(*NoOrphan)(nil),            // 30: hearth.peer.v1.NoOrphan
+	(*Subscribe)(nil),           // 31: hearth.peer.v1.Subscribe
+	(*Unsubscribe)(nil),         // 32: hearth.peer.v1.Unsubscribe
+	(*Survey)(nil),              // 33: hearth.peer.v1.Survey
+	(*Statistics)(nil),          // 34: hearth.peer.v1.Statistics
+	nil,                         // 35: hearth.peer.v1.Status.SettingsEntry
+	(*pipepb.Heartbeat)(nil),    // 36: hearth.v1.Heartbeat
+	(*pipepb.Part)(nil),         // 37: hearth.v1.Part
+	(*pipepb.Goodbye)(nil),      // 38: hearth.v1.Goodbye
+	(*pipepb.Request)(nil),      // 39: hearth.v1.Request
+	(*pipepb.Response)(nil),     // 40: hearth.v1.Response
+	(*pipepb.Notice)(nil),       // 41: hearth.v1.Notice
+	(*pipepb.Invalidation)(nil), // 42: hearth.v1.Invalidation
 }
 var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
-	35, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
-	36, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
+	36, // 0: hearth.peer.v1.Frame.heartbeats:type_name -> hearth.v1.Heartbeat
+	37, // 1: hearth.peer.v1.Frame.part:type_name -> hearth.v1.Part
 	3,  // 2: hearth.peer.v1.Frame.hello:type_name -> hearth.peer.v1.Hello
-	37, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
-	38, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
-	39, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
-	40, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
-	41, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
+	38, // 3: hearth.peer.v1.Frame.goodbye:type_name -> hearth.v1.Goodbye
+	39, // 4: hearth.peer.v1.Frame.requests:type_name -> hearth.v1.Request
+	40, // 5: hearth.peer.v1.Frame.responses:type_name -> hearth.v1.Response
+	41, // 6: hearth.peer.v1.Frame.events:type_name -> hearth.v1.Notice
+	42, // 7: hearth.peer.v1.Frame.invalidations:type_name -> hearth.v1.Invalidation
 	4,  // 8: hearth.peer.v1.Frame.barriers:type_name -> hearth.peer.v1.Barrier
 	4,  // 9: hearth.peer.v1.Frame.barriers_passed:type_name -> hearth.peer.v1.Barrier
 	5,  // 10: hearth.peer.v1.Frame.changes:type_name -> hearth.peer.v1.Change
@@ -3036,40 +3121,41 @@ var file_hearth_peer_v1_peer_proto_depIdxs = []int32{
 	9,  // 15: hearth.peer.v1.Control.claim:type_name -> hearth.peer.v1.Claim
 	10, // 16: hearth.peer.v1.Control.retract:type_name -> hearth.peer.v1.Retract
 	13, // 17: hearth.peer.v1.Control.attach:type_name -> hearth.peer.v1.Attach
-	14, // 18: hearth.peer.v1.Control.snapshot:type_name -> hearth.peer.v1.Snapshot
-	15, // 19: hearth.peer.v1.Control.snapshot_end:type_name -> hearth.peer.v1.SnapshotEnd
-	17, // 20: hearth.peer.v1.Control.reply:type_name -> hearth.peer.v1.Reply
-	18, // 21: hearth.peer.v1.Control.release:type_name -> hearth.peer.v1.Release
-	19, // 22: hearth.peer.v1.Control.handover:type_name -> hearth.peer.v1.Handover
-	21, // 23: hearth.peer.v1.Control.missing:type_name -> hearth.peer.v1.Missing
-	22, // 24: hearth.peer.v1.Control.ask:type_name -> hearth.peer.v1.Ask
-	24, // 25: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
-	26, // 26: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
-	27, // 27: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
-	30, // 28: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
-	31, // 29: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
-	32, // 30: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
-	33, // 31: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
-	20, // 32: hearth.peer.v1.Control.decline:type_name -> hearth.peer.v1.Decline
-	28, // 33: hearth.peer.v1.Control.inquiry:type_name -> hearth.peer.v1.Inquiry
-	29, // 34: hearth.peer.v1.Control.no_orphan:type_name -> hearth.peer.v1.NoOrphan
-	34, // 35: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
-	12, // 36: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
-	11, // 37: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
-	11, // 38: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
-	16, // 39: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
-	23, // 40: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
-	25, // 41: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
-	11, // 42: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
-	11, // 43: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
-	0,  // 44: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
-	1,  // 45: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
-	1,  // 46: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
-	46, // [46:47] is the sub-list for method output_type
-	45, // [45:46] is the sub-list for method input_type
-	45, // [45:45] is the sub-list for extension type_name
-	45, // [45:45] is the sub-list for extension extendee
-	0,  // [0:45] is the sub-list for field type_name
+	15, // 18: hearth.peer.v1.Control.snapshot:type_name -> hearth.peer.v1.Snapshot
+	16, // 19: hearth.peer.v1.Control.snapshot_end:type_name -> hearth.peer.v1.SnapshotEnd
+	18, // 20: hearth.peer.v1.Control.reply:type_name -> hearth.peer.v1.Reply
+	19, // 21: hearth.peer.v1.Control.release:type_name -> hearth.peer.v1.Release
+	20, // 22: hearth.peer.v1.Control.handover:type_name -> hearth.peer.v1.Handover
+	22, // 23: hearth.peer.v1.Control.missing:type_name -> hearth.peer.v1.Missing
+	23, // 24: hearth.peer.v1.Control.ask:type_name -> hearth.peer.v1.Ask
+	25, // 25: hearth.peer.v1.Control.answer:type_name -> hearth.peer.v1.Answer
+	27, // 26: hearth.peer.v1.Control.offer:type_name -> hearth.peer.v1.Offer
+	28, // 27: hearth.peer.v1.Control.verdict:type_name -> hearth.peer.v1.Verdict
+	31, // 28: hearth.peer.v1.Control.subscribe:type_name -> hearth.peer.v1.Subscribe
+	32, // 29: hearth.peer.v1.Control.unsubscribe:type_name -> hearth.peer.v1.Unsubscribe
+	33, // 30: hearth.peer.v1.Control.survey:type_name -> hearth.peer.v1.Survey
+	34, // 31: hearth.peer.v1.Control.statistics:type_name -> hearth.peer.v1.Statistics
+	21, // 32: hearth.peer.v1.Control.decline:type_name -> hearth.peer.v1.Decline
+	29, // 33: hearth.peer.v1.Control.inquiry:type_name -> hearth.peer.v1.Inquiry
+	30, // 34: hearth.peer.v1.Control.no_orphan:type_name -> hearth.peer.v1.NoOrphan
+	14, // 35: hearth.peer.v1.Control.uncommitted:type_name -> hearth.peer.v1.Uncommitted
+	35, // 36: hearth.peer.v1.Status.settings:type_name -> hearth.peer.v1.Status.SettingsEntry
+	12, // 37: hearth.peer.v1.Line.epochs:type_name -> hearth.peer.v1.Epoch
+	11, // 38: hearth.peer.v1.Attach.line:type_name -> hearth.peer.v1.Line
+	11, // 39: hearth.peer.v1.Snapshot.line:type_name -> hearth.peer.v1.Line
+	17, // 40: hearth.peer.v1.SnapshotEnd.forgotten:type_name -> hearth.peer.v1.Forgotten
+	24, // 41: hearth.peer.v1.Ask.candidacies:type_name -> hearth.peer.v1.Candidacy
+	26, // 42: hearth.peer.v1.Answer.votes:type_name -> hearth.peer.v1.Vote
+	11, // 43: hearth.peer.v1.Vote.line:type_name -> hearth.peer.v1.Line
+	11, // 44: hearth.peer.v1.Offer.line:type_name -> hearth.peer.v1.Line
+	0,  // 45: hearth.peer.v1.Verdict.decision:type_name -> hearth.peer.v1.Decision
+	1,  // 46: hearth.peer.v1.Peer.Link:input_type -> hearth.peer.v1.Frame
+	1,  // 47: hearth.peer.v1.Peer.Link:output_type -> hearth.peer.v1.Frame
+	47, // [47:48] is the sub-list for method output_type
+	46, // [46:47] is the sub-list for method input_type
+	46, // [46:46] is the sub-list for extension type_name
+	46, // [46:46] is the sub-list for extension extendee
+	0,  // [0:46] is the sub-list for field type_name
 }
 
 func init() { file_hearth_peer_v1_peer_proto_init() }
@@ -3099,6 +3185,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 		(*Control_Decline)(nil),
 		(*Control_Inquiry)(nil),
 		(*Control_NoOrphan)(nil),
+		(*Control_Uncommitted)(nil),
 	}
 	type x struct{}
 	out := protoimpl.TypeBuilder{
@@ -3106,7 +3193,7 @@ func file_hearth_peer_v1_peer_proto_init() {
 			GoPackagePath: reflect.TypeOf(x{}).PkgPath(),
 			RawDescriptor: unsafe.Slice(unsafe.StringData(file_hearth_peer_v1_peer_proto_rawDesc), len(file_hearth_peer_v1_peer_proto_rawDesc)),
 			NumEnums:      1,
-			NumMessages:   34,
+			NumMessages:   35,
 			NumExtensions: 0,
 			NumServices:   1,
 		},

@@ -90,6 +90,7 @@ func (from *Peer) onAttach(p *Partition, attach *peerpb.Attach) {
 	following := (p.role == roleBackup || p.role == roleOrphan) && p.line.Version == attach.GetFrom() && line.Epoch() != 0
 	if following = following && !p.node.restart.withdrawn.Load(); following {
 		p.follow(from, line)
+		p.uncommitted = attach.GetUncommitted()
 	}
 	from.reply(p, attach.GetToken(), following)
 }

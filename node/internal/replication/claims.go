@@ -98,7 +98,9 @@ func (p *Partition) claimMessage() *peerpb.Control {
 // claim tells every node that this one holds p.
 func (p *Partition) claim() {
 	p.claimed, p.knownEpoch, p.writtenEpochSaved = true, max(p.knownEpoch, p.line.Epoch()), false
-	p.node.broadcast(p.claimMessage())
+	if p.node.broadcast(p.claimMessage()); p.inherited {
+		p.MayWrite()
+	}
 	wake.Signal(p.node.rerouted)
 	p.node.Wake()
 }

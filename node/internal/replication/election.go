@@ -200,6 +200,7 @@ func (r *round) takeOver(p *Partition, tally election.Tally, now wire.Time) {
 	}
 	p.line = old.Continued(max(knownEpoch, p.knownEpoch), rand.Uint64(), p.node.config.Self.Boot, boots)
 	p.promote(0, backups, p.line.Version)
+	p.inherited = p.uncommitted && p.node.config.MinMembers > 1
 	for i, s := range survivors {
 		from := s.Orphan.Version
 		if from != old.Version || outdated {

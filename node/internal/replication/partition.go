@@ -43,6 +43,8 @@ type Partition struct {
 	holder *Peer
 	// expiring are the records whose expiry a backup must report if it is handed the partition.
 	expiring []store.Record
+	// uncommitted says that the copy may have a write that another lacks. It is kept only under min_members.
+	uncommitted bool
 	// wasHolder says that an orphan's last role was holder.
 	wasHolder bool
 	// savedAt is when an orphan was saved, if it is still as its file had it.
@@ -78,7 +80,10 @@ type holding struct {
 	// and quorum is set until enough have heard it for the first.
 	announced bool
 	quorum    *quorum
-	touched   touchSet
+	// inherited says that it has taken over with uncommitted writes, and awaits
+	// that quorum. warned says that the backups take their copies for uncommitted.
+	inherited, warned bool
+	touched           touchSet
 }
 
 // promote makes p's copy the one that serves, with backups. Everything up to
@@ -145,7 +150,7 @@ func (p *Partition) follow(holder *Peer, line lineage.Line) {
 // drop discards the copy of a backup or an orphan.
 func (p *Partition) drop() {
 	p.follow(nil, lineage.Line{})
-	p.role, p.marks = roleNone, marks{}
+	p.role, p.marks, p.uncommitted = roleNone, marks{}, false
 	p.receipts.Clear(&p.node.receipts)
 	p.node.store.Drop(p.index)
 }

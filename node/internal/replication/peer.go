@@ -192,6 +192,8 @@ func (from *Peer) onPartitionControl(p *Partition, message *peerpb.Control, now 
 		from.onOffer(p, lineOf(body.Offer.GetLine()), body.Offer.GetSaved())
 	case *peerpb.Control_Verdict:
 		from.onVerdict(p, body.Verdict, now)
+	case *peerpb.Control_Uncommitted:
+		from.onUncommitted(p, body.Uncommitted.GetWrites())
 	case *peerpb.Control_Inquiry:
 		from.onInquiry(p)
 	case *peerpb.Control_NoOrphan:

@@ -44,7 +44,8 @@ func (from *Peer) countTowardQuorum(p *Partition) {
 		p.mu.Lock()
 		defer p.mu.Unlock()
 		if p.quorum == q && !from.closed.Load() && q.add(from.boot()) >= p.node.config.MinMembers {
-			p.quorum = nil
+			p.quorum, p.inherited = nil, false
+			p.noteCommit()
 			p.node.Wake()
 		}
 	})
@@ -74,5 +75,5 @@ func (p *Partition) discardOutdated(now wire.Time) {
 	for cache := range p.node.store.Caches() {
 		p.node.store.Flush(p.index, cache, p.line.Version)
 	}
-	p.receipts.Start = now
+	p.receipts.Start, p.uncommitted = now, false
 }

@@ -30,6 +30,7 @@ func (p *Partition) commit() {
 	for i := range p.backups {
 		p.committed = min(p.committed, p.backups[i].acked)
 	}
+	p.noteCommit()
 	p.node.observer.Committed(p)
 	for ; len(p.merges) > 0 && p.merges[0].need <= p.committed; p.merges = p.merges[1:] {
 		p.merges[0].from.verdict(p, p.merges[0].theirVersion, peerpb.Decision_DECISION_DISCARD)
@@ -48,13 +49,16 @@ func (from *Peer) onAck(p *Partition, version uint64) {
 // the holder's was when it took over, and otherwise by a snapshot.
 func (b *backup) synchronize(p *Partition, from uint64, now wire.Time) {
 	b.token, b.offered = p.node.tokens.Add(1), p.line.Version
+	if p.uncommitted {
+		p.warnBackups()
+	}
 	if from == 0 {
-		b.cost = b.peer.sendSnapshot(p, &peerpb.Snapshot{Token: b.token}, now)
+		b.cost = b.peer.sendSnapshot(p, &peerpb.Snapshot{Token: b.token, Uncommitted: p.warned}, now)
 		return
 	}
 	b.peer.control(&peerpb.Control{
 		Partition: uint32(p.index),
-		Body:      &peerpb.Control_Attach{Attach: &peerpb.Attach{Token: b.token, From: from, Line: lineMessage(p.line)}},
+		Body:      &peerpb.Control_Attach{Attach: &peerpb.Attach{Token: b.token, From: from, Line: lineMessage(p.line), Uncommitted: p.warned}},
 	})
 }
 

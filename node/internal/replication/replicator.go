@@ -74,6 +74,8 @@ type Replicator struct {
 	lastTick          wire.Time
 	draining, stopped atomic.Bool
 	tokens            atomic.Uint64
+	// warned says that the backups of some partition may have been warned of uncommitted writes.
+	warned atomic.Bool
 
 	peers     cowlist.List[*Peer]
 	view      atomic.Pointer[View]

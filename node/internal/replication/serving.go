@@ -51,6 +51,8 @@ func (p *Partition) Obstacle(now wire.Time) string {
 	switch {
 	case now >= wire.Time(p.node.serveUntil.Load()) || !p.claimed:
 		return "the holder is making sure that no other node has taken over"
+	case p.inherited:
+		return "the holder is telling min_members of the writes that it took over"
 	case p.forks != nil:
 		return "the holder is merging what other nodes have saved"
 	case p.Frozen():
@@ -99,7 +101,9 @@ func (p *Partition) AppendWrite(change *wire.Change, now wire.Time) {
 	if change.Receipt.Writer != 0 {
 		p.receipts.Add(&change.Receipt, now, &p.node.receipts)
 	}
-	p.lastWrite = p.NextVersion()
+	if p.lastWrite = p.NextVersion(); change.Kind != wire.ChangeNothing {
+		p.noteWrite()
+	}
 	p.Append(change)
 }
 

@@ -152,6 +152,7 @@ func (from *Peer) endSnapshot(partition int) {
 
 func (s *incoming) install(p *Partition, now wire.Time) {
 	p.drop()
+	p.uncommitted = s.header.GetUncommitted()
 	for cache, versions := range s.forgotten {
 		for bucket, version := range versions {
 			cache.Forget(p.index, 1<<bucket, version)

@@ -85,6 +85,7 @@ func (r *Replicator) maintain() {
 	trimmed := r.clock.Now()
 	r.every(tickEvery, func(now wire.Time) {
 		r.sendDueTouches(now)
+		r.withdrawWarnings()
 		r.hotKeys.Tick(tickEvery)
 		if used := r.receipts.Used(); used > r.receipts.Limit || used > 0 && now.Sub(trimmed) > receiptLife/4 {
 			r.trimReceipts(now)

@@ -75,6 +75,20 @@ func (j *journal) timesOf(texts ...string) (times []time.Duration) {
 	return times
 }
 
+// relinksOf returns when a node got a link, once it had been set aside.
+func (j *journal) relinksOf(node string) (times []time.Duration) {
+	setAside := false
+	j.format(func(l line) bool {
+		if l.node == node {
+			if setAside = setAside || strings.Contains(l.text, "have set this one aside"); setAside && strings.Contains(l.text, "peer is up") {
+				times = append(times, l.at)
+			}
+		}
+		return false
+	})
+	return times
+}
+
 func (j *journal) logger(node string) *slog.Logger {
 	options := &slog.HandlerOptions{ReplaceAttr: func(_ []string, attr slog.Attr) slog.Attr {
 		if attr.Key == slog.TimeKey {

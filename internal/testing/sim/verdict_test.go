@@ -112,23 +112,44 @@ func (r *run) history() *history.History {
 	return h
 }
 
-// noteStrandedPermits allows for the client that sees all sides of a split. It may get
-// a permit from one and send its result to another, and the first then waits for it.
+// noteStrandedPermits allows for permits that nobody uses, and for which others then wait.
 func (r *run) noteStrandedPermits(h *history.History) {
 	const permitSilence = 2 * time.Second
 	for _, c := range r.callers {
 		for _, load := range c.ops {
-			if c.host != nil || r.minMembers > 1 || !r.merges || load.Kind != history.GetOrLoad || load.Value == "" || !load.Overlaps(r.apart) {
+			if load.Kind != history.GetOrLoad {
 				continue
 			}
-			held := history.Span{From: load.From, To: load.To + permitSilence}
+			since, stranded := r.strandedSince(c, load)
+			if !stranded {
+				continue
+			}
+			held := history.Span{From: load.From, To: since + permitSilence}
 			for _, op := range h.Ops {
-				if op != load && op.Key == load.Key && (op.Kind == history.Get || op.Kind == history.GetOrLoad) && op.Overlaps(held) {
+				if op.Key == load.Key && (op.Kind == history.Get || op.Kind == history.GetOrLoad) && op.Overlaps(held) {
 					op.HeldUntil = max(op.HeldUntil, held.To)
 				}
 			}
 		}
 	}
+}
+
+// strandedSince returns from when the permit of a GetOrLoad may have gone unused.
+func (r *run) strandedSince(c *caller, load *history.Op) (since time.Duration, stranded bool) {
+	// The client that sees all sides of a split may get a permit from one, and send its result to another.
+	if c.host == nil && r.minMembers == 1 && r.merges && load.Value != "" && load.Overlaps(r.apart) {
+		return load.To, true
+	}
+	// A node that has been set aside links anew when it returns. That loses the answers
+	// which it was about to pass on, as its crash would.
+	if c.node != nil {
+		for _, at := range r.journal.relinksOf(c.node.name) {
+			if load.Overlaps(history.Span{From: at, To: at}) {
+				since, stranded = at, true
+			}
+		}
+	}
+	return since, stranded
 }
 
 // waitedForOverdueLoad reports whether op was told of a load_timeout that had really

@@ -2,6 +2,7 @@ package sim
 
 import (
 	"context"
+	"errors"
 	"fmt"
 	"slices"
 	"sync"
@@ -9,6 +10,7 @@ import (
 	"testing"
 	"time"
 
+	"github.com/hearthcache/hearth/cache"
 	"github.com/hearthcache/hearth/node"
 )
 
@@ -133,4 +135,26 @@ func TestBatchLoadsNoKeyTwiceWhileOneOfItsHoldersIsDown(t *testing.T) {
 			})
 		})
 	}
+}
+
+func TestReaderOfAVoidedLoadDoesNotWaitForItsHolderToBeElectedAgain(t *testing.T) {
+	story(t, func(c *cluster) {
+		const loadTime = 2 * time.Second
+		c.config.MinMembers = 2
+		c.loadWith(func(string) []byte {
+			time.Sleep(loadTime)
+			return nil
+		})
+		all := c.form(3)
+		time.Sleep(recovery) // A node that has just started waits for the others.
+		holder, key, start := all[0].Cache(defaultCache), c.heldBy(all[0], someKeys("k", 40))[0], c.now()
+		c.background.Go(func() {
+			time.Sleep(10 * ms)
+			c.must(holder.Delete(c.ctx(), key))
+			c.split(all[:1], all[1:])
+		})
+		if _, err := holder.Get(c.ctx(), key); !errors.Is(err, cache.ErrUnavailable) || c.now()-start > loadTime+500*ms {
+			c.t.Errorf("after %v, got %v", c.now()-start, err)
+		}
+	})
 }

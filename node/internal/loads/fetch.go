@@ -70,7 +70,8 @@ func (m *Manager) endFetch(partition int, l *load, result *origin.Result, err er
 	defer p.Unlock()
 	// Nothing may be stored in a frozen partition, which a handover or the end of a link soon thaws.
 	for orphaned := time.Duration(0); !run.moved && run.ctx.Err() == nil; {
-		if p.Orphaned() && orphaned < reelectionWait {
+		// A void load has nothing to store, and its waiters are better off asking again.
+		if p.Orphaned() && orphaned < reelectionWait && m.active[partition][l.loadKey] == l {
 			orphaned += reelectionPoll
 		} else if !p.Frozen() {
 			break

@@ -150,13 +150,19 @@ func (r *run) divide(sides [][]*process, oneWay bool) (heal func()) {
 			r.divisions = append(r.divisions, division{span, hosts})
 		}
 		span.To += regroup
+		resets := r.rand.oneIn(3)
 		for i, side := range sides {
-			if len(side) < r.minMembers {
-				// The client that sees all sides, which has no host here, may ask this one.
-				r.excuseHosts(append(slices.Clone(hosts[i]), nil), span)
+			if len(side) >= r.minMembers {
+				continue
+			}
+			// The client that sees all sides, which has no host here, may ask this one.
+			// So may the other, if that is where it finds its first connection again.
+			r.excuseHosts(append(slices.Clone(hosts[i]), nil), span)
+			if resets {
+				r.excuseHosts([]*simnet.Host{r.sdkHost}, history.Span{From: r.now(), To: r.now() + 100*ms})
 			}
 		}
-		if r.rand.oneIn(3) {
+		if resets {
 			r.reset()
 		}
 		mend()

@@ -140,14 +140,16 @@ func (k *keyHistory) search(what string, initial state, steps []timedStep) []Vio
 			return ok, next
 		},
 	}
-	likely, narrowed := slices.Clone(ops), false
-	for i, s := range steps {
-		if from := k.likelyStart(s); from > s.From {
-			likely[i].Call, narrowed = int64(from), true
+	for _, lateRemovals := range []bool{true, false} {
+		likely, narrowed := slices.Clone(ops), false
+		for i, s := range steps {
+			if from := k.likelyStart(s, lateRemovals); from > s.From {
+				likely[i].Call, narrowed = int64(from), true
+			}
 		}
-	}
-	if narrowed && porcupine.CheckOperationsTimeout(spec, likely, searchTimeout) == porcupine.Ok {
-		return nil
+		if narrowed && porcupine.CheckOperationsTimeout(spec, likely, searchTimeout/3) == porcupine.Ok {
+			return nil
+		}
 	}
 	switch porcupine.CheckOperationsTimeout(spec, ops, searchTimeout) {
 	case porcupine.Ok:
@@ -161,12 +163,19 @@ func (k *keyHistory) search(what string, initial state, steps []timedStep) []Vio
 }
 
 // likelyStart returns the moment before which s is unlikely to have happened, or 0.
-func (k *keyHistory) likelyStart(s timedStep) time.Duration {
+// Nobody sees which removal emptied a key, so lateRemovals guesses that one came as it was answered.
+func (k *keyHistory) likelyStart(s timedStep, lateRemovals bool) time.Duration {
 	switch name := s.name.(type) {
 	case fromMiss:
 		return k.likelyAsked(name.load)
 	case *Op:
-		if k.counter || !name.Kind.Writes() || name.Value == "" {
+		if k.counter || !name.Kind.Writes() {
+			return 0
+		}
+		if name.Value == "" {
+			if lateRemovals && name.Outcome == Answered {
+				return s.To - time.Second
+			}
 			return 0
 		}
 		if seen := slices.IndexFunc(k.ops, func(op *Op) bool { return op.saw() == name.Value }); seen >= 0 {

@@ -42,6 +42,8 @@ type Footprint struct {
 	Mapped, Heap int64
 	// Slack is by how much the two may pass the capacity.
 	Slack int64
+	// Reserved is the entries that are within their caches' minimum shares.
+	Reserved int64
 }
 
 // Governor keeps a process that runs one node within its limit. In rising order

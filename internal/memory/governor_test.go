@@ -20,9 +20,13 @@ type process struct {
 	other, garbage, free, gaps int64
 	cycles, live, heapLimit    int64
 	collecting                 time.Duration
+	reserved                   int64
 }
 
-func (p *process) Footprint() Footprint { return Footprint{Mapped: p.mapped, Heap: p.onHeap} }
+func (p *process) Footprint() Footprint {
+	return Footprint{Mapped: p.mapped, Heap: p.onHeap, Reserved: p.reserved}
+}
+
 func (p *process) setLimit(bytes int64) { p.heapLimit = bytes }
 func (p *process) releaseProgram()      {}
 func (p *process) inUse() int64         { return p.onHeap + p.other + p.garbage + p.gaps }
@@ -96,6 +100,19 @@ func TestALargeAllocationWaitsForRoomThatIsLaterGivenBack(t *testing.T) {
 		time.Sleep(largeMemory + time.Second)
 		if p.Tick(); p.capacity != full {
 			t.Errorf("entries get %d, want %d back", p.capacity, full)
+		}
+	})
+}
+
+func TestReservedEntriesGiveWayToWorkButNotToHeadroom(t *testing.T) {
+	withFullProcess(t, func(t *testing.T, p *process) {
+		p.reserved, p.other = 40*mebibyte, 190*mebibyte
+		if p.run(2*time.Second, 0.3); p.capacity < p.reserved {
+			t.Errorf("entries get %d while the collector is busy, and %d are reserved", p.capacity, p.reserved)
+		}
+		p.other += 20 * mebibyte
+		if p.run(time.Second, 0.3); p.capacity+p.other > limit {
+			t.Errorf("entries get %d beside %d for work", p.capacity, p.other)
 		}
 	})
 }

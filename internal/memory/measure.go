@@ -27,8 +27,17 @@ func (g *Governor) available() int64 { return g.limit - g.now.overhead }
 // spare is what is not taken for work, less a margin for garbage.
 func (g *Governor) spare() int64 { return g.available() - g.limit/20 - g.other }
 
-// floor is what entries keep whatever happens.
-func (g *Governor) floor() int64 { return g.limit / 32 }
+// roomWith is what is left for entries beside work, a large value with its copy, and headroom.
+func (g *Governor) roomWith(headroom int64) int64 {
+	return g.available() - g.other - headroom - 2*g.largest - g.stored.Slack
+}
+
+// floor is what entries keep however much headroom is wanted. That spares the collector
+// work, which is not worth a reserved entry, unless those are so many as to starve it.
+func (g *Governor) floor() int64 {
+	least := g.limit / 32
+	return max(least, min(least+g.stored.Reserved, g.limit/3, g.roomWith(g.leastHeadroom())))
+}
 
 func (g *Governor) leastHeadroom() int64 { return max(g.limit/256, 2<<20) }
 
@@ -72,7 +81,7 @@ func (g *Governor) judgeHeadroom() {
 
 // resize gives entries what is left, and the heap all that they have not mapped.
 func (g *Governor) resize() {
-	capacity := max(g.available()-g.other-g.headroom-2*g.largest-g.stored.Slack, g.floor())
+	capacity := max(g.roomWith(g.headroom), g.floor())
 	usual := max(g.usual, capacity)
 	if capacity >= usual-g.limit/32 {
 		g.usualAt = time.Now()

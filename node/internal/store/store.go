@@ -74,7 +74,13 @@ func (s *Store) MaxShare(cache *Cache) int64 { return int64(cache.Share().Max * 
 // Footprint implements memory.Entries.
 func (s *Store) Footprint() memory.Footprint {
 	m, arriving := s.records.Memory(), s.arriving.Load()
-	return memory.Footprint{Mapped: m.Mapped, Heap: m.Heap + arriving, Slack: m.Slack + arriving}
+	footprint := memory.Footprint{Mapped: m.Mapped, Heap: m.Heap + arriving, Slack: m.Slack + arriving}
+	for cache := range s.Caches() {
+		if cache.Share().Min > 0 {
+			footprint.Reserved += min(cache.Bytes(), cache.records.Reserve())
+		}
+	}
+	return footprint
 }
 
 // Resize implements memory.Entries.
